@@ -1,0 +1,19 @@
+//! Redd compiles and fits fisheries stock-assessment models.
+
+mod admb;
+mod check;
+mod cli;
+mod data;
+mod derive;
+mod diagnostic;
+mod distribution;
+mod estimate;
+mod graph;
+mod jit;
+mod lower;
+mod math;
+mod minimise;
+mod model;
+mod output;
+mod program;
+mod syntax;
