@@ -1,1 +1,3 @@
-//! The admb stage.
+//! ADMB templates, translated into specs.
+
+mod syntax;

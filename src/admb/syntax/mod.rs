@@ -1,0 +1,5 @@
+//! From the text of a template to its syntax tree.
+
+mod tree;
+
+pub use tree::*;
