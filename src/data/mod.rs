@@ -1,1 +1,18 @@
-//! The data stage.
+//! Turns files, as people save them, into clean text and tables.
+//!
+//! Bytes are decoded (`encoding`) and cut into a `grid` of cells (`delimited`, `aligned`,
+//! `workbook`). `header` and `body` find the table in the grid, and `number` reads its cells.
+
+mod aligned;
+mod body;
+mod delimited;
+mod encoding;
+mod files;
+mod grid;
+mod header;
+mod number;
+mod table;
+mod workbook;
+
+pub use files::Files;
+pub use table::{Table, TableOptions};

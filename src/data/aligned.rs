@@ -1,0 +1,138 @@
+//! Cuts text whose columns are separated by runs of spaces.
+
+use std::ops::Range;
+
+use super::grid::Grid;
+use super::number::looks_numeric;
+
+/// A word or a quoted phrase, and the screen columns that it covers.
+struct Word<'a> {
+    text: &'a str,
+    covers: Range<usize>,
+}
+
+pub fn split(grid: &mut Grid, text: &str) {
+    let columns = columns_by_position(text);
+    if columns.is_some() {
+        grid.notes
+            .push("rows differ in their number of words, so cells were told by position".into());
+    }
+    for (index, line) in text.split('\n').enumerate() {
+        let placed = columns.as_ref().and_then(|columns| place(line, columns));
+        match placed {
+            Some(cells) => cells.iter().for_each(|cell| grid.push(cell)),
+            None => words(line).for_each(|word| grid.push(word.text)),
+        }
+        grid.quoted_rows += usize::from(line.starts_with('"'));
+        grid.end_row(index + 1);
+    }
+}
+
+fn words(line: &str) -> impl Iterator<Item = Word<'_>> {
+    let (mut rest, mut position) = (line, 0);
+    std::iter::from_fn(move || {
+        let start = rest.trim_start_matches([' ', '\t']);
+        for gap in rest[..rest.len() - start.len()].bytes() {
+            position += if gap == b'\t' { 8 - position % 8 } else { 1 };
+        }
+        let quoted = start.strip_prefix('"').and_then(|s| s.split_once('"'));
+        let plain = || start.split_at(start.find([' ', '\t']).unwrap_or(start.len()));
+        let (text, after) = quoted.unwrap_or_else(plain);
+        let from = position;
+        position += start[..start.len() - after.len()].chars().count();
+        rest = after;
+        (position > from).then_some(Word {
+            text,
+            covers: from..position,
+        })
+    })
+}
+
+/// A line of figures: it ends in a number, or is at least half numbers.
+fn is_figures(line: &str) -> bool {
+    let (mut count, mut numbers, mut last) = (0, 0, false);
+    for word in words(line) {
+        last = looks_numeric(word.text);
+        count += 1;
+        numbers += usize::from(last);
+    }
+    numbers > 0 && (2 * numbers >= count || (last && line.contains("  ")))
+}
+
+/// Where the columns lie, if blank cells or labels with spaces mean that counting words will not
+/// do, and the lines are aligned well enough to tell.
+fn columns_by_position(text: &str) -> Option<Vec<Range<usize>>> {
+    let lines = || text.lines().filter(|line| !line.trim().is_empty());
+    let figures = || lines().filter(|line| is_figures(line));
+    let first = figures().next()?;
+    let above = lines().take_while(|line| !is_figures(line));
+    let header = above.filter(|line| !is_rule(line)).last();
+    let width = words(first).count();
+    let mut table = figures().chain(header);
+    if table.all(|line| words(line).count() == width) {
+        return None;
+    }
+    let with_header = header.and_then(|header| columns_under(header, figures()));
+    // A header of ages or years is itself a line of figures.
+    with_header.or_else(|| columns_under(first, figures().skip(1)))
+}
+
+fn columns_under<'a>(
+    header: &str,
+    rows: impl Iterator<Item = &'a str> + Clone,
+) -> Option<Vec<Range<usize>>> {
+    let mut inked = Vec::new();
+    let ink = |inked: &mut Vec<bool>, line: &str| {
+        for word in words(line) {
+            inked.resize(inked.len().max(word.covers.end), false);
+            inked[word.covers].fill(true);
+        }
+    };
+    rows.clone().for_each(|line| ink(&mut inked, line));
+    let in_rows = inked.clone();
+    ink(&mut inked, header);
+    let has_data = |run: &Range<usize>| run.clone().any(|at| in_rows.get(at) == Some(&true));
+    let mut columns: Vec<Range<usize>> = Vec::new();
+    let mut start = 0;
+    for stretch in inked.chunk_by(|a, b| a == b) {
+        let run = start..start + stretch.len();
+        start = run.end;
+        match columns.last_mut() {
+            _ if !stretch[0] => {}
+            // A word of the header with nothing under it belongs to the word one space away.
+            Some(last) if last.end + 1 == run.start && !(has_data(last) && has_data(&run)) => {
+                last.end = run.end;
+            }
+            _ => columns.push(run),
+        }
+    }
+    let names = place(header, &columns)?;
+    let named = names.iter().skip(1).all(|name| !name.is_empty());
+    let mut rows = rows;
+    (columns.len() > 1 && named && rows.all(|line| place(line, &columns).is_some()))
+        .then_some(columns)
+}
+
+/// A line's cells, unless a word strays from the columns or two numbers share one.
+fn place(line: &str, columns: &[Range<usize>]) -> Option<Vec<String>> {
+    let mut cells = vec![String::new(); columns.len()];
+    for word in words(line) {
+        let at = columns.partition_point(|column| column.end < word.covers.end);
+        columns.get(at).filter(|c| c.start <= word.covers.start)?;
+        let cell = &mut cells[at];
+        if !cell.is_empty() {
+            if looks_numeric(word.text) && cell.rsplit(' ').next().is_some_and(looks_numeric) {
+                return None;
+            }
+            cell.push(' ');
+        }
+        cell.push_str(word.text);
+    }
+    Some(cells)
+}
+
+/// A line drawn under a header or above a total, or the fence around pasted text.
+pub fn is_rule(text: &str) -> bool {
+    let drawn = |c: char| matches!(c, '-' | '=' | '_' | ':' | '+' | ' ' | '─');
+    text.starts_with("```") || (text.chars().all(drawn) && text.chars().nth(2).is_some())
+}

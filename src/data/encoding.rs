@@ -1,0 +1,90 @@
+//! Bytes to text with LF line endings.
+
+use std::borrow::Cow;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::diagnostic::Diagnostic;
+
+pub struct Decoded<'a> {
+    pub text: Cow<'a, str>,
+    /// Set when the encoding had to be assumed.
+    pub note: Option<String>,
+}
+
+/// Honours a byte-order mark, then the encoding named, then tries UTF-8 before Windows-1252.
+pub fn decode<'a>(
+    name: &str,
+    bytes: &'a [u8],
+    named: Option<&str>,
+) -> Result<Decoded<'a>, Diagnostic> {
+    let named = named.map(by_name).transpose()?;
+    let (known, bytes) = match Encoding::for_bom(bytes) {
+        Some((encoding, mark)) => (Some(encoding), &bytes[mark..]),
+        None => (named.or_else(|| unmarked_utf16(bytes)), bytes),
+    };
+    let encoding = known.unwrap_or(UTF_8);
+    let mut note = None;
+    let text = match encoding.decode_without_bom_handling_and_without_replacement(bytes) {
+        Some(text) => text,
+        None if known.is_none() => {
+            note = Some("not UTF-8, so read as Windows-1252; `encoding` names another".to_owned());
+            WINDOWS_1252.decode_without_bom_handling(bytes).0
+        }
+        None => {
+            let lossy = encoding.decode_without_bom_handling(bytes).0;
+            let sound = lossy.split('\u{fffd}').next().unwrap_or_default();
+            let line = with_line_feeds(sound.into()).matches('\n').count() + 1;
+            let message = format!("{name}, line {line}: not valid {}", encoding.name());
+            return Err(Diagnostic::error("bad_encoding", message)
+                .help("save the file again as UTF-8, or name its `encoding` after the file name"));
+        }
+    };
+    if text.contains('\0') {
+        return Err(
+            Diagnostic::error("not_text", format!("{name} is not a text file"))
+                .help("save it as plain text; a table may be CSV, xlsx, xls or ods"),
+        );
+    }
+    Ok(Decoded {
+        text: with_line_feeds(text),
+        note,
+    })
+}
+
+fn by_name(label: &str) -> Result<&'static Encoding, Diagnostic> {
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
+        Diagnostic::error("unknown_encoding", format!("`{label}` is not an encoding"))
+            .help("common ones are \"utf-8\", \"utf-16\", \"windows-1252\" and \"macintosh\"")
+    })
+}
+
+/// Mostly Latin text in UTF-16 has a zero in every other byte.
+fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+    let pairs = || bytes.chunks_exact(2).take(64);
+    let mostly_zero = |at: usize| {
+        let latin = |pair: &&[u8]| pair[at] == 0 && pair[1 - at] != 0;
+        2 * pairs().filter(latin).count() > pairs().count()
+    };
+    match (mostly_zero(0), mostly_zero(1)) {
+        (true, _) => Some(UTF_16BE),
+        (_, true) => Some(UTF_16LE),
+        _ => None,
+    }
+}
+
+fn with_line_feeds(text: Cow<'_, str>) -> Cow<'_, str> {
+    if !text.contains('\r') {
+        return text;
+    }
+    let mut pieces = text.split('\r');
+    let mut unix = String::with_capacity(text.len());
+    unix.extend(pieces.next());
+    for piece in pieces {
+        if !piece.starts_with('\n') {
+            unix.push('\n');
+        }
+        unix.push_str(piece);
+    }
+    unix.into()
+}

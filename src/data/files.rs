@@ -1,0 +1,205 @@
+//! The one door to input files: reads each once and remembers what it read.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::io::{self, Read};
+use std::path::{Component, Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use rustc_hash::FxHashMap;
+use sha2::{Digest, Sha256};
+
+use super::{Table, TableOptions, delimited, encoding, workbook};
+use crate::diagnostic::{Diagnostic, Source};
+
+const MEGABYTE: u64 = 1 << 20;
+const LARGEST_TEXT: u64 = 64 * MEGABYTE;
+/// Decoding at most triples a file, so offsets into its text fit in 32 bits.
+const LARGEST_TABLE: u64 = 512 * MEGABYTE;
+
+/// The input files of a run. Later changes on disk are not seen, so a run has one set of inputs.
+#[derive(Default)]
+pub struct Files {
+    overlay: Mutex<FxHashMap<PathBuf, Arc<Vec<u8>>>>,
+    read: Mutex<BTreeMap<PathBuf, Result<Arc<File>, Diagnostic>>>,
+}
+
+struct File {
+    bytes: Arc<Vec<u8>>,
+    hash: OnceLock<String>,
+    source: OnceLock<Result<Arc<Source>, Diagnostic>>,
+    tables: Mutex<FxHashMap<TableOptions, Arc<Table>>>,
+}
+
+impl Files {
+    /// Adds a file that exists only in memory, hiding any of its name on disk.
+    pub fn with(self, path: impl AsRef<Path>, bytes: impl Into<Vec<u8>>) -> Self {
+        self.insert(path, bytes);
+        self
+    }
+
+    pub fn insert(&self, path: impl AsRef<Path>, bytes: impl Into<Vec<u8>>) {
+        let path = tidy(path.as_ref());
+        lock(&self.read).remove(&path);
+        lock(&self.overlay).insert(path, Arc::new(bytes.into()));
+    }
+
+    /// A file as text with LF line endings, whatever its encoding.
+    pub fn text(&self, path: &Path) -> Result<Arc<Source>, Diagnostic> {
+        let path = tidy(path);
+        let file = self.file(&path, LARGEST_TEXT)?;
+        let decode = || {
+            let name = path.display().to_string();
+            let text = encoding::decode(&name, &file.bytes, None)?.text;
+            Ok(Source::new(name, text))
+        };
+        file.source.get_or_init(decode).clone()
+    }
+
+    /// The table in a delimited file or a workbook.
+    pub fn table(&self, path: &Path, options: &TableOptions) -> Result<Arc<Table>, Diagnostic> {
+        let path = tidy(path);
+        let file = self.file(&path, LARGEST_TABLE)?;
+        let mut tables = lock(&file.tables);
+        if let Some(table) = tables.get(options) {
+            return Ok(Arc::clone(table));
+        }
+        let name = path.display().to_string();
+        let grid = if workbook::is_workbook(&file.bytes) {
+            workbook::read(name, &file.bytes, options)?
+        } else {
+            delimited::read(name, &file.bytes, options)?
+        };
+        let table = Arc::new(Table::new(grid, options)?);
+        tables.insert(options.clone(), Arc::clone(&table));
+        Ok(table)
+    }
+
+    /// The SHA-256 of each file read so far, in order of path. Text is hashed as UTF-8 with LF
+    /// endings, so that a checkout on another system gives the same hashes.
+    pub fn hashes(&self) -> Vec<(PathBuf, String)> {
+        let read = lock(&self.read);
+        let files = read
+            .iter()
+            .filter_map(|(path, file)| Some((path, file.as_ref().ok()?)));
+        files
+            .map(|(path, file)| (path.clone(), file.hash().to_owned()))
+            .collect()
+    }
+
+    /// Every path on disk that was asked for, found or not.
+    pub fn paths_on_disk(&self) -> Vec<PathBuf> {
+        let mut paths: Vec<_> = lock(&self.read).keys().cloned().collect();
+        let overlay = lock(&self.overlay);
+        paths.retain(|path| !overlay.contains_key(path));
+        paths
+    }
+
+    fn file(&self, path: &Path, limit: u64) -> Result<Arc<File>, Diagnostic> {
+        let mut read = lock(&self.read);
+        if let Some(file) = read.get(path) {
+            return file.clone();
+        }
+        let overlaid = lock(&self.overlay).get(path).cloned();
+        let bytes = overlaid.map_or_else(|| self.read_disk(path, limit).map(Arc::new), Ok);
+        let file = bytes.map(|bytes| {
+            Arc::new(File {
+                bytes,
+                hash: OnceLock::new(),
+                source: OnceLock::new(),
+                tables: Mutex::default(),
+            })
+        });
+        read.insert(path.to_owned(), file.clone());
+        file
+    }
+
+    fn read_disk(&self, path: &Path, limit: u64) -> Result<Vec<u8>, Diagnostic> {
+        let name = path.display();
+        let unreadable = |error: io::Error| match error.kind() {
+            io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => self.not_found(path),
+            _ => Diagnostic::error("unreadable_file", format!("cannot read {name}: {error}"))
+                .help("check its permissions, and close any program that has it locked"),
+        };
+        let metadata = fs::metadata(path).map_err(unreadable)?;
+        if !metadata.is_file() {
+            let kind = if metadata.is_dir() {
+                "a folder"
+            } else {
+                "a device or a pipe"
+            };
+            let message = format!("{name} is {kind}, not a file");
+            return Err(Diagnostic::error("not_a_file", message).help("name a saved file"));
+        }
+        if metadata.len() > limit {
+            let message = format!(
+                "{name} has {} MB, and the limit for such a file is {} MB",
+                metadata.len().div_ceil(MEGABYTE),
+                limit / MEGABYTE
+            );
+            return Err(Diagnostic::error("file_too_large", message)
+                .help("check that this is the file you meant, or keep only what the model uses"));
+        }
+        let mut bytes = Vec::with_capacity(metadata.len() as usize + 1);
+        fs::File::open(path)
+            .and_then(|file| file.take(limit).read_to_end(&mut bytes))
+            .map_err(unreadable)?;
+        Ok(bytes)
+    }
+
+    fn not_found(&self, path: &Path) -> Diagnostic {
+        let error = Diagnostic::error(
+            "missing_file",
+            format!("there is no file {}", path.display()),
+        );
+        let wanted = path.file_name().unwrap_or_default().to_string_lossy();
+        if wanted.contains('\\') {
+            return error.help("separate folders with `/`, which works on every system");
+        }
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let on_disk = fs::read_dir(Path::new(".").join(folder))
+            .into_iter()
+            .flatten()
+            .filter_map(|entry| Some(folder.join(entry.ok()?.file_name())));
+        let in_memory: Vec<_> = lock(&self.overlay).keys().cloned().collect();
+        let mut neighbours: Vec<String> = on_disk
+            .chain(in_memory)
+            .filter(|other| other.parent() == Some(folder))
+            .filter_map(|other| Some(other.file_name()?.to_str()?.to_owned()))
+            .collect();
+        neighbours.sort();
+        let names = || neighbours.iter().map(String::as_str);
+        let same_stem = |other: &&str| Path::new(other).file_stem() == path.file_stem();
+        let found = crate::diagnostic::nearest(&wanted, names());
+        match found.or_else(|| names().find(same_stem)) {
+            Some(found) => error.help(format!("did you mean `{found}`?")),
+            None => error.help("check the name; a path inside a spec is relative to that spec"),
+        }
+    }
+}
+
+impl File {
+    fn hash(&self) -> &str {
+        self.hash.get_or_init(|| {
+            let text = (!workbook::is_workbook(&self.bytes))
+                .then(|| encoding::decode("", &self.bytes, None).ok())
+                .flatten();
+            let content = text
+                .as_ref()
+                .map_or(&self.bytes[..], |decoded| decoded.text.as_bytes());
+            format!("{:x}", Sha256::digest(content))
+        })
+    }
+}
+
+/// Drops `.` from a path, so that one file has one key. `..` stays, as links change its meaning.
+fn tidy(path: &Path) -> PathBuf {
+    path.components()
+        .filter(|part| *part != Component::CurDir)
+        .collect()
+}
+
+/// The maps hold only finished entries, so a panic elsewhere leaves them sound.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,172 @@
+//! The cells of a file or a sheet, before anything is known of the table among them.
+
+use std::ops::Range;
+
+/// How the cells were separated, which bears on what a comma or a point in a number means.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Origin {
+    Delimited(u8),
+    Spaces,
+    Sheet { name: String, first_column: usize },
+}
+
+/// Rows of trimmed cells in one buffer. Rows may differ in width, and none is wholly blank.
+#[derive(Debug)]
+pub struct Grid {
+    pub name: String,
+    pub origin: Origin,
+    pub notes: Vec<String>,
+    /// How many rows open with a quoted cell, as R's row names do.
+    pub quoted_rows: usize,
+    text: String,
+    /// Cell `i` is `text[cell_edges[i]..cell_edges[i + 1]]`; rows divide cells in the same way.
+    cell_edges: Vec<u32>,
+    row_edges: Vec<u32>,
+    /// Each row's number as the user sees it.
+    lines: Vec<u32>,
+    /// Which cells a workbook held as numbers, so that no decimal mark applies. Empty for text.
+    native: Vec<bool>,
+}
+
+impl Grid {
+    pub fn new(name: String, origin: Origin, bytes: usize) -> Self {
+        Self {
+            name,
+            origin,
+            notes: Vec::new(),
+            quoted_rows: 0,
+            text: String::with_capacity(bytes),
+            cell_edges: vec![0],
+            row_edges: vec![0],
+            lines: Vec::new(),
+            native: Vec::new(),
+        }
+    }
+
+    pub fn push(&mut self, cell: &str) {
+        let plain = |byte: Option<&u8>| byte.is_none_or(|byte| (b'('..=b'~').contains(byte));
+        let bytes = cell.as_bytes();
+        if plain(bytes.first()) && plain(bytes.last()) {
+            self.text.push_str(cell);
+        } else {
+            self.text.push_str(clean(cell));
+        }
+        self.cell_edges.push(self.text.len() as u32);
+    }
+
+    pub fn push_native(&mut self, number: &str) {
+        self.native.resize(self.cell_edges.len() - 1, false);
+        self.native.push(true);
+        self.push(number);
+    }
+
+    pub fn end_row(&mut self, line: usize) {
+        let first = self.row_edges[self.rows()] as usize;
+        if self.cell_edges[first] as usize == self.text.len() {
+            self.cell_edges.truncate(first + 1);
+        } else {
+            self.row_edges.push(self.cell_edges.len() as u32 - 1);
+            self.lines.push(line as u32);
+        }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.lines.len()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.text.len()
+    }
+
+    pub fn line(&self, row: usize) -> usize {
+        self.lines[row] as usize
+    }
+
+    pub fn width(&self, row: usize) -> usize {
+        self.span(row).len()
+    }
+
+    /// Blank beyond the end of the row.
+    pub fn cell(&self, row: usize, column: usize) -> &str {
+        self.span(row).nth(column).map_or("", |at| self.at(at))
+    }
+
+    pub fn cells(&self, row: usize) -> impl Iterator<Item = &str> + Clone {
+        self.span(row).map(|at| self.at(at))
+    }
+
+    /// The cells of a row that are not blank.
+    pub fn filled(&self, row: usize) -> impl Iterator<Item = &str> + Clone {
+        self.cells(row).filter(|cell| !cell.is_empty())
+    }
+
+    pub fn is_native(&self, row: usize, column: usize) -> bool {
+        let at = self.span(row).nth(column);
+        at.and_then(|at| self.native.get(at)) == Some(&true)
+    }
+
+    /// The file, with the sheet if there is one.
+    pub fn title(&self) -> String {
+        match &self.origin {
+            Origin::Sheet { name, .. } => format!("{}, sheet \"{name}\"", self.name),
+            _ => self.name.clone(),
+        }
+    }
+
+    pub fn row_place(&self, row: usize) -> String {
+        format!("{}, row {}", self.title(), self.line(row))
+    }
+
+    /// A column's number in a text file, or its letters in a sheet.
+    pub fn column_name(&self, column: usize) -> String {
+        let Origin::Sheet { first_column, .. } = self.origin else {
+            return (column + 1).to_string();
+        };
+        let mut letters = String::new();
+        let mut left = first_column + column + 1;
+        while left > 0 {
+            letters.insert(0, char::from(b'A' + ((left - 1) % 26) as u8));
+            left = (left - 1) / 26;
+        }
+        letters
+    }
+
+    /// The start of a row, to quote in a message.
+    pub fn excerpt(&self, row: usize) -> String {
+        shorten(&self.filled(row).take(12).collect::<Vec<_>>().join(", "))
+    }
+
+    fn span(&self, row: usize) -> Range<usize> {
+        self.row_edges[row] as usize..self.row_edges[row + 1] as usize
+    }
+
+    fn at(&self, cell: usize) -> &str {
+        &self.text[self.cell_edges[cell] as usize..self.cell_edges[cell + 1] as usize]
+    }
+}
+
+/// Drops invisible padding, and the apostrophe that keeps a spreadsheet from running a label.
+fn clean(cell: &str) -> &str {
+    let invisible = |c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}' | '\u{1a}');
+    let cell = cell.trim_matches(invisible);
+    cell.strip_prefix('\'')
+        .filter(|rest| rest.starts_with(['=', '+', '-', '@']))
+        .unwrap_or(cell)
+}
+
+/// A user's text, cut to fit in a message and kept from steering the terminal.
+pub fn shorten(text: &str) -> String {
+    const LONGEST: usize = 50;
+    let mut characters = text.chars().map(|c| if c.is_control() { ' ' } else { c });
+    let mut short: String = characters.by_ref().take(LONGEST).collect();
+    short.extend(characters.next().map(|_| '…'));
+    short
+}
+
+/// The commonest value, the larger winning a tie, and how often it occurs.
+pub fn commonest(values: impl Iterator<Item = usize>) -> (usize, usize) {
+    let mut values: Vec<_> = values.collect();
+    values.sort_unstable();
+    let longest = values.chunk_by(|a, b| a == b).max_by_key(|run| run.len());
+    longest.map_or((0, 0), |run| (run[0], run.len()))
+}
