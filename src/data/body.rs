@@ -141,8 +141,9 @@ impl Reader<'_> {
             Some("a comment")
         } else if is_first && self.is_units(row) {
             Some("units")
-        } else if self.is_numeric(column) && column == 0 && names_summary(lead) {
-            Some("a summary")
+        } else if column == 0 && self.is_numeric(0) && names_summary(lead) {
+            let has_numbers = grid.cells(row).any(looks_numeric);
+            Some(if has_numbers { "a summary" } else { "a note" })
         } else {
             None
         }
@@ -171,9 +172,9 @@ impl Reader<'_> {
         if cells().any(has_figure) {
             return false;
         }
-        // Text all along a row is no data if it stands where the key should, or there is no key.
+        // One word all along a row may be a code for missing; several, with no key, are not data.
         let (first, key) = (self.lead(self.header).0, self.lead(row));
-        let keyless = key.0 > first || (self.is_numeric(first) && cells().any(|c| c != key.1));
+        let keyless = (key.0 > first || self.is_numeric(first)) && cells().any(|c| c != key.1);
         let over_numbers = grid
             .cells(row)
             .enumerate()

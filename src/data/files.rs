@@ -1,6 +1,7 @@
 //! The one door to input files: reads each once and remembers what it read.
 
 use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::fs;
 use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
@@ -95,6 +96,29 @@ impl Files {
         paths
     }
 
+    /// The file whose path is this one but for letter case. An exact match wins.
+    pub fn find_ignoring_case(&self, path: &Path) -> Option<PathBuf> {
+        let path = tidy(path);
+        let overlay = lock(&self.overlay);
+        if overlay.contains_key(&path) || path.is_file() {
+            return Some(path);
+        }
+        let alike = |other: &&PathBuf| other.as_os_str().eq_ignore_ascii_case(&path);
+        if let Some(found) = overlay.keys().filter(alike).min() {
+            return Some(found.clone());
+        }
+        let mut found = PathBuf::new();
+        for part in path.components() {
+            if found.join(part).exists() {
+                found.push(part);
+            } else {
+                let alike = |name: &OsString| name.eq_ignore_ascii_case(part);
+                found.push(names_in(&found).filter(alike).min()?);
+            }
+        }
+        found.is_file().then_some(found)
+    }
+
     fn file(&self, path: &Path, limit: u64) -> Result<Arc<File>, Diagnostic> {
         let mut read = lock(&self.read);
         if let Some(file) = read.get(path) {
@@ -157,10 +181,7 @@ impl Files {
             return error.help("separate folders with `/`, which works on every system");
         }
         let folder = path.parent().unwrap_or(Path::new(""));
-        let on_disk = fs::read_dir(Path::new(".").join(folder))
-            .into_iter()
-            .flatten()
-            .filter_map(|entry| Some(folder.join(entry.ok()?.file_name())));
+        let on_disk = names_in(folder).map(|name| folder.join(name));
         let in_memory: Vec<_> = lock(&self.overlay).keys().cloned().collect();
         let mut neighbours: Vec<String> = on_disk
             .chain(in_memory)
@@ -190,6 +211,13 @@ impl File {
             format!("{:x}", Sha256::digest(content))
         })
     }
+}
+
+fn names_in(folder: &Path) -> impl Iterator<Item = OsString> + use<> {
+    let entries = fs::read_dir(Path::new(".").join(folder))
+        .into_iter()
+        .flatten();
+    entries.filter_map(|entry| Some(entry.ok()?.file_name()))
 }
 
 /// Drops `.` from a path, so that one file has one key. `..` stays, as links change its meaning.

@@ -12,6 +12,8 @@ mod grid;
 mod header;
 mod number;
 mod table;
+#[cfg(test)]
+mod tests;
 mod workbook;
 
 pub use files::Files;
