@@ -1,1 +1,280 @@
-//! The minimise stage.
+//! Finds the minimum of a function within bounds and constraints. It knows nothing of models.
+//!
+//! The search is limited-memory BFGS, preconditioned by a Hessian that is renewed whenever the
+//! steps since the last one have cost as much as a new one. Constraints wrap it in an augmented
+//! Lagrangian. Effort is counted and never timed, so a result does not depend on the machine's load.
+
+mod constrained;
+mod curvature;
+pub mod dense;
+mod escape;
+mod kink;
+mod line;
+mod memory;
+mod merit;
+mod search;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
+use curvature::Curvature;
+use merit::Merit;
+use search::Search;
+
+/// A function to minimise. It may return NaN or infinity wherever it is not defined.
+pub trait Objective {
+    /// The value at `x`. The gradient overwrites `gradient`.
+    fn gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> f64;
+
+    /// The rows and columns `coordinates` of the Hessian of the objective plus
+    /// Σ `weights[k]` × constraint k. Both triangles of `hessian` are overwritten.
+    fn hessian(
+        &mut self,
+        x: &[f64],
+        weights: &[f64],
+        coordinates: &[usize],
+        hessian: &mut DMatrix<f64>,
+    );
+
+    /// What derivatives cost when this many coordinates are searched.
+    fn effort(&self, coordinates: usize) -> Effort {
+        Effort::exact(coordinates)
+    }
+
+    /// How each constraint compares with zero.
+    fn relations(&self) -> &[Relation] {
+        &[]
+    }
+
+    fn constraints(&mut self, _x: &[f64], _values: &mut [f64]) {}
+
+    /// Overwrites `gradient` with that of Σ `weights[k]` × constraint k.
+    fn constraint_gradient(&mut self, _x: &[f64], _weights: &[f64], _gradient: &mut [f64]) {}
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Relation {
+    AtLeastZero,
+    Zero,
+}
+
+/// Rough costs, which decide how often the Hessian is renewed.
+#[derive(Clone, Copy, Debug)]
+pub struct Effort {
+    /// One gradient, in the floating-point operations that dense algebra does in the same time.
+    pub gradient: f64,
+    /// One Hessian, in gradients.
+    pub hessian: f64,
+    /// The relative error of the Hessian.
+    pub accuracy: f64,
+}
+
+impl Effort {
+    /// For compiled derivatives.
+    pub fn exact(coordinates: usize) -> Self {
+        Self {
+            gradient: 2000.0 * coordinates.max(10) as f64,
+            hessian: 1.0 + coordinates as f64 / 2.0,
+            accuracy: 1e-13,
+        }
+    }
+
+    /// For a costly gradient, and a Hessian from its central differences.
+    pub fn differences(coordinates: usize) -> Self {
+        Self {
+            gradient: 1e8,
+            hessian: 2.0 * coordinates as f64,
+            accuracy: 1e-7,
+        }
+    }
+}
+
+/// One direction of the search.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Coordinate {
+    /// Closed bounds, or infinite. Equal bounds hold the coordinate where it starts.
+    pub lower: f64,
+    pub upper: f64,
+    /// A logarithm or a logit: a step of a few units is long, and the far ends are flat.
+    pub transformed: bool,
+}
+
+impl Coordinate {
+    pub const FREE: Self = Self {
+        lower: f64::NEG_INFINITY,
+        upper: f64::INFINITY,
+        transformed: false,
+    };
+
+    pub fn fixed(value: f64) -> Self {
+        Self {
+            lower: value,
+            upper: value,
+            transformed: false,
+        }
+    }
+
+    pub fn is_fixed(&self) -> bool {
+        self.lower >= self.upper
+    }
+
+    /// The length of an ordinary step from `x`, for want of better knowledge.
+    fn stride(&self, x: f64) -> f64 {
+        if self.transformed {
+            1.0
+        } else {
+            (x.abs() / 4.0).max(1.0)
+        }
+    }
+
+    fn clamp(&self, x: f64) -> f64 {
+        x.max(self.lower).min(self.upper)
+    }
+}
+
+/// How hard to work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Precision {
+    /// Near enough for the next phase to start from.
+    Rough,
+    /// To about a millionth of a standard error. After a warm start this may need no Hessian.
+    Refit,
+    /// To the limit of the arithmetic, and proved by the Hessian at the optimum.
+    Full,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Converged,
+    /// A minimum on a crease, where the gradient jumps and so is not zero.
+    Kink,
+    /// No step goes downhill, though the gradient says that one should.
+    Stalled,
+    IterationLimit,
+    /// No point was found that meets the constraints.
+    Infeasible,
+    /// The value or the gradient is not finite at the start.
+    BadStart,
+}
+
+impl Outcome {
+    pub fn is_minimum(self) -> bool {
+        matches!(self, Self::Converged | Self::Kink)
+    }
+}
+
+/// Where a coordinate ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rest {
+    Interior,
+    Fixed,
+    Lower,
+    Upper,
+    /// The objective levels off as the coordinate falls without limit.
+    Falling,
+    Rising,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    pub iterations: usize,
+    pub gradients: usize,
+    pub hessians: usize,
+}
+
+impl std::ops::AddAssign for Counts {
+    fn add_assign(&mut self, more: Self) {
+        self.iterations += more.iterations;
+        self.gradients += more.gradients;
+        self.hessians += more.hessians;
+    }
+}
+
+/// The end of a search. Vectors have an entry for every coordinate, fixed ones included.
+#[derive(Clone, Debug)]
+pub struct Minimum {
+    pub outcome: Outcome,
+    pub x: Vec<f64>,
+    pub value: f64,
+    /// Of the Lagrangian: the objective less Σ multiplier × constraint.
+    pub gradient: Vec<f64>,
+    /// Twice the fall that a Newton step predicts.
+    pub decrement: f64,
+    /// The step that the search would try next.
+    pub step: Vec<f64>,
+    pub rests: Vec<Rest>,
+    /// For each constraint. An inequality that does not bind has zero.
+    pub multipliers: Vec<f64>,
+    /// Over the coordinates that are not fixed, if the search ended on one and had no constraints.
+    pub hessian: Option<Arc<DMatrix<f64>>>,
+    pub counts: Counts,
+    pub warm: Warm,
+}
+
+/// What one search learnt that speeds another on a similar objective. Cheap to clone.
+#[derive(Clone, Debug, Default)]
+pub struct Warm {
+    searched: Arc<[usize]>,
+    curvature: Option<Curvature>,
+    penalties: Vec<merit::Penalty>,
+}
+
+/// Searches from `start`, which is first moved within the bounds.
+pub fn minimise(
+    objective: &mut dyn Objective,
+    coordinates: &[Coordinate],
+    start: &[f64],
+    precision: Precision,
+    warm: Option<&Warm>,
+) -> Minimum {
+    let mut merit = Merit::new(objective, coordinates, start);
+    let mut search = Search::new(&merit, coordinates);
+    if let Some(warm) = warm {
+        search.curvature = (warm.curvature.as_ref())
+            .and_then(|curvature| curvature.restricted(&warm.searched, &merit.searched));
+    }
+    let outcome = if merit.is_constrained() {
+        let penalties = warm.map_or(&[][..], |warm| &warm.penalties);
+        constrained::solve(&mut merit, &mut search, coordinates, precision, penalties)
+    } else {
+        search.run(&mut merit, precision)
+    };
+    conclude(merit, search, outcome)
+}
+
+fn conclude(mut merit: Merit, search: Search, outcome: Outcome) -> Minimum {
+    let size = merit.x.len();
+    let (mut gradient, mut step) = (vec![0.0; size], vec![0.0; size]);
+    let mut rests = vec![Rest::Fixed; size];
+    for (at, &coordinate) in merit.searched.iter().enumerate() {
+        gradient[coordinate] = search.point.gradient[at];
+        step[coordinate] = search.direction[at];
+        rests[coordinate] = search.rest(at);
+    }
+    merit.place(&search.point.x);
+    let (value, hessian) = if merit.is_constrained() {
+        (merit.settle(&search.point.x), None)
+    } else {
+        (search.point.value, search.final_hessian())
+    };
+    Minimum {
+        outcome,
+        value,
+        gradient,
+        decrement: search.decrement,
+        step,
+        rests,
+        multipliers: merit.multipliers(),
+        hessian,
+        counts: merit.counts,
+        x: merit.x,
+        warm: Warm {
+            searched: merit.searched,
+            curvature: search.curvature,
+            penalties: merit.penalties,
+        },
+    }
+}
