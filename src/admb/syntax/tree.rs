@@ -177,6 +177,9 @@ pub enum StatementKind {
     Expression(Expression),
     /// `int i, j = 0;` declares two.
     Declare(Vec<Local>),
+    /// A line of the data or parameter section inside a block that its code opened: `!! if (x) {`.
+    /// The name belongs to the section all the same.
+    Allocate(Box<Declaration>),
     /// Opens a scope. A lone `;` is an empty block.
     Block(Vec<Statement>),
     If {
