@@ -1,3 +1,4 @@
 //! ADMB templates, translated into specs.
 
+mod run;
 mod syntax;

@@ -1,0 +1,259 @@
+//! The interpreter's memory: names, files, limits and warnings.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::output::{File, Manipulator, Notation, Output};
+use super::state::{Options, Section, Unknown};
+use super::stop::{Outcome, Poison, Stop, beyond_limit};
+use super::value::{Kind, Place, Shared, Value, shared};
+use crate::admb::syntax::{Comments, DeclarationKind, Function, Template, Type};
+use crate::data::Files;
+use crate::diagnostic::{Diagnostic, Span};
+
+/// Work is counted in operations on cells, and a statement is worth this many.
+pub const STATEMENT: usize = 8;
+const MOST_STATEMENTS: usize = 20_000_000;
+const DEEPEST_NESTING: usize = 4000;
+const MOST_WARNINGS: usize = 30;
+
+/// A name that outlives its section.
+pub struct Variable<'t> {
+    pub name: &'t str,
+    pub value: Value,
+    pub of: &'t Type,
+    pub section: Section,
+    pub kind: DeclarationKind,
+    pub unknown: Option<Unknown>,
+    pub comments: &'t Comments,
+    pub span: &'t Span,
+}
+
+pub struct Machine<'t> {
+    pub template: &'t Template,
+    pub options: &'t Options,
+    pub files: &'t Files,
+    pub functions: FxHashMap<&'t str, Vec<&'t Function>>,
+    pub variables: Vec<Variable<'t>>,
+    /// Positions in `variables` of the names from the data and parameter sections, and from GLOBALS_SECTION.
+    members: FxHashMap<&'t str, usize>,
+    globals: FxHashMap<&'t str, usize>,
+    pub locals: Vec<(&'t str, Value)>,
+    pub frame: Frame,
+    /// Static locals, by the address of their declarations.
+    pub statics: FxHashMap<usize, Value>,
+    /// Start values waiting for their parameters' declarations.
+    pub starts: FxHashMap<&'t str, (Value, &'t Span)>,
+    /// For the storage of each parameter, by address: its variable, and the position of its first cell.
+    pub parameter_stores: FxHashMap<usize, (usize, usize)>,
+    /// Targets of the pointers `ad_comm::global_datafile` and `global_parfile`.
+    pub data_file: Shared<Value>,
+    pub start_file: Shared<Value>,
+    pub console: Shared<File>,
+    standard_output: Value,
+    pub written: Vec<Shared<File>>,
+    pub bytes_written: usize,
+    /// None until the minimiser has started.
+    pub phase: Option<i64>,
+    pub last_phase: i64,
+    pub sd_phase: bool,
+    pub causes: Vec<Diagnostic>,
+    pub warnings: Vec<Diagnostic>,
+    warned: FxHashSet<(&'static str, usize)>,
+    /// Whether skipped statements go unmentioned.
+    pub quiet: bool,
+    pub work: usize,
+    depth: usize,
+}
+
+#[derive(Clone, Copy)]
+pub struct Frame {
+    pub first_local: usize,
+    pub sees_members: bool,
+}
+
+impl<'t> Machine<'t> {
+    pub fn new(template: &'t Template, options: &'t Options, files: &'t Files) -> Self {
+        let mut functions: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        for function in &template.functions {
+            let name = function.name.as_str();
+            functions.entry(name).or_default().push(function);
+        }
+        let console = shared(File {
+            name: String::new(),
+            text: String::new(),
+        });
+        Self {
+            template,
+            options,
+            files,
+            functions,
+            variables: Vec::new(),
+            members: FxHashMap::default(),
+            globals: FxHashMap::default(),
+            locals: Vec::new(),
+            frame: Frame {
+                first_local: 0,
+                sees_members: true,
+            },
+            statics: FxHashMap::default(),
+            starts: FxHashMap::default(),
+            parameter_stores: FxHashMap::default(),
+            data_file: shared(Value::Void),
+            start_file: shared(Value::Void),
+            standard_output: Value::Output(shared(Output::console(console.clone()))),
+            console,
+            written: Vec::new(),
+            bytes_written: 0,
+            phase: None,
+            last_phase: 1,
+            sd_phase: false,
+            causes: Vec::new(),
+            warnings: Vec::new(),
+            warned: FxHashSet::default(),
+            quiet: false,
+            work: 0,
+            depth: 0,
+        }
+    }
+
+    pub fn define(&mut self, variable: Variable<'t>) {
+        let names = match variable.section {
+            Section::Globals => &mut self.globals,
+            _ => &mut self.members,
+        };
+        names.insert(variable.name, self.variables.len());
+        self.variables.push(variable);
+    }
+
+    /// Where a name that is not local lies in `variables`.
+    pub fn position(&self, name: &str) -> Option<usize> {
+        let member = self.members.get(name).filter(|_| self.frame.sees_members);
+        member.or_else(|| self.globals.get(name)).copied()
+    }
+
+    pub fn variable(&mut self, name: &str) -> Option<&mut Value> {
+        let first = self.frame.first_local;
+        let mut locals = self.locals[first..].iter();
+        match locals.rposition(|(local, _)| *local == name) {
+            Some(position) => Some(&mut self.locals[first + position].1),
+            None => {
+                let position = self.position(name)?;
+                Some(&mut self.variables[position].value)
+            }
+        }
+    }
+
+    /// A variable, or one of the names that C++ and ADMB provide.
+    pub fn lookup(&mut self, name: &str) -> Option<Value> {
+        if let Some(value) = self.variable(name) {
+            return Some(value.clone());
+        }
+        if let Some(name) = name.strip_prefix("model_data::") {
+            let mut data = self.variables.iter();
+            let found = data.find(|each| each.section == Section::Data && each.name == name);
+            return found.map(|variable| variable.value.clone());
+        }
+        let real = |number| Value::Number(number, Kind::Real);
+        let notation = |notation| Value::Manipulator(Manipulator::Notation(notation));
+        Some(match name.rsplit("::").next()? {
+            "endl" => Value::string("\n"),
+            "cout" | "cerr" | "clog" => self.standard_output.clone(),
+            "PI" | "M_PI" => real(std::f64::consts::PI),
+            "M_E" => real(std::f64::consts::E),
+            "DBL_MAX" => real(f64::MAX),
+            "DBL_MIN" => real(f64::MIN_POSITIVE),
+            "DBL_EPSILON" => real(f64::EPSILON),
+            "INFINITY" | "HUGE_VAL" => real(f64::INFINITY),
+            "NAN" => real(f64::NAN),
+            "INT_MAX" => Value::integer(i32::MAX.into()),
+            "CLOCKS_PER_SEC" => Value::integer(1_000_000),
+            "npos" => Value::integer(-1),
+            "NULL" | "nullptr" | "FALSE" | "mc_phase" | "mceval_phase" => Value::integer(0),
+            "TRUE" | "argc" => Value::integer(1),
+            "argv" => Value::Texts(shared(super::value::Texts {
+                first: 0,
+                items: vec![shared(self.options.model.clone())],
+            })),
+            "adprogram_name" => Value::string(&self.options.model),
+            "global_datafile" => Value::Pointer(self.data_file.clone()),
+            "global_parfile" => Value::Pointer(self.start_file.clone()),
+            "current_phase" => Value::integer(self.phase.unwrap_or(1)),
+            "max_number_phases" => Value::integer(self.last_phase),
+            "sd_phase" => Value::truth(self.sd_phase),
+            "pobjfun" => Value::Pointer(shared(self.objective()?.value.clone())),
+            "gmax" => real(f64::NAN),
+            "arrmblsize" | "ad_exit" => Value::Place(Place::new(Kind::Integer, 0.0)),
+            "fixed" => notation(Notation::Fixed),
+            "scientific" => notation(Notation::Scientific),
+            "defaultfloat" => notation(Notation::General),
+            "left" => Value::Manipulator(Manipulator::AlignLeft(true)),
+            "right" => Value::Manipulator(Manipulator::AlignLeft(false)),
+            "app" => Value::Manipulator(Manipulator::Append),
+            "flush" | "showpoint" | "trunc" | "out" | "in" | "floatfield" | "ends" => {
+                Value::Manipulator(Manipulator::Nothing)
+            }
+            _ => return None,
+        })
+    }
+
+    pub fn objective(&self) -> Option<&Variable<'t>> {
+        let mut variables = self.variables.iter();
+        variables.find(|variable| variable.kind == DeclarationKind::Objective)
+    }
+
+    pub fn spend(&mut self, work: usize) -> Outcome<()> {
+        self.work = self.work.saturating_add(work);
+        if self.work > MOST_STATEMENTS * STATEMENT {
+            let limit = format!("takes more than {MOST_STATEMENTS} steps in one section");
+            return Err(beyond_limit(&limit));
+        }
+        Ok(())
+    }
+
+    /// Runs one level deeper, within what the stack can hold.
+    pub fn nested<T>(&mut self, run: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
+        if self.depth >= DEEPEST_NESTING {
+            let limit = format!("nests calls and expressions more than {DEEPEST_NESTING} deep");
+            return Err(beyond_limit(&limit));
+        }
+        self.depth += 1;
+        let outcome = run(self);
+        self.depth -= 1;
+        outcome
+    }
+
+    pub fn poison(&mut self, cause: Diagnostic) -> Poison {
+        let start = |cause: &Diagnostic| cause.labels.first().map(|(span, _)| span.start);
+        // A statement that fails in a loop keeps its first cause.
+        let same = |other: &Diagnostic| other.code == cause.code && start(other) == start(&cause);
+        let known = self.causes.iter().rposition(same).unwrap_or_else(|| {
+            self.causes.push(cause.clone());
+            self.causes.len() - 1
+        });
+        Poison(known as u32)
+    }
+
+    /// The error behind a stop.
+    pub fn cause(&self, stop: Stop) -> Diagnostic {
+        match stop {
+            Stop::Skip(cause) | Stop::Exit(cause) | Stop::Fatal(cause) => cause,
+            Stop::Poisoned(poison) => self.causes[poison.0 as usize].clone(),
+        }
+    }
+
+    /// Repeats a diagnostic as a warning, once for each place.
+    pub fn warn(&mut self, cause: &Diagnostic, consequence: &str) {
+        let start = cause.labels.first().map_or(0, |(span, _)| span.start);
+        if self.warnings.len() >= MOST_WARNINGS || !self.warned.insert((cause.code, start)) {
+            return;
+        }
+        let mut warning = Diagnostic::warning(cause.code, cause.message.clone() + consequence);
+        for (span, label) in &cause.labels {
+            warning = warning.at(span, label);
+        }
+        self.warnings.push(match &cause.help {
+            Some(help) => warning.help(help),
+            None => warning,
+        });
+    }
+}

@@ -1,0 +1,140 @@
+//! ADMB's functions of matrices.
+
+use nalgebra::DMatrix;
+
+use super::arithmetic::total;
+use super::array::Array;
+use super::stop::{Outcome, Stop, carry, invalid, unsupported};
+use super::value::{Kind, Value};
+
+/// None if the library has no such function.
+pub fn call(name: &str, arguments: &[Value], own: Kind) -> Outcome<Option<Value>> {
+    let kind = own.max(Kind::Real);
+    let array = match (name, arguments) {
+        ("column" | "extract_column", [m, j]) => column(m.of_rank(2)?, j.index()?)?,
+        ("row" | "extract_row", [m, i]) => {
+            let row = m.of_rank(2)?.element(i.index()?)?;
+            row.array()?.map(m.kind(), &mut |x| x)
+        }
+        ("diagonal" | "extract_diagonal", [m]) => diagonal(m.of_rank(2)?)?,
+        ("trace", [m]) => {
+            let trace = total(diagonal(m.of_rank(2)?)?.values());
+            return Ok(Some(Value::Number(trace, kind)));
+        }
+        ("trans", [m]) => transpose(m.of_rank(2)?)?,
+        ("rowsum", [m]) => row_sums(m.of_rank(2)?),
+        ("colsum", [m]) => row_sums(&transpose(m.of_rank(2)?)?),
+        ("rowsum" | "colsum", [m, index]) => {
+            let part = call(
+                &name[..3].replace("col", "column"),
+                &[m.clone(), index.clone()],
+                own,
+            )?;
+            let sum = total(part.unwrap_or(Value::Void).values()?);
+            return Ok(Some(Value::Number(sum, m.kind())));
+        }
+        ("outer_prod", [a, b]) => {
+            let (a, b) = (a.of_rank(1)?, b.of_rank(1)?);
+            let row = |x| b.map(kind, &mut |y| carry(x, y, |x, y| x * y));
+            Array::from_rows(
+                kind,
+                2,
+                a.first(),
+                a.values().into_iter().map(row).collect(),
+            )
+        }
+        ("sort", [m, key, ..]) if key.is_number() => {
+            let matrix = m.of_rank(2)?;
+            let keys = column(matrix, key.index()?)?;
+            keys.poison()
+                .map_or(Ok(()), |poison| Err(Stop::Poisoned(poison)))?;
+            let copy = matrix.map(m.kind(), &mut |x| x).rows().to_vec();
+            let mut rows: Vec<_> = keys.values().into_iter().zip(copy).collect();
+            rows.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let rows = rows.into_iter().map(|(_, row)| row).collect();
+            Array::from_rows(m.kind(), 2, matrix.first(), rows)
+        }
+        ("det", [m]) => return Ok(Some(Value::Number(square(m)?.determinant(), kind))),
+        ("ln_det", [m, sign @ ..]) => {
+            let factors = square(m)?.lu();
+            let size = factors.u().diagonal().map(|x| x.abs().ln()).sum();
+            sign.iter()
+                .for_each(|s| s.fill([factors.determinant().signum()]));
+            return Ok(Some(Value::Number(size, kind)));
+        }
+        ("inv", [m]) => like(m, &square(m)?.try_inverse().ok_or_else(singular)?, kind)?,
+        ("choleski_decomp", [m]) => {
+            like(m, &square(m)?.cholesky().ok_or_else(singular)?.l(), kind)?
+        }
+        ("solve", [m, sides]) => {
+            let (matrix, vector) = (square(m)?, sides.of_rank(1)?);
+            vector
+                .poison()
+                .map_or(Ok(()), |poison| Err(Stop::Poisoned(poison)))?;
+            if vector.length() != matrix.nrows() {
+                return Err(unsupported("`solve` with sizes that differ"));
+            }
+            let solution = matrix.lu().solve(&nalgebra::DVector::from(vector.values()));
+            Array::vector(
+                kind,
+                vector.first(),
+                solution.ok_or_else(singular)?.iter().copied(),
+            )
+        }
+        _ => return Ok(None),
+    };
+    Ok(Some(Value::Array(array)))
+}
+
+fn singular() -> Stop {
+    let message = "the matrix is singular, or not positive definite".to_owned();
+    invalid("admb_singular_matrix", message, "check its cells")
+}
+
+fn column(matrix: &Array, index: i64) -> Outcome<Array> {
+    let rows = matrix.rows();
+    let cells: Outcome<Vec<_>> = rows
+        .iter()
+        .map(|row| row.element(index)?.number())
+        .collect();
+    Ok(Array::vector(matrix.kind(), matrix.first(), cells?))
+}
+
+fn diagonal(matrix: &Array) -> Outcome<Array> {
+    let rows = matrix.rows();
+    let cells = (matrix.first()..).zip(rows.iter());
+    let cells: Outcome<Vec<_>> = cells.map(|(i, row)| row.element(i)?.number()).collect();
+    Ok(Array::vector(matrix.kind(), matrix.first(), cells?))
+}
+
+fn transpose(matrix: &Array) -> Outcome<Array> {
+    let rows = matrix.rows();
+    let (first, last) = rows.first().map_or((1, 0), |row| (row.first(), row.last()));
+    let columns: Outcome<_> = (first..=last).map(|index| column(matrix, index)).collect();
+    Ok(Array::from_rows(matrix.kind(), 2, first, columns?))
+}
+
+fn row_sums(matrix: &Array) -> Array {
+    let rows = matrix.rows();
+    let sums = rows.iter().map(|row| total(row.values()));
+    Array::vector(matrix.kind(), matrix.first(), sums)
+}
+
+fn square(value: &Value) -> Outcome<DMatrix<f64>> {
+    let matrix = value.of_rank(2)?;
+    let size = matrix.length();
+    if let Some(poison) = matrix.poison() {
+        return Err(Stop::Poisoned(poison));
+    }
+    if size == 0 || matrix.rows().iter().any(|row| row.length() != size) {
+        return Err(value.is_not("a square matrix"));
+    }
+    Ok(DMatrix::from_row_slice(size, size, &matrix.values()))
+}
+
+/// A result with the index ranges of the argument.
+fn like(argument: &Value, result: &DMatrix<f64>, kind: Kind) -> Outcome<Array> {
+    let array = argument.array()?.map(kind, &mut |x| x);
+    array.fill(result.transpose().iter().copied());
+    Ok(array)
+}

@@ -1,0 +1,144 @@
+//! Runs a template's C++ on plain numbers, with ADMB's meaning.
+//!
+//! A statement that cannot be run is skipped, and what it would have written is poisoned. Poison spreads
+//! through arithmetic, and is an error only when it reaches something that the objective needs.
+
+mod arithmetic;
+mod array;
+mod call;
+mod densities;
+mod effects;
+mod expression;
+mod input;
+mod library;
+mod machine;
+mod matrix;
+mod method;
+mod output;
+mod procedure;
+mod random;
+mod sections;
+mod spline;
+mod state;
+mod statement;
+mod stop;
+mod system;
+#[cfg(test)]
+mod tests;
+mod value;
+
+pub use input::read_parameters;
+pub use output::{Notation, format_number};
+pub use procedure::Evaluation;
+pub use state::*;
+
+use self::machine::{Machine, Variable};
+use self::stop::Stop;
+use self::value::Value;
+use super::syntax::Template;
+use crate::data::Files;
+use crate::diagnostic::Diagnostic;
+
+/// Enough for the deepest nesting that the interpreter allows.
+const STACK_BYTES: usize = 64 << 20;
+
+/// Reads a template's files, and runs everything that comes before the first evaluation.
+pub fn prepare(template: &Template, options: &Options, files: &Files) -> Result<State, Diagnostic> {
+    prepared(template, options, files, |machine| State {
+        globals: machine
+            .variables
+            .iter()
+            .map(|each| global(machine, each))
+            .collect(),
+        last_phase: machine.last_phase,
+        warnings: machine.warnings.clone(),
+        options: options.clone(),
+    })
+}
+
+/// Runs the procedure in the last phase, and then the reports if they are wanted.
+/// `point` holds the cells of each of `State::unknowns`.
+pub fn evaluate(
+    template: &Template,
+    options: &Options,
+    files: &Files,
+    point: &[Vec<f64>],
+    with_reports: bool,
+) -> Result<Evaluation, Diagnostic> {
+    prepared(template, options, files, |machine| {
+        machine.evaluation(point, with_reports)
+    })
+}
+
+fn prepared<T: Send>(
+    template: &Template,
+    options: &Options,
+    files: &Files,
+    then: impl FnOnce(&mut Machine) -> T + Send,
+) -> Result<T, Diagnostic> {
+    let run = || {
+        let mut machine = Machine::new(template, options, files);
+        match machine.prepare() {
+            Ok(()) => Ok(then(&mut machine)),
+            // A template's own check on its data fails late, and the first fault says why.
+            Err(stop @ (Stop::Exit(_) | Stop::Fatal(_))) => {
+                let misread = ["admb_short_file", "admb_not_a_number"];
+                let earlier = machine
+                    .warnings
+                    .iter()
+                    .find(|each| misread.contains(&each.code));
+                let cause = machine.cause(stop);
+                Err(match earlier.filter(|earlier| earlier.code != cause.code) {
+                    Some(earlier) => cause.at(&earlier.labels[0].0, &earlier.message),
+                    None => cause,
+                })
+            }
+            Err(stop) => Err(machine.cause(stop)),
+        }
+    };
+    std::thread::scope(|scope| {
+        let builder = std::thread::Builder::new().stack_size(STACK_BYTES);
+        let thread = builder.spawn_scoped(scope, run).map_err(|error| {
+            Diagnostic::error("admb_limit", format!("cannot start the template: {error}"))
+                .help("allow Redd more memory or threads")
+        })?;
+        thread
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+fn global(machine: &Machine, variable: &Variable) -> Global {
+    let contents = match &variable.value {
+        Value::Place(place) => Contents::Numbers {
+            shape: Shape::Scalar,
+            values: vec![place.get()],
+        },
+        Value::Array(array) => Contents::Numbers {
+            shape: array.shape(),
+            values: array.values(),
+        },
+        Value::Text(text) => Contents::Text(text.borrow().clone()),
+        Value::Texts(texts) => Contents::Texts {
+            first: texts.borrow().first,
+            values: texts
+                .borrow()
+                .items
+                .iter()
+                .map(|item| item.borrow().clone())
+                .collect(),
+        },
+        _ => Contents::Opaque,
+    };
+    Global {
+        name: variable.name.to_owned(),
+        of: variable.of.clone(),
+        section: variable.section,
+        kind: variable.kind,
+        contents,
+        poison: (variable.value.poison()).map(|poison| machine.cause(Stop::Poisoned(poison))),
+        unknown: variable.unknown.clone(),
+        comments: variable.comments.clone(),
+        span: variable.span.clone(),
+    }
+}

@@ -1,0 +1,134 @@
+//! What a template holds once its preliminary calculations have run, as plain data.
+
+use std::path::PathBuf;
+
+use crate::admb::syntax::{Comments, DeclarationKind, Type};
+use crate::diagnostic::{Diagnostic, Span};
+
+/// The command-line options of ADMB that choose a template's files.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// The template's folder, to which every file name is relative.
+    pub folder: PathBuf,
+    /// The template's file name without its extension.
+    pub model: String,
+    /// `-ind`
+    pub data_file: Option<String>,
+    /// `-ainp`
+    pub start_file: Option<String>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct State {
+    /// In the order declared: GLOBALS_SECTION, the data section, the parameter section.
+    pub globals: Vec<Global>,
+    /// The largest phase declared, and at least 1.
+    pub last_phase: i64,
+    pub warnings: Vec<Diagnostic>,
+    pub options: Options,
+}
+
+impl State {
+    /// What the procedure means by a name: the last declaration of it.
+    pub fn global(&self, name: &str) -> Option<&Global> {
+        self.globals.iter().rev().find(|global| global.name == name)
+    }
+
+    /// Parameters and random effects in the order of a .par file, fixed ones included.
+    pub fn unknowns(&self) -> impl Iterator<Item = (&Global, &Unknown)> {
+        let globals = self.globals.iter();
+        globals.filter_map(|global| Some((global, global.unknown.as_ref()?)))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Global {
+    pub name: String,
+    pub of: Type,
+    pub section: Section,
+    pub kind: DeclarationKind,
+    /// For a parameter, its start.
+    pub contents: Contents,
+    /// The error to give if the objective needs this. Cells that could not be computed hold NaN.
+    pub poison: Option<Diagnostic>,
+    pub unknown: Option<Unknown>,
+    pub comments: Comments,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Section {
+    Globals,
+    Data,
+    Parameters,
+}
+
+#[derive(Clone, Debug)]
+pub enum Contents {
+    /// Integers too. The last index runs fastest.
+    Numbers {
+        shape: Shape,
+        values: Vec<f64>,
+    },
+    Text(String),
+    Texts {
+        first: i64,
+        values: Vec<String>,
+    },
+    /// A stream, a generator, or an object that could not be built.
+    Opaque,
+}
+
+/// Index ranges. An empty range has `last < first`; an array never allocated is `Vector { first: 1, last: 0 }`
+/// or has no rows.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Shape {
+    Scalar,
+    Vector { first: i64, last: i64 },
+    Rows { first: i64, rows: Vec<Shape> },
+}
+
+impl Shape {
+    /// The subscripts of every cell, in the order of the values.
+    pub fn subscripts(&self) -> Vec<Vec<i64>> {
+        match self {
+            Self::Scalar => vec![Vec::new()],
+            Self::Vector { first, last } => (*first..=*last).map(|index| vec![index]).collect(),
+            Self::Rows { first, rows } => (*first..)
+                .zip(rows)
+                .flat_map(|(index, row)| {
+                    let inner = row.subscripts().into_iter();
+                    inner.map(move |rest| [vec![index], rest].concat())
+                })
+                .collect(),
+        }
+    }
+
+    /// The range of each dimension, unless the array is ragged or has no rows.
+    pub fn rectangle(&self) -> Option<Vec<(i64, i64)>> {
+        match self {
+            Self::Scalar => Some(Vec::new()),
+            Self::Vector { first, last } => Some(vec![(*first, *last)]),
+            Self::Rows { first, rows } => {
+                let inner = rows.first()?.rectangle()?;
+                let outer = (*first, first + rows.len() as i64 - 1);
+                let even = rows.iter().all(|row| *row == rows[0]);
+                even.then(|| [vec![outer], inner].concat())
+            }
+        }
+    }
+}
+
+/// How a parameter or random effect is estimated. Each list has an entry for each cell.
+#[derive(Clone, Debug)]
+pub struct Unknown {
+    /// Infinite when unbounded.
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    /// As declared: negative is fixed, and 0 is estimated from phase 1.
+    pub phase: Vec<i64>,
+    /// An `init_bounded_dev_vector`.
+    pub deviations: bool,
+    /// As in the declaration: how many outer dimensions hold separate parameters.
+    pub container_rank: usize,
+}

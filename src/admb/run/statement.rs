@@ -1,0 +1,232 @@
+//! Runs statements, and skips those that cannot be run.
+
+use super::effects::Effects;
+use super::machine::{Machine, STATEMENT};
+use super::stop::{Outcome, Poison, Stop, unsupported};
+use super::value::Value;
+use crate::admb::syntax::{Case, Expression, ExpressionKind, Local, Statement, StatementKind};
+
+pub enum Flow {
+    Next,
+    Break,
+    Continue,
+    Return(Value),
+}
+
+impl<'t> Machine<'t> {
+    /// Runs statements in a scope of their own.
+    pub fn block(&mut self, statements: &'t [Statement]) -> Outcome<Flow> {
+        self.scoped(|machine| machine.sequence(statements))
+    }
+
+    fn scoped(&mut self, run: impl FnOnce(&mut Self) -> Outcome<Flow>) -> Outcome<Flow> {
+        let outer = self.locals.len();
+        let flow = self.nested(run);
+        self.locals.truncate(outer);
+        flow
+    }
+
+    fn sequence(&mut self, statements: &'t [Statement]) -> Outcome<Flow> {
+        for statement in statements {
+            match self.execute(statement)? {
+                Flow::Next => {}
+                jump => return Ok(jump),
+            }
+        }
+        Ok(Flow::Next)
+    }
+
+    pub fn execute(&mut self, statement: &'t Statement) -> Outcome<Flow> {
+        let outcome = self.spend(STATEMENT).and_then(|()| self.attempt(statement));
+        outcome.or_else(|stop| self.skip(statement, stop.at(&statement.span)))
+    }
+
+    fn attempt(&mut self, statement: &'t Statement) -> Outcome<Flow> {
+        match &statement.kind {
+            StatementKind::Expression(expression) => drop(self.evaluate(expression)?),
+            StatementKind::Declare(locals) => {
+                for local in locals {
+                    let value = self.local(local)?;
+                    self.locals.push((&local.name, value));
+                }
+            }
+            StatementKind::Block(statements) => return self.block(statements),
+            StatementKind::If {
+                condition,
+                then,
+                otherwise,
+            } => {
+                let holds = self.evaluate(condition)?.holds()?;
+                if let Some(branch) = if holds {
+                    Some(then)
+                } else {
+                    otherwise.as_ref()
+                } {
+                    return self.body(branch);
+                }
+            }
+            StatementKind::For {
+                start,
+                condition,
+                step,
+                body,
+            } => {
+                return self.scoped(|machine| {
+                    if let Some(start) = start {
+                        machine.execute(start)?;
+                    }
+                    machine.repeat(condition.as_ref(), step.as_ref(), body, true)
+                });
+            }
+            StatementKind::While { condition, body } => {
+                return self.repeat(Some(condition), None, body, true);
+            }
+            StatementKind::DoWhile { body, condition } => {
+                return self.repeat(Some(condition), None, body, false);
+            }
+            StatementKind::Switch { value, cases } => return self.switch(value, cases),
+            StatementKind::Break => return Ok(Flow::Break),
+            StatementKind::Continue => return Ok(Flow::Continue),
+            StatementKind::Return(None) => return Ok(Flow::Return(Value::Void)),
+            StatementKind::Return(Some(value)) => return Ok(Flow::Return(self.evaluate(value)?)),
+            StatementKind::Allocate(declaration) => self.declare(declaration)?,
+            StatementKind::Unsupported { .. } => return Err(unsupported("this C++")),
+        }
+        Ok(Flow::Next)
+    }
+
+    fn body(&mut self, statement: &'t Statement) -> Outcome<Flow> {
+        self.block(std::slice::from_ref(statement))
+    }
+
+    fn repeat(
+        &mut self,
+        condition: Option<&'t Expression>,
+        step: Option<&'t Expression>,
+        body: &'t Statement,
+        mut test: bool,
+    ) -> Outcome<Flow> {
+        loop {
+            if let Some(condition) = condition.filter(|_| test)
+                && !self.evaluate(condition)?.holds()?
+            {
+                return Ok(Flow::Next);
+            }
+            test = true;
+            match self.body(body)? {
+                Flow::Break => return Ok(Flow::Next),
+                Flow::Next | Flow::Continue => {}
+                returned => return Ok(returned),
+            }
+            if let Some(step) = step {
+                self.evaluate(step)?;
+            }
+        }
+    }
+
+    fn switch(&mut self, value: &'t Expression, cases: &'t [Case]) -> Outcome<Flow> {
+        let value = self.evaluate(value)?.index()?;
+        let mut entry = cases.iter().position(|case| case.label.is_none());
+        for (position, case) in cases.iter().enumerate() {
+            if let Some(label) = &case.label
+                && self.evaluate(label)?.index()? == value
+            {
+                entry = Some(position);
+                break;
+            }
+        }
+        self.scoped(|machine| {
+            for case in &cases[entry.unwrap_or(cases.len())..] {
+                match machine.sequence(&case.body)? {
+                    Flow::Next => {}
+                    Flow::Break => break,
+                    jump => return Ok(jump),
+                }
+            }
+            Ok(Flow::Next)
+        })
+    }
+
+    /// The value of a new local. One that cannot be built is poisoned.
+    pub fn local(&mut self, local: &'t Local) -> Outcome<Value> {
+        let address = std::ptr::from_ref(local).addr();
+        if let Some(value) = self.statics.get(&address) {
+            return Ok(value.clone());
+        }
+        let value = self.initialise(local).or_else(|stop| {
+            let poison = self.excuse(stop.at(&local.span))?;
+            let mut value = self.construct(&local.of, &[]).unwrap_or(Value::Void);
+            spoil(&mut value, poison);
+            Ok(value)
+        })?;
+        if local.is_static {
+            self.statics.insert(address, value.clone());
+        }
+        Ok(value)
+    }
+
+    /// Turns a stop that need not end the run into poison.
+    pub fn excuse(&mut self, stop: Stop) -> Outcome<Poison> {
+        // Failing is slow, and a loop may fail at every turn.
+        self.spend(100 * STATEMENT)?;
+        match stop {
+            Stop::Poisoned(poison) => Ok(poison),
+            Stop::Skip(cause) => {
+                if !self.quiet {
+                    self.warn(&cause, ", so the statement is skipped");
+                }
+                Ok(self.poison(cause))
+            }
+            Stop::Exit(_) | Stop::Fatal(_) => Err(stop),
+        }
+    }
+
+    fn skip(&mut self, statement: &'t Statement, stop: Stop) -> Outcome<Flow> {
+        let poison = self.excuse(stop).map_err(|stop| stop.at(&statement.span))?;
+        let mut effects = Effects::of(self, statement);
+        self.spend(effects.size * STATEMENT)?;
+        // A failed assignment spoils only its own cells, if they can be found.
+        if let StatementKind::Expression(expression) = &statement.kind
+            && let ExpressionKind::Assign(_, target, _) = &expression.kind
+            && effects.written.len() == 1
+            && let Ok(target @ (Value::Place(_) | Value::Array(_))) = self.evaluate(target)
+            && target.count() > 0
+        {
+            target.fill(std::iter::repeat(poison.number()));
+            effects.written.clear();
+        }
+        let mut spoiled = 0;
+        for name in effects.written {
+            if let Some(value) = self.variable(name) {
+                spoiled += value.count();
+                spoil(value, poison);
+            }
+        }
+        for name in effects.written_by_calls {
+            if let Some(position) = self.position(name) {
+                spoil(&mut self.variables[position].value, poison);
+            }
+        }
+        if effects.moves_data_file {
+            self.data_file.replace(Value::Unknown(poison));
+        }
+        self.spend(spoiled)?;
+        // Whether the code after it should run is unknown, so the failure passes outwards.
+        match effects.jumps {
+            true => Err(Stop::Poisoned(poison)),
+            false => Ok(Flow::Next),
+        }
+    }
+}
+
+pub fn spoil(value: &mut Value, poison: Poison) {
+    match value {
+        Value::Place(_) | Value::Array(_) if value.count() > 0 => {
+            value.fill(std::iter::repeat(poison.number()));
+        }
+        Value::Input(input) => input.borrow_mut().poison = Some(poison),
+        Value::Pointer(target) => drop(target.replace(Value::Unknown(poison))),
+        Value::Output(_) => {}
+        _ => *value = Value::Unknown(poison),
+    }
+}

@@ -1,0 +1,77 @@
+//! Each place where ADMB is silently wrong, and each limit.
+
+use super::Example;
+use crate::admb::run::read_parameters;
+use crate::diagnostic::{Diagnostics, Source};
+
+/// Every diagnostic up to the first evaluation.
+fn said(example: &Example) -> String {
+    let said = match example.state() {
+        Err(error) => vec![error],
+        Ok(state) => {
+            let evaluation = example.at_start();
+            [
+                state.warnings,
+                evaluation.warnings,
+                Vec::from_iter(evaluation.objective.err()),
+            ]
+            .concat()
+        }
+    };
+    Diagnostics(said).to_string()
+}
+
+macro_rules! mistakes {
+    ($($name:ident: $example:expr;)*) => {$(
+        #[test]
+        fn $name() {
+            insta::assert_snapshot!(said(&$example));
+        }
+    )*};
+}
+
+fn reading(data: &str) -> Example {
+    Example::of(
+        "init_int n\ninit_vector y(1,n)\ninit_int option",
+        "",
+        "f = sum(y);",
+        data,
+    )
+}
+
+fn running(code: &str) -> Example {
+    Example::of("vector v(1,3)", "number total", code, "")
+}
+
+fn starting(pin: &str) -> Example {
+    Example::of("", "init_bounded_vector p(1,2,0,1)", "", "").with("model.pin", pin)
+}
+
+mistakes! {
+    short_file: reading("3 1 2");
+    missing_switch: reading("2 1 2");
+    missing_value: reading("2 1 NA 0");
+    commas: reading("2 1.5,2.5 3 0");
+    missing_file: Example::of("!! ad_comm::change_datafile_name(\"x.ctl\");\ninit_int n", "", "", "");
+    own_check: Example::of("init_int end\n!! if (end != 999) { cout << \"bad end \" << end; exit(1); }", "", "", "");
+    short_pin: starting("0.5");
+    long_pin_out_of_bounds: starting("0.5 2 3");
+    start_on_bound: Example::new("DATA_SECTION\nINITIALIZATION_SECTION\n  p 0\nPARAMETER_SECTION\n  init_bounded_number p(0,10)\n  objective_function_value f\nPROCEDURE_SECTION\n", "");
+    index_out_of_range: running("f = v(4);");
+    unequal_ranges: running("f = v * v(1,2);");
+    integer_division: running("f = 1 / int(v(1));");
+    singular_matrix: running("f = sum(inv(outer_prod(v, v)));");
+    carried_state: running("total += 1; f = total;");
+    clock: running("f = time(0);");
+    shell_command: Example::of("!! system(\"ls\");", "", "", "");
+    endless_loop: running("dvector big(1,1000000); while (true) big = 1;");
+    huge_array: running("dvector big(1,2000000000);");
+    endless_recursion: Example::new("DATA_SECTION\nPARAMETER_SECTION\n  objective_function_value f\nPROCEDURE_SECTION\n  again();\nFUNCTION again\n  again();\n", "");
+}
+
+#[test]
+fn parameters_that_are_not_numbers() {
+    let state = starting("0 1").state().unwrap();
+    let error = read_parameters(&Source::new("model.par", "# p:\n 0.5 nan"), &state).unwrap_err();
+    insta::assert_snapshot!(error.render(false));
+}
