@@ -16,4 +16,5 @@ mod minimise;
 mod model;
 mod output;
 mod program;
+mod spec;
 mod syntax;

@@ -1,1 +1,300 @@
-//! The graph stage.
+//! Scalar expression graphs: the form of a whole lowered model, and of each small kernel.
+//!
+//! Equal expressions share a node, so a subexpression is computed once for the indices it uses.
+//! A node's arguments are always older than it is, so every pass is a plain loop.
+
+mod derivative;
+mod expr;
+mod formula;
+mod op;
+mod root;
+mod simplify;
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+pub use expr::{Builder, Expr};
+pub use formula::Formula;
+pub use op::{Function, Op};
+pub use root::find_root;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Node(u32);
+
+impl Node {
+    const NONE: Node = Node(u32::MAX);
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    pub fn at(index: usize) -> Self {
+        Self(index as u32)
+    }
+}
+
+/// When a value can change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    Constant,
+    /// Between fits, as in a bootstrap.
+    Data,
+    /// At every evaluation.
+    Parameter,
+}
+
+/// Which expression of the spec made a node. The model holds their spans.
+pub type Origin = u32;
+
+#[derive(Clone, Copy)]
+struct Record {
+    /// Unused places repeat the first argument. For a root, the first indexes `Graph::roots`.
+    arguments: [Node; 3],
+    op: Op,
+    stage: Stage,
+}
+
+#[derive(Clone)]
+struct RootRecord {
+    equation: Arc<Formula>,
+    arguments: Vec<Node>,
+}
+
+/// Finds an existing node. Each is listed under its youngest argument, which keeps the search
+/// in cache however large the graph; only arguments with many users spill to the hash table.
+#[derive(Clone, Default)]
+struct Sharing {
+    /// For each node: its newest listed user, and the next older user in the list it is on.
+    links: Vec<[Node; 2]>,
+    spilled: FxHashMap<(Op, [Node; 3]), Node>,
+    constants: FxHashMap<u64, Node>,
+    roots: FxHashMap<(Arc<Formula>, Vec<Node>), Node>,
+}
+
+#[derive(Clone, Default)]
+pub struct Graph {
+    records: Vec<Record>,
+    /// Each node's value for the data as read, at the start values.
+    values: Vec<f64>,
+    origins: Vec<Origin>,
+    roots: Vec<RootRecord>,
+    sharing: Sharing,
+    /// Stamped on new nodes.
+    pub origin: Origin,
+}
+
+impl Graph {
+    pub fn len(&self) -> usize {
+        self.records.len()
+    }
+
+    pub fn nodes(&self) -> impl DoubleEndedIterator<Item = Node> + use<> {
+        (0..self.len()).map(Node::at)
+    }
+
+    pub fn op(&self, node: Node) -> Op {
+        self.records[node.index()].op
+    }
+
+    pub fn stage(&self, node: Node) -> Stage {
+        self.records[node.index()].stage
+    }
+
+    /// Whether the node depends on an input.
+    pub fn varies(&self, node: Node) -> bool {
+        self.stage(node) == Stage::Parameter
+    }
+
+    pub fn origin_of(&self, node: Node) -> Origin {
+        self.origins[node.index()]
+    }
+
+    /// The value for the data as read, at the start values.
+    pub fn value(&self, node: Node) -> f64 {
+        self.values[node.index()]
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    #[inline]
+    pub fn arguments(&self, node: Node) -> &[Node] {
+        let record = &self.records[node.index()];
+        match record.op {
+            Op::Root => &self.roots[record.arguments[0].index()].arguments,
+            op => &record.arguments[..op.arity()],
+        }
+    }
+
+    /// The equation that a root solves.
+    pub fn equation(&self, node: Node) -> Option<&Arc<Formula>> {
+        let record = &self.records[node.index()];
+        (record.op == Op::Root).then(|| &self.roots[record.arguments[0].index()].equation)
+    }
+
+    pub fn constant(&mut self, value: f64) -> Node {
+        if let Some(&node) = self.sharing.constants.get(&value.to_bits()) {
+            return node;
+        }
+        let node = self.leaf(Stage::Constant, value);
+        self.sharing.constants.insert(value.to_bits(), node);
+        node
+    }
+
+    /// A new datum or input, distinct from any other of the same value.
+    pub fn leaf(&mut self, stage: Stage, value: f64) -> Node {
+        self.push(Op::Leaf, [Node::NONE; 3], stage, value)
+    }
+
+    pub fn unary(&mut self, op: Op, a: Node) -> Node {
+        self.apply(op, [a, a, a])
+    }
+
+    pub fn function(&mut self, function: Function, a: Node) -> Node {
+        self.unary(Op::Function(function), a)
+    }
+
+    pub fn binary(&mut self, op: Op, a: Node, b: Node) -> Node {
+        self.apply(op, [a, b, a])
+    }
+
+    pub fn select(&mut self, condition: Node, then: Node, otherwise: Node) -> Node {
+        self.apply(Op::Select, [condition, then, otherwise])
+    }
+
+    /// Added from the left, which is the form that the planner turns into a loop.
+    pub fn sum(&mut self, terms: impl IntoIterator<Item = Node>) -> Node {
+        let total = terms
+            .into_iter()
+            .reduce(|total, term| self.binary(Op::Add, total, term));
+        total.unwrap_or_else(|| self.constant(0.0))
+    }
+
+    fn apply(&mut self, op: Op, arguments: [Node; 3]) -> Node {
+        let stages = arguments.map(|argument| self.stage(argument));
+        let stage = stages[0].max(stages[1]).max(stages[2]);
+        if stage == Stage::Constant {
+            return self.constant(op.apply(arguments.map(|argument| self.value(argument))));
+        }
+        if let Some(simpler) = self.simplified(op, arguments) {
+            return simpler;
+        }
+        const LONGEST_LIST: usize = 6;
+        let rank = |i: usize| (stages[i] != Stage::Constant, arguments[i]);
+        let anchor = rank(0).max(rank(1)).max(rank(2)).1.index();
+        let newest = self.sharing.links[anchor][0];
+        let (mut user, mut listed) = (newest, 0);
+        while user != Node::NONE {
+            let record = &self.records[user.index()];
+            if record.op == op && record.arguments == arguments {
+                return user;
+            }
+            (user, listed) = (self.sharing.links[user.index()][1], listed + 1);
+        }
+        let node = Node::at(self.len());
+        if listed == LONGEST_LIST {
+            let found = *self.sharing.spilled.entry((op, arguments)).or_insert(node);
+            if found != node {
+                return found;
+            }
+        }
+        let value = op.apply(arguments.map(|argument| self.value(argument)));
+        self.push(op, arguments, stage, value);
+        if listed < LONGEST_LIST {
+            self.sharing.links[node.index()][1] = newest;
+            self.sharing.links[anchor][0] = node;
+        }
+        node
+    }
+
+    /// The root of `equation` in its first operand. The arguments are the two ends of the
+    /// interval, then the equation's other operands.
+    fn root(&mut self, equation: Arc<Formula>, arguments: Vec<Node>) -> Node {
+        let key = (equation, arguments);
+        if let Some(&node) = self.sharing.roots.get(&key) {
+            return node;
+        }
+        let (equation, arguments) = key.clone();
+        let values: Vec<f64> = arguments.iter().map(|&each| self.value(each)).collect();
+        let value = find_root(&equation, &values);
+        let stage = arguments.iter().map(|&each| self.stage(each)).max();
+        let stage = stage.unwrap_or(Stage::Data).max(Stage::Data);
+        let place = Node::at(self.roots.len());
+        self.roots.push(RootRecord {
+            equation,
+            arguments,
+        });
+        let node = self.push(Op::Root, [place; 3], stage, value);
+        self.sharing.roots.insert(key, node);
+        node
+    }
+
+    #[inline]
+    fn push(&mut self, op: Op, arguments: [Node; 3], stage: Stage, value: f64) -> Node {
+        self.records.push(Record {
+            arguments,
+            op,
+            stage,
+        });
+        self.values.push(value);
+        self.origins.push(self.origin);
+        self.sharing.links.push([Node::NONE; 2]);
+        Node::at(self.len() - 1)
+    }
+
+    /// Frees what only building needs. No node may be added afterwards.
+    pub fn finish(&mut self) {
+        self.sharing = Sharing::default();
+    }
+
+    /// The interpreter: every node's value once `given` nodes, inputs or data, take these values.
+    pub fn interpret(&self, given: &[(Node, f64)]) -> Vec<f64> {
+        let mut values = self.values.clone();
+        self.update(&mut values, given, Stage::Parameter);
+        values
+    }
+
+    /// Sets the `given` nodes and recomputes what depends on them, up to the `last` stage.
+    pub fn update(&self, values: &mut [f64], given: &[(Node, f64)], last: Stage) {
+        let mut changed = vec![false; self.len()];
+        for &(node, value) in given {
+            (values[node.index()], changed[node.index()]) = (value, true);
+        }
+        let first = given.iter().map(|(node, _)| node.index()).min();
+        for index in first.unwrap_or(self.len())..self.len() {
+            let (node, record) = (Node::at(index), &self.records[index]);
+            if record.stage > last || changed[index] {
+                continue;
+            }
+            let arguments = self.arguments(node);
+            if arguments.iter().any(|argument| changed[argument.index()]) {
+                changed[index] = true;
+                let value = |argument: &Node| values[argument.index()];
+                values[index] = match self.equation(node) {
+                    Some(equation) => {
+                        find_root(equation, &arguments.iter().map(value).collect::<Vec<_>>())
+                    }
+                    None => record.op.apply(record.arguments.each_ref().map(value)),
+                };
+            }
+        }
+    }
+
+    /// Marks every node that these depend on, themselves included.
+    pub fn reached_from(&self, outputs: impl IntoIterator<Item = Node>) -> Vec<bool> {
+        let mut reached = vec![false; self.len()];
+        for output in outputs {
+            reached[output.index()] = true;
+        }
+        for node in self.nodes().rev() {
+            if reached[node.index()] {
+                for argument in self.arguments(node) {
+                    reached[argument.index()] = true;
+                }
+            }
+        }
+        reached
+    }
+}

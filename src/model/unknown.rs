@@ -1,0 +1,178 @@
+//! Parameters and random effects, and the coordinates in which they are searched.
+
+use std::ops::Range;
+
+use super::Quantity;
+use crate::graph::{Builder, Expr, Node};
+
+/// How the graph's inputs relate to the unknowns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Parameterisation {
+    /// Open bounds are transformed away, and closed ones stay as a box. Every bound of a random
+    /// effect is transformed away.
+    #[default]
+    Fitting,
+    /// Every bound is transformed away, those implied by a prior's support or truncation too.
+    Sampling,
+    /// Each cell is its own coordinate, fixed ones too.
+    Declared,
+}
+
+/// One input of the graph.
+#[derive(Clone, Debug)]
+pub struct Coordinate {
+    pub node: Node,
+    /// A box that the coordinate may rest on.
+    pub lower: f64,
+    pub upper: f64,
+    pub start: f64,
+    /// The first phase that estimates it, from 1.
+    pub phase: u32,
+    pub random: bool,
+    /// Its unknown, and the cell that it moves most.
+    pub unknown: usize,
+    pub cell: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bound {
+    pub value: f64,
+    pub closed: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shape {
+    Free,
+    /// Along the last subscript.
+    Simplex,
+    SumToZero,
+}
+
+pub struct Unknown {
+    /// The nodes are on the declared scale.
+    pub quantity: Quantity,
+    pub random: bool,
+    pub shape: Shape,
+    pub cells: Vec<UnknownCell>,
+    /// Each run of cells that is one simplex or sums to zero, with its first coordinate.
+    /// It has one coordinate fewer than cells.
+    pub groups: Vec<(Range<usize>, usize)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct UnknownCell {
+    pub lower: Bound,
+    pub upper: Bound,
+    pub start: f64,
+    /// A fixed cell is data to the graph, except in [`Parameterisation::Declared`].
+    pub fixed: bool,
+    /// `None` if the cell is fixed or in a group.
+    pub coordinate: Option<(usize, Transform)>,
+}
+
+/// From a coordinate to a cell's value. Always increasing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Transform {
+    Identity,
+    Above(f64),
+    Below(f64),
+    Between(f64, f64),
+}
+
+impl Transform {
+    /// The transform onto an open interval.
+    pub fn onto(lower: f64, upper: f64) -> Self {
+        match (lower.is_finite(), upper.is_finite()) {
+            (false, false) => Self::Identity,
+            (true, false) => Self::Above(lower),
+            (false, true) => Self::Below(upper),
+            (true, true) => Self::Between(lower, upper),
+        }
+    }
+
+    pub fn apply(self, z: Expr<'_>) -> Expr<'_> {
+        match self {
+            Self::Identity => z,
+            Self::Above(lower) => lower + z.exp(),
+            Self::Below(upper) => upper - (-z).exp(),
+            Self::Between(lower, upper) => lower + (upper - lower) * z.inv_logit(),
+        }
+    }
+
+    pub fn log_jacobian(self, z: Expr<'_>) -> Option<Expr<'_>> {
+        match self {
+            Self::Identity => None,
+            Self::Above(_) => Some(z),
+            Self::Below(_) => Some(-z),
+            Self::Between(lower, upper) => Some(((upper - lower).ln() - z) - 2.0 * (-z).softplus()),
+        }
+    }
+
+    /// The coordinate of a value. One on or past a bound is taken to lie just inside it.
+    pub fn coordinate(self, value: f64) -> f64 {
+        let gap = |gap: f64, bound: f64| match gap > 0.0 {
+            true => gap.ln(),
+            false => (f64::EPSILON * bound.abs()).max(1e-30).ln(),
+        };
+        match self {
+            Self::Identity => value,
+            Self::Above(lower) => gap(value - lower, lower),
+            Self::Below(upper) => -gap(upper - value, upper),
+            Self::Between(lower, upper) => gap(value - lower, lower) - gap(upper - value, upper),
+        }
+    }
+}
+
+impl Shape {
+    /// A group's cells from its coordinates, with the log Jacobian for all cells but the last.
+    ///
+    /// The coordinates are an orthonormal basis of the vectors that sum to zero (a Householder
+    /// reflection), so no cell is special. A simplex is the softmax of such a vector.
+    pub fn apply<'g>(
+        self,
+        builder: &'g Builder,
+        coordinates: &[Expr<'g>],
+    ) -> (Vec<Expr<'g>>, Expr<'g>) {
+        let size = (coordinates.len() + 1) as f64;
+        let total = builder.sum(coordinates.iter().copied());
+        let shift = total * (1.0 / (size + size.sqrt()));
+        let mut centred: Vec<_> = coordinates.iter().map(|&z| z - shift).collect();
+        centred.push(total * (-1.0 / size.sqrt()));
+        if self != Shape::Simplex {
+            return (centred, builder.constant(-0.5 * size.ln()));
+        }
+        let log_total = builder.sum(centred.iter().map(|each| each.exp())).log();
+        let shares = centred.iter().map(|&each| (each - log_total).exp());
+        (shares.collect(), 0.5 * size.ln() - size * log_total)
+    }
+
+    /// The coordinates of a group's cells, once those are centred or scaled to fit the shape.
+    pub fn coordinates(self, values: &[f64]) -> Vec<f64> {
+        let logged = |&value: &f64| match self {
+            Shape::Simplex => value.max(1e-30).ln(),
+            _ => value,
+        };
+        let mut values: Vec<f64> = values.iter().map(logged).collect();
+        let size = values.len() as f64;
+        let mean = values.iter().sum::<f64>() / size;
+        let last = values.pop().unwrap_or(0.0) - mean;
+        values
+            .iter()
+            .map(|value| value - mean - last / (size.sqrt() + 1.0))
+            .collect()
+    }
+}
+
+impl Unknown {
+    pub(super) fn write_coordinates(&self, values: &[f64], coordinates: &mut [f64]) {
+        for (cell, &value) in self.cells.iter().zip(values) {
+            if let Some((at, transform)) = cell.coordinate {
+                coordinates[at] = transform.coordinate(value);
+            }
+        }
+        for (cells, first) in &self.groups {
+            let group = self.shape.coordinates(&values[cells.clone()]);
+            coordinates[*first..][..group.len()].copy_from_slice(&group);
+        }
+    }
+}
