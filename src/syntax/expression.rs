@@ -1,0 +1,256 @@
+//! Expressions: precedence, and the forms that the grammar reads as ordinary arguments.
+
+use std::iter::Peekable;
+
+use pest::iterators::{Pair, Pairs};
+
+use super::{
+    Argument, BinaryOp, Binder, DEEPEST_EXPRESSION, Expr, ExprKind, Name, Parts, Reader, Rule,
+};
+use crate::diagnostic::{Diagnostic, Span};
+
+type Tokens<'a> = Peekable<Pairs<'a, Rule>>;
+
+/// An argument, a list element or a binder, before it is known which.
+struct Item {
+    label: Option<Name>,
+    value: Expr,
+    filter: Option<Expr>,
+}
+
+impl Reader<'_> {
+    pub(super) fn expression(&mut self, pair: Pair<Rule>) -> Expr {
+        self.operation(&mut pair.into_inner().peekable(), 0, 0)
+    }
+
+    /// Precedence climbing: reads operators that bind at least as tightly as `weakest`.
+    fn operation(&mut self, tokens: &mut Tokens, weakest: u8, depth: u32) -> Expr {
+        let first = tokens.next().expect("the grammar requires an operand");
+        if depth > DEEPEST_EXPRESSION {
+            tokens.for_each(drop);
+            return self.too_deep(self.span(&first));
+        }
+        let mut left = match first.as_rule() {
+            Rule::prefix => self.prefixed(first, tokens, depth),
+            _ => self.operand(first, tokens),
+        };
+        let mut compared = false;
+        while let Some(op) = tokens.peek().and_then(|next| BinaryOp::from_symbol(next.as_str()))
+            && op.precedence() >= weakest
+        {
+            tokens.next();
+            let tighter = op.precedence() + u8::from(op != BinaryOp::Power);
+            let right = self.operation(tokens, tighter, depth + 1);
+            let span = left.span.to(&right.span);
+            let comparison = op.precedence() == BinaryOp::COMPARISON;
+            if compared && comparison {
+                self.errors.push(
+                    Diagnostic::error("chained_comparison", "comparisons cannot be chained")
+                        .at(&span, "")
+                        .help("join two comparisons with `and`: `a < b and b < c`"),
+                );
+            }
+            compared = comparison;
+            left = self.node(span, ExprKind::Binary(op, Box::new([left, right])));
+        }
+        left
+    }
+
+    fn prefixed(&mut self, sign: Pair<Rule>, tokens: &mut Tokens, depth: u32) -> Expr {
+        let not = sign.as_str() == "not";
+        let precedence = if not { BinaryOp::NOT } else { BinaryOp::NEGATION };
+        let inner = self.operation(tokens, precedence, depth + 1);
+        let span = self.span(&sign).to(&inner.span);
+        match sign.as_str() {
+            "+" => Expr { span, ..inner },
+            "-" => self.node(span, ExprKind::Negate(Box::new(inner))),
+            _ => self.node(span, ExprKind::Not(Box::new(inner))),
+        }
+    }
+
+    /// A primary expression and the subscripts after it.
+    pub(super) fn operand(&mut self, first: Pair<Rule>, tokens: &mut Tokens) -> Expr {
+        let mut operand = self.primary(first);
+        while let Some(pair) = tokens.next_if(|next| next.as_rule() == Rule::subscripts) {
+            let span = Span::new(self.source, operand.span.start..pair.as_span().end());
+            let subscripts = pair.into_inner().map(|each| self.primary(each)).collect();
+            operand = self.node(span, ExprKind::Index(Box::new(operand), subscripts));
+        }
+        operand
+    }
+
+    pub(super) fn primary(&mut self, pair: Pair<Rule>) -> Expr {
+        let span = Span::new(self.source, pair.as_span().start()..pair.as_span().end());
+        let kind = match pair.as_rule() {
+            Rule::number => ExprKind::Number(self.number(&span)),
+            Rule::name => ExprKind::Name(pair.as_str().to_owned()),
+            Rule::text => ExprKind::Text(self.name(pair).text),
+            Rule::all => ExprKind::All,
+            Rule::choice => return self.choice(pair),
+            Rule::call => self.call(pair),
+            Rule::list => self.list(pair),
+            Rule::group => {
+                let mut parts = pair.into_inner().map(|each| self.expression(each));
+                let first = parts.next().expect("the grammar requires an expression");
+                match parts.next() {
+                    Some(second) => ExprKind::Pair(Box::new([first, second])),
+                    None => return Expr { span, ..first },
+                }
+            }
+            _ => return self.expression(pair),
+        };
+        self.node(span, kind)
+    }
+
+    fn number(&mut self, span: &Span) -> f64 {
+        let value = span.text().replace('_', "").parse().unwrap_or(f64::INFINITY);
+        if value.is_infinite() {
+            self.errors.push(
+                Diagnostic::error("number_too_large", "this number is too large to hold")
+                    .at(span, "")
+                    .help("the largest is about 1.8e308; write `inf` for infinity"),
+            );
+        }
+        value
+    }
+
+    fn choice(&mut self, pair: Pair<Rule>) -> Expr {
+        let start = pair.as_span().start();
+        let parts = pair.into_inner().filter(|each| each.as_rule() == Rule::expression);
+        let mut parts = parts.map(|each| self.expression(each));
+        let mut branches = Vec::new();
+        let otherwise = loop {
+            let first = parts.next().expect("the grammar requires an `else`");
+            match parts.next() {
+                Some(value) => branches.push((first, value)),
+                None => break first,
+            }
+        };
+        let span = Span::new(self.source, start..otherwise.span.end);
+        self.node(span, ExprKind::If(branches, Box::new(otherwise)))
+    }
+
+    fn call(&mut self, pair: Pair<Rule>) -> ExprKind {
+        let mut parts = Parts::of(pair);
+        let function = self.name(parts.any());
+        let (items, body) = self.items(&mut parts);
+        let Some(body) = body else {
+            return ExprKind::Call(function, items.into_iter().map(|each| self.argument(each)).collect());
+        };
+        let binders: Vec<_> = items.into_iter().map(|each| self.as_binder(each)).collect();
+        match function.text.as_str() {
+            "solve" => self.solve(&function, binders, body),
+            _ => ExprKind::Reduce(function, binders, Box::new(body)),
+        }
+    }
+
+    fn solve(&mut self, word: &Name, binders: Vec<Binder>, body: Expr) -> ExprKind {
+        if let Ok([Binder { name: Some(variable), set, filter: None }]) = <[Binder; 1]>::try_from(binders)
+            && let ExprKind::Binary(BinaryOp::Equal, sides) = body.kind
+            && let Some([lower, upper]) = match set.kind {
+                ExprKind::Pair(limits) => Some(*limits),
+                ExprKind::List(limits) => limits.try_into().ok(),
+                _ => None,
+            }
+        {
+            let [left, right] = *sides;
+            return ExprKind::Solve(variable, Box::new([lower, upper, left, right]));
+        }
+        self.errors.push(
+            Diagnostic::error("bad_solve", "`solve` takes one variable, its interval and an equation")
+                .at(&word.span, "")
+                .help("write `solve(x in (0, 5): left == right)`"),
+        );
+        ExprKind::All
+    }
+
+    fn list(&mut self, pair: Pair<Rule>) -> ExprKind {
+        let (items, body) = self.items(&mut Parts::of(pair));
+        let items = items.into_iter();
+        match body {
+            Some(body) => ExprKind::Build(items.map(|each| self.as_binder(each)).collect(), Box::new(body)),
+            None => ExprKind::List(items.map(|each| self.element(each)).collect()),
+        }
+    }
+
+    fn items(&mut self, parts: &mut Parts) -> (Vec<Item>, Option<Expr>) {
+        let items = std::iter::from_fn(|| parts.optional(Rule::item));
+        let items = items.map(|each| self.item(each)).collect();
+        let body = parts.optional(Rule::body);
+        (items, body.map(|body| self.expression(Parts::of(body).any())))
+    }
+
+    fn item(&mut self, pair: Pair<Rule>) -> Item {
+        let mut parts = Parts::of(pair);
+        let label = parts.optional(Rule::label).map(|label| self.name(Parts::of(label).any()));
+        let value = self.expression(parts.any());
+        let filter = parts.optional(Rule::word_where).map(|_| self.expression(parts.any()));
+        Item { label, value, filter }
+    }
+
+    fn argument(&mut self, item: Item) -> Argument {
+        if let Some(filter) = &item.filter {
+            self.errors.push(
+                Diagnostic::error("misplaced_where", "`where` belongs after a binder, before its `:`")
+                    .at(&filter.span, "")
+                    .help("write `sum(a in age where a > 3: n[a])`"),
+            );
+        }
+        Argument { name: item.label, value: item.value }
+    }
+
+    fn element(&mut self, item: Item) -> Expr {
+        self.verify_no_label(&item);
+        self.argument(item).value
+    }
+
+    fn verify_no_label(&mut self, item: &Item) {
+        if let Some(label) = &item.label {
+            self.errors.push(
+                Diagnostic::error("misplaced_name", "only the arguments of a call can be named")
+                    .at(&label.span, "")
+                    .help("a binder is written `y in year`, and a comparison `a == b`"),
+            );
+        }
+    }
+
+    pub(super) fn binder(&mut self, pair: Pair<Rule>) -> Binder {
+        let item = self.item(pair);
+        self.as_binder(item)
+    }
+
+    fn as_binder(&mut self, item: Item) -> Binder {
+        self.verify_no_label(&item);
+        let Item { value, filter, .. } = item;
+        match value.kind {
+            ExprKind::Binary(BinaryOp::In, sides) if sides[0].as_name().is_some() => {
+                let [variable, set] = *sides;
+                let text = variable.as_name().unwrap_or_default().to_owned();
+                Binder { name: Some(Name { text, span: variable.span }), set, filter }
+            }
+            _ => Binder { name: None, set: value, filter },
+        }
+    }
+
+    fn node(&mut self, span: Span, kind: ExprKind) -> Expr {
+        let mut depth = 0;
+        kind.for_each_child(|child| depth = depth.max(child.depth + 1));
+        if depth > DEEPEST_EXPRESSION {
+            return self.too_deep(span);
+        }
+        let id = self.spans.len() as u32;
+        self.spans.push(span.clone());
+        Expr { id, span, kind, depth }
+    }
+
+    fn too_deep(&mut self, span: Span) -> Expr {
+        const CODE: &str = "expression_too_long";
+        if self.errors.iter().all(|error| error.code != CODE) {
+            let message = format!("this expression chains more than {DEEPEST_EXPRESSION} operations");
+            let start = Span::new(self.source, span.start..span.start);
+            let error = Diagnostic::error(CODE, message).at(&start, "it starts here");
+            self.errors.push(error.help("use `sum` over a dimension, or name its parts with `let`"));
+        }
+        self.node(span, ExprKind::All)
+    }
+}
