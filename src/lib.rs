@@ -18,3 +18,6 @@ mod output;
 mod program;
 mod spec;
 mod syntax;
+
+#[doc(hidden)]
+pub use cli::main as run_command_line;

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `redd` program.
+
+fn main() -> std::process::ExitCode {
+    redd::run_command_line()
+}

@@ -1,0 +1,167 @@
+//! What the commands that take a spec share: their options, loading, and saving results.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use clap::{Args, ValueHint};
+use serde_json::json;
+
+use super::{Console, Failure, Outcome, Verdict};
+use crate::data::Files;
+use crate::lower::Options;
+use crate::model::Model;
+use crate::output::document::{Document, Provenance, portable};
+use crate::output::folder::Folder;
+use crate::output::text::Style;
+use crate::spec::Spec;
+
+#[derive(Args, Clone)]
+pub struct SpecArgs {
+    /// A .redd spec, or an ADMB .tpl
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub spec: PathBuf,
+    /// Give a constant another value; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = setting, help_heading = "Model")]
+    pub set: Vec<(String, String)>,
+    /// Hold a parameter, or one cell of it, at a value; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = fixing, help_heading = "Model")]
+    pub fix: Vec<(String, f64)>,
+    /// For a .tpl: its data file [default: the .dat of its name]
+    #[arg(long, value_name = "FILE", help_heading = "Model")]
+    pub ind: Option<PathBuf>,
+    /// For a .tpl: its start values [default: the .pin of its name]
+    #[arg(long, value_name = "FILE", help_heading = "Model")]
+    pub ainp: Option<PathBuf>,
+    /// The folder for results [default: results/<spec name>]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "General")]
+    pub out: Option<PathBuf>,
+    /// The seed of any random numbers
+    #[arg(long, value_name = "N", default_value_t = 1, help_heading = "General")]
+    pub seed: u64,
+}
+
+fn setting(text: &str) -> Result<(String, String), String> {
+    match text.split_once('=') {
+        Some((name, value)) if !name.trim().is_empty() => {
+            Ok((name.trim().to_owned(), value.trim().to_owned()))
+        }
+        _ => Err("write NAME=VALUE, with no spaces around the `=`".into()),
+    }
+}
+
+fn fixing(text: &str) -> Result<(String, f64), String> {
+    let (name, value) = setting(text)?;
+    match value.replace('_', "").parse::<f64>() {
+        Ok(number) if number.is_finite() => Ok((name, number)),
+        _ => Err(format!("`{value}` is not a finite number")),
+    }
+}
+
+impl SpecArgs {
+    /// Reads and checks the spec.
+    pub fn load(&self) -> Result<Session, Failure> {
+        self.load_from(Arc::default())
+    }
+
+    pub fn load_from(&self, files: Arc<Files>) -> Result<Session, Failure> {
+        Ok(Session {
+            spec: Spec::load(&self.spec, files)?,
+            options: Options {
+                set: self.set.clone(),
+                fix: self.fix.clone(),
+                ..Options::default()
+            },
+            args: self.clone(),
+        })
+    }
+
+    /// The spec's file name without its extension.
+    pub fn name(&self) -> String {
+        let stem = self.spec.file_stem().unwrap_or_default();
+        stem.to_string_lossy().into_owned()
+    }
+
+    pub fn results(&self) -> PathBuf {
+        let default = || PathBuf::from("results").join(self.name());
+        self.out.clone().unwrap_or_else(default)
+    }
+}
+
+/// A checked spec, with what the command line asks of it.
+pub struct Session {
+    pub spec: Spec,
+    /// `--set` and `--fix`. A command may change the rest before it lowers.
+    pub options: Options,
+    pub args: SpecArgs,
+}
+
+impl Session {
+    pub fn lower(&self) -> Result<Model, Failure> {
+        Ok(self.spec.lower(&self.options)?)
+    }
+
+    /// The results folder, to `add` files to.
+    pub fn folder(&self) -> Folder {
+        Folder::new(self.args.results())
+    }
+
+    /// Complete once the spec has been lowered, since that reads the data.
+    pub fn provenance(&self) -> Provenance {
+        let mut provenance = Provenance::new(&self.args.spec, &self.spec.files);
+        let set: BTreeMap<_, _> = self.args.set.iter().cloned().collect();
+        let fix: BTreeMap<_, _> = self.args.fix.iter().cloned().collect();
+        provenance.options.insert("set".into(), json!(set));
+        provenance.options.insert("fix".into(), json!(fix));
+        for (name, path) in [("ind", &self.args.ind), ("ainp", &self.args.ainp)] {
+            let given = path
+                .as_ref()
+                .map(|path| (name.into(), portable(path).into()));
+            provenance.options.extend(given);
+        }
+        provenance.seed = Some(self.args.seed);
+        provenance
+    }
+
+    /// Stamps the document with this session's provenance, and finishes as [`finish`] does.
+    pub fn finish(
+        &self,
+        console: &Console,
+        document: Document,
+        folder: Folder,
+        verdict: Verdict,
+        summary: impl FnOnce() -> String,
+    ) -> Outcome {
+        let document = document.provenance(self.provenance());
+        finish(console, document, folder, verdict, summary)
+    }
+}
+
+/// Saves the folder, with the document last as `<command>.json`, and then presents the result.
+/// If saving fails the result is still shown, as it may have taken hours.
+pub fn finish(
+    console: &Console,
+    document: Document,
+    mut folder: Folder,
+    verdict: Verdict,
+    summary: impl FnOnce() -> String,
+) -> Outcome {
+    folder.add(format!("{}.json", document.command()), document.to_json());
+    match folder.save() {
+        Ok(()) => console.present(&document, verdict, || summary() + &saved_line(&folder)),
+        Err(error) => console.present(&document.problems([&error]), Verdict::Rejected, summary),
+    }
+}
+
+fn saved_line(folder: &Folder) -> String {
+    const MOST_NAMED: usize = 6;
+    let mut names: Vec<_> = folder.names().map(str::to_owned).collect();
+    // The JSON is saved last but named first.
+    names.rotate_right(1);
+    if names.len() > MOST_NAMED {
+        let more = names.split_off(MOST_NAMED - 1).len();
+        names.push(format!("and {more} more"));
+    }
+    let names = Style::Faint.on(names.join(", "));
+    format!("\nSaved in {}: {names}\n", folder.path().display())
+}

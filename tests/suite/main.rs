@@ -1,0 +1,4 @@
+//! End-to-end tests of the `redd` program. They are one binary, so that it is linked only once.
+
+mod command_line;
+mod support;
