@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::document::Document;
-use super::text::{Style, Table, count, fixed};
+use super::text::{Style, Table, count, fixed, paragraphs};
 use crate::model::{Axis, Member, Model, Term, TermKind, Unknown};
 
 #[derive(Serialize)]
@@ -159,12 +159,6 @@ pub fn summary(path: &Path, model: &Model) -> String {
         unknowns.to_string(),
         terms.to_string(),
     ])
-}
-
-/// Blocks of lines, with an empty line between those that have any.
-pub fn paragraphs(blocks: impl IntoIterator<Item = String>) -> String {
-    let blocks: Vec<_> = blocks.into_iter().filter(|each| !each.is_empty()).collect();
-    blocks.join("\n")
 }
 
 /// `1976..1980, 1983..2017`, so that a gap shows; or the first few labels.

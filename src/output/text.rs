@@ -65,6 +65,12 @@ pub fn duration(seconds: f64) -> String {
     format!("{} {unit}", significant(size, 3))
 }
 
+/// Blocks of lines, with an empty line between those that have any.
+pub fn paragraphs(blocks: impl IntoIterator<Item = String>) -> String {
+    let blocks: Vec<_> = blocks.into_iter().filter(|each| !each.is_empty()).collect();
+    blocks.join("\n")
+}
+
 /// Aligned columns under a bold header. A column that is blank throughout is left out.
 pub struct Table {
     right: Vec<bool>,
