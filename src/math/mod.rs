@@ -7,6 +7,8 @@ mod gamma;
 mod incomplete;
 mod kernels;
 mod normal;
+#[cfg(test)]
+mod tests;
 mod vector;
 
 pub use elementary::{inv_logit, lambert_w, softplus};
