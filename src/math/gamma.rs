@@ -19,7 +19,7 @@ pub(super) const BERNOULLI: [f64; 10] = [
 ];
 
 /// Stirling's series: lgamma(x) exceeds Stirling's formula by this polynomial in 1/x², over x.
-pub const STIRLING: [f64; 8] = {
+pub(super) const STIRLING: [f64; 8] = {
     let mut series = [0.0; 8];
     let mut k = 0;
     while k < series.len() {

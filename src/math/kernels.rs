@@ -111,6 +111,52 @@ impl Kernel for Log {
     }
 }
 
+pub(super) struct Log1p;
+
+impl Kernel for Log1p {
+    const RANGE: (f64, f64) = (-1.0, f64::INFINITY);
+
+    #[inline(always)]
+    fn vector<S: Simd, V: Lanes<S>>(simd: S, x: V) -> V {
+        let rounded = x + 1.0;
+        Log::vector(simd, rounded) + (x - (rounded - 1.0)) / rounded
+    }
+
+    fn scalar(x: f64) -> f64 {
+        libm::log1p(x)
+    }
+}
+
+pub(super) struct Softplus;
+
+impl Kernel for Softplus {
+    const RANGE: (f64, f64) = Exp::RANGE;
+
+    #[inline(always)]
+    fn vector<S: Simd, V: Lanes<S>>(simd: S, x: V) -> V {
+        x.max(0.0) + Log1p::vector(simd, Exp::vector(simd, -x.abs()))
+    }
+
+    fn scalar(x: f64) -> f64 {
+        super::softplus(x)
+    }
+}
+
+pub(super) struct InvLogit;
+
+impl Kernel for InvLogit {
+    const RANGE: (f64, f64) = Exp::RANGE;
+
+    #[inline(always)]
+    fn vector<S: Simd, V: Lanes<S>>(simd: S, x: V) -> V {
+        (Exp::vector(simd, -x) + 1.0).recip()
+    }
+
+    fn scalar(x: f64) -> f64 {
+        super::inv_logit(x)
+    }
+}
+
 pub(super) struct LogGamma;
 
 impl Kernel for LogGamma {

@@ -12,12 +12,15 @@ mod tests;
 mod vector;
 
 pub use elementary::{inv_logit, lambert_w, softplus};
-pub use gamma::{STIRLING, lgamma, polygamma};
+pub use gamma::{lgamma, polygamma};
 pub use incomplete::{Tails, beta_tails, gamma_tails, student_t_cdf, student_t_tails};
 pub use normal::{
     LN_SQRT_TWO_PI, erf, log_normal_cdf, normal_cdf, normal_quantile, normal_quantile_of_log,
 };
-pub use vector::{exp_in_place, lgamma_in_place, log_in_place, polygamma_in_place};
+pub use vector::{
+    exp_in_place, inv_logit_in_place, lgamma_in_place, log_in_place, log1p_in_place,
+    polygamma_in_place, softplus_in_place,
+};
 
 /// A polynomial with its constant term first.
 fn horner(coefficients: &[f64], x: f64) -> f64 {

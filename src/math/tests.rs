@@ -2,7 +2,7 @@ use fearless_simd::Level;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::kernels::{Digamma, Exp, Kernel, Log, LogGamma, Trigamma};
+use super::kernels::{Digamma, Exp, InvLogit, Kernel, Log, Log1p, LogGamma, Softplus, Trigamma};
 use super::vector::apply;
 use super::*;
 
@@ -177,6 +177,16 @@ fn vector_exp_is_within_two_ulp() {
 fn vector_log_is_within_two_ulp() {
     let values = arguments(&[(0.0, 1e6), (0.3, 3.0), (0.999, 1.001)]);
     check_kernel::<Log>(&values, |x, found| within_ulp(found, x.ln(), 1));
+}
+
+#[test]
+fn vector_compounds_of_exp_and_log_equal_the_scalar_ones() {
+    let values = arguments(&[(-750.0, 750.0), (-3.0, 3.0), (-1e-15, 1e-15)]);
+    check_kernel::<Log1p>(&values, |x, found| {
+        found == x.ln_1p() || within_ulp(found, x.ln_1p(), 2)
+    });
+    check_kernel::<Softplus>(&values, |x, found| within_ulp(found, softplus(x), 4));
+    check_kernel::<InvLogit>(&values, |x, found| within_ulp(found, inv_logit(x), 4));
 }
 
 #[test]

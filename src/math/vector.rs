@@ -5,7 +5,9 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, f64x2, f64x4};
 
-use super::kernels::{Digamma, Exp, Kernel, Lanes, Log, LogGamma, Trigamma};
+use super::kernels::{
+    Digamma, Exp, InvLogit, Kernel, Lanes, Log, Log1p, LogGamma, Softplus, Trigamma,
+};
 
 pub fn exp_in_place(values: &mut [f64]) {
     apply::<Exp>(Level::new(), values);
@@ -13,6 +15,18 @@ pub fn exp_in_place(values: &mut [f64]) {
 
 pub fn log_in_place(values: &mut [f64]) {
     apply::<Log>(Level::new(), values);
+}
+
+pub fn log1p_in_place(values: &mut [f64]) {
+    apply::<Log1p>(Level::new(), values);
+}
+
+pub fn softplus_in_place(values: &mut [f64]) {
+    apply::<Softplus>(Level::new(), values);
+}
+
+pub fn inv_logit_in_place(values: &mut [f64]) {
+    apply::<InvLogit>(Level::new(), values);
 }
 
 pub fn lgamma_in_place(values: &mut [f64]) {
