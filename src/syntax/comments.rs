@@ -29,7 +29,9 @@ pub(super) fn comment_start(line: &str) -> Option<usize> {
 pub fn description(span: &Span) -> String {
     let text = &span.source.text;
     let after = text[span.end..].lines().next().unwrap_or("");
-    let after = after.trim_start_matches([' ', '\t', ',', '}']).strip_prefix('#');
+    let after = after
+        .trim_start_matches([' ', '\t', ',', '}'])
+        .strip_prefix('#');
     let first_line = span.text().split_once('\n').map(|(line, _)| line);
     let inside = first_line.and_then(|line| Some(&line[comment_start(line)? + 1..]));
     if let Some(comment) = after.or(inside) {
@@ -39,8 +41,12 @@ pub fn description(span: &Span) -> String {
     let Some(before) = before.strip_suffix('\n') else {
         return String::new();
     };
-    let above = before.rsplit('\n').map_while(|line| line.trim().strip_prefix('#'));
-    let mut lines: Vec<_> = above.map(|line| line.trim_start_matches('#').trim()).collect();
+    let above = before
+        .rsplit('\n')
+        .map_while(|line| line.trim().strip_prefix('#'));
+    let mut lines: Vec<_> = above
+        .map(|line| line.trim_start_matches('#').trim())
+        .collect();
     lines.reverse();
     lines.join(" ")
 }

@@ -18,16 +18,26 @@ impl Reader<'_> {
         let kind = match rule {
             Rule::use_file => DeclarationKind::Use(self.name(parts.any())),
             Rule::dimension => DeclarationKind::Dimension(self.dimension(parts)),
-            Rule::constant => DeclarationKind::Constant(self.name(parts.any()), self.expression(parts.any())),
+            Rule::constant => {
+                DeclarationKind::Constant(self.name(parts.any()), self.expression(parts.any()))
+            }
             Rule::data_file => {
                 let table = self.table(parts.any());
-                DeclarationKind::DataFile(table, parts.0.by_ref().map(|item| self.data_item(item)).collect())
+                DeclarationKind::DataFile(
+                    table,
+                    parts.0.by_ref().map(|item| self.data_item(item)).collect(),
+                )
             }
             Rule::data_inline => {
-                let array = DataArray { span: span.clone(), ..self.data_array(parts.any()) };
+                let array = DataArray {
+                    span: span.clone(),
+                    ..self.data_array(parts.any())
+                };
                 DeclarationKind::DataInline(array, self.expression(parts.any()))
             }
-            Rule::unknown => DeclarationKind::Unknown(Box::new(self.unknown(keyword == "random", parts))),
+            Rule::unknown => {
+                DeclarationKind::Unknown(Box::new(self.unknown(keyword == "random", parts)))
+            }
             Rule::equation => DeclarationKind::Equation(Equation {
                 heading: self.heading(parts),
                 reported: keyword == "report",
@@ -39,7 +49,9 @@ impl Reader<'_> {
             Rule::penalty => DeclarationKind::Penalty(
                 self.heading(parts),
                 self.expression(parts.any()),
-                parts.optional(Rule::weight).map(|weight| self.clause(weight)),
+                parts
+                    .optional(Rule::weight)
+                    .map(|weight| self.clause(weight)),
             ),
             Rule::constraint => {
                 let heading = self.heading(&mut Parts::of(parts.any()));
@@ -52,8 +64,14 @@ impl Reader<'_> {
 
     pub(super) fn heading(&mut self, parts: &mut Parts) -> Heading {
         let name = self.name(parts.required(Rule::name));
-        let binders = parts.optional(Rule::binders).into_iter().flat_map(Pair::into_inner);
-        Heading { name, binders: binders.map(|each| self.binder(each)).collect() }
+        let binders = parts
+            .optional(Rule::binders)
+            .into_iter()
+            .flat_map(Pair::into_inner);
+        Heading {
+            name,
+            binders: binders.map(|each| self.binder(each)).collect(),
+        }
     }
 
     fn dimension(&mut self, parts: &mut Parts) -> Dimension {
@@ -71,12 +89,20 @@ impl Reader<'_> {
                 }
             }
         };
-        Dimension { name, members, time: parts.optional(Rule::time).is_some() }
+        Dimension {
+            name,
+            members,
+            time: parts.optional(Rule::time).is_some(),
+        }
     }
 
     fn table(&mut self, pair: Pair<Rule>) -> TableSource {
         let mut parts = Parts::of(pair);
-        let mut table = TableSource { file: self.name(parts.any()), options: Vec::new(), filters: Vec::new() };
+        let mut table = TableSource {
+            file: self.name(parts.any()),
+            options: Vec::new(),
+            filters: Vec::new(),
+        };
         for part in parts.0 {
             let rule = part.as_rule();
             let mut parts = Parts::of(part);
@@ -101,7 +127,11 @@ impl Reader<'_> {
         let span = self.span(&pair);
         let mut parts = Parts::of(pair);
         let array = self.data_array(parts.any());
-        DataArray { span, column: parts.0.next().map(|column| self.name(column)), ..array }
+        DataArray {
+            span,
+            column: parts.0.next().map(|column| self.name(column)),
+            ..array
+        }
     }
 
     fn data_array(&mut self, pair: Pair<Rule>) -> DataArray {
@@ -111,12 +141,23 @@ impl Reader<'_> {
         let mut keys = Vec::new();
         while let Some(mut key) = parts.optional(Rule::data_key).map(Parts::of) {
             let dimension = self.primary(key.any());
-            keys.push(DataKey { dimension, column: key.0.next().map(|column| self.name(column)) });
+            keys.push(DataKey {
+                dimension,
+                column: key.0.next().map(|column| self.name(column)),
+            });
         }
         let optional = parts.optional(Rule::optional).is_some();
         let member_of = parts.optional(Rule::member_of);
-        let member_of = member_of.map(|clause| self.primary(Parts::of(clause).required(Rule::name)));
-        DataArray { name, span, keys, optional, member_of, column: None }
+        let member_of =
+            member_of.map(|clause| self.primary(Parts::of(clause).required(Rule::name)));
+        DataArray {
+            name,
+            span,
+            keys,
+            optional,
+            member_of,
+            column: None,
+        }
     }
 
     fn unknown(&mut self, random: bool, parts: &mut Parts) -> Unknown {
@@ -150,8 +191,12 @@ impl Reader<'_> {
 
     fn verify_once(&mut self, repeated: bool, clause: &Pair<Rule>) {
         if repeated {
-            let error = Diagnostic::error("repeated_clause", "this repeats or contradicts an earlier clause");
-            self.errors.push(error.at(&self.span(clause), "").help("keep one of them"));
+            let error = Diagnostic::error(
+                "repeated_clause",
+                "this repeats or contradicts an earlier clause",
+            );
+            self.errors
+                .push(error.at(&self.span(clause), "").help("keep one of them"));
         }
     }
 
@@ -179,20 +224,32 @@ impl Reader<'_> {
         let mut parameters = Vec::new();
         while let Some(mut parameter) = parts.optional(Rule::parameter).map(Parts::of) {
             let by_reference = parameter.optional(Rule::by_reference).is_some();
-            parameters.push(Parameter { name: self.name(parameter.any()), by_reference });
+            parameters.push(Parameter {
+                name: self.name(parameter.any()),
+                by_reference,
+            });
         }
         let body = match parts.optional(Rule::block) {
             Some(block) => Body::Block(self.block(block)),
             None => Body::Expression(self.expression(parts.any())),
         };
-        Function { name, parameters, body }
+        Function {
+            name,
+            parameters,
+            body,
+        }
     }
 
     fn term(&mut self, keyword: &str, parts: &mut Parts) -> Term {
-        let heading = parts.optional(Rule::heading).map(|pair| self.heading(&mut Parts::of(pair)));
+        let heading = parts
+            .optional(Rule::heading)
+            .map(|pair| self.heading(&mut Parts::of(pair)));
         let left = self.expression(parts.any());
         let unnamed = || Heading {
-            name: Name { text: left.span.text().replace(['"', ' ', '\n'], ""), span: left.span.clone() },
+            name: Name {
+                text: left.span.text().replace(['"', ' ', '\n'], ""),
+                span: left.span.clone(),
+            },
             binders: Vec::new(),
         };
         let mut term = Term {

@@ -35,7 +35,9 @@ impl Reader<'_> {
             _ => self.operand(first, tokens),
         };
         let mut compared = false;
-        while let Some(op) = tokens.peek().and_then(|next| BinaryOp::from_symbol(next.as_str()))
+        while let Some(op) = tokens
+            .peek()
+            .and_then(|next| BinaryOp::from_symbol(next.as_str()))
             && op.precedence() >= weakest
         {
             tokens.next();
@@ -58,7 +60,11 @@ impl Reader<'_> {
 
     fn prefixed(&mut self, sign: Pair<Rule>, tokens: &mut Tokens, depth: u32) -> Expr {
         let not = sign.as_str() == "not";
-        let precedence = if not { BinaryOp::NOT } else { BinaryOp::NEGATION };
+        let precedence = if not {
+            BinaryOp::NOT
+        } else {
+            BinaryOp::NEGATION
+        };
         let inner = self.operation(tokens, precedence, depth + 1);
         let span = self.span(&sign).to(&inner.span);
         match sign.as_str() {
@@ -103,7 +109,11 @@ impl Reader<'_> {
     }
 
     fn number(&mut self, span: &Span) -> f64 {
-        let value = span.text().replace('_', "").parse().unwrap_or(f64::INFINITY);
+        let value = span
+            .text()
+            .replace('_', "")
+            .parse()
+            .unwrap_or(f64::INFINITY);
         if value.is_infinite() {
             self.errors.push(
                 Diagnostic::error("number_too_large", "this number is too large to hold")
@@ -116,7 +126,9 @@ impl Reader<'_> {
 
     fn choice(&mut self, pair: Pair<Rule>) -> Expr {
         let start = pair.as_span().start();
-        let parts = pair.into_inner().filter(|each| each.as_rule() == Rule::expression);
+        let parts = pair
+            .into_inner()
+            .filter(|each| each.as_rule() == Rule::expression);
         let mut parts = parts.map(|each| self.expression(each));
         let mut branches = Vec::new();
         let otherwise = loop {
@@ -135,7 +147,10 @@ impl Reader<'_> {
         let function = self.name(parts.any());
         let (items, body) = self.items(&mut parts);
         let Some(body) = body else {
-            return ExprKind::Call(function, items.into_iter().map(|each| self.argument(each)).collect());
+            return ExprKind::Call(
+                function,
+                items.into_iter().map(|each| self.argument(each)).collect(),
+            );
         };
         let binders: Vec<_> = items.into_iter().map(|each| self.as_binder(each)).collect();
         match function.text.as_str() {
@@ -145,7 +160,15 @@ impl Reader<'_> {
     }
 
     fn solve(&mut self, word: &Name, binders: Vec<Binder>, body: Expr) -> ExprKind {
-        if let Ok([Binder { name: Some(variable), set, filter: None }]) = <[Binder; 1]>::try_from(binders)
+        if let Ok(
+            [
+                Binder {
+                    name: Some(variable),
+                    set,
+                    filter: None,
+                },
+            ],
+        ) = <[Binder; 1]>::try_from(binders)
             && let ExprKind::Binary(BinaryOp::Equal, sides) = body.kind
             && let Some([lower, upper]) = match set.kind {
                 ExprKind::Pair(limits) => Some(*limits),
@@ -157,9 +180,12 @@ impl Reader<'_> {
             return ExprKind::Solve(variable, Box::new([lower, upper, left, right]));
         }
         self.errors.push(
-            Diagnostic::error("bad_solve", "`solve` takes one variable, its interval and an equation")
-                .at(&word.span, "")
-                .help("write `solve(x in (0, 5): left == right)`"),
+            Diagnostic::error(
+                "bad_solve",
+                "`solve` takes one variable, its interval and an equation",
+            )
+            .at(&word.span, "")
+            .help("write `solve(x in (0, 5): left == right)`"),
         );
         ExprKind::All
     }
@@ -168,7 +194,10 @@ impl Reader<'_> {
         let (items, body) = self.items(&mut Parts::of(pair));
         let items = items.into_iter();
         match body {
-            Some(body) => ExprKind::Build(items.map(|each| self.as_binder(each)).collect(), Box::new(body)),
+            Some(body) => ExprKind::Build(
+                items.map(|each| self.as_binder(each)).collect(),
+                Box::new(body),
+            ),
             None => ExprKind::List(items.map(|each| self.element(each)).collect()),
         }
     }
@@ -177,26 +206,43 @@ impl Reader<'_> {
         let items = std::iter::from_fn(|| parts.optional(Rule::item));
         let items = items.map(|each| self.item(each)).collect();
         let body = parts.optional(Rule::body);
-        (items, body.map(|body| self.expression(Parts::of(body).any())))
+        (
+            items,
+            body.map(|body| self.expression(Parts::of(body).any())),
+        )
     }
 
     fn item(&mut self, pair: Pair<Rule>) -> Item {
         let mut parts = Parts::of(pair);
-        let label = parts.optional(Rule::label).map(|label| self.name(Parts::of(label).any()));
+        let label = parts
+            .optional(Rule::label)
+            .map(|label| self.name(Parts::of(label).any()));
         let value = self.expression(parts.any());
-        let filter = parts.optional(Rule::word_where).map(|_| self.expression(parts.any()));
-        Item { label, value, filter }
+        let filter = parts
+            .optional(Rule::word_where)
+            .map(|_| self.expression(parts.any()));
+        Item {
+            label,
+            value,
+            filter,
+        }
     }
 
     fn argument(&mut self, item: Item) -> Argument {
         if let Some(filter) = &item.filter {
             self.errors.push(
-                Diagnostic::error("misplaced_where", "`where` belongs after a binder, before its `:`")
-                    .at(&filter.span, "")
-                    .help("write `sum(a in age where a > 3: n[a])`"),
+                Diagnostic::error(
+                    "misplaced_where",
+                    "`where` belongs after a binder, before its `:`",
+                )
+                .at(&filter.span, "")
+                .help("write `sum(a in age where a > 3: n[a])`"),
             );
         }
-        Argument { name: item.label, value: item.value }
+        Argument {
+            name: item.label,
+            value: item.value,
+        }
     }
 
     fn element(&mut self, item: Item) -> Expr {
@@ -207,9 +253,12 @@ impl Reader<'_> {
     fn verify_no_label(&mut self, item: &Item) {
         if let Some(label) = &item.label {
             self.errors.push(
-                Diagnostic::error("misplaced_name", "only the arguments of a call can be named")
-                    .at(&label.span, "")
-                    .help("a binder is written `y in year`, and a comparison `a == b`"),
+                Diagnostic::error(
+                    "misplaced_name",
+                    "only the arguments of a call can be named",
+                )
+                .at(&label.span, "")
+                .help("a binder is written `y in year`, and a comparison `a == b`"),
             );
         }
     }
@@ -226,9 +275,20 @@ impl Reader<'_> {
             ExprKind::Binary(BinaryOp::In, sides) if sides[0].as_name().is_some() => {
                 let [variable, set] = *sides;
                 let text = variable.as_name().unwrap_or_default().to_owned();
-                Binder { name: Some(Name { text, span: variable.span }), set, filter }
+                Binder {
+                    name: Some(Name {
+                        text,
+                        span: variable.span,
+                    }),
+                    set,
+                    filter,
+                }
             }
-            _ => Binder { name: None, set: value, filter },
+            _ => Binder {
+                name: None,
+                set: value,
+                filter,
+            },
         }
     }
 
@@ -240,16 +300,23 @@ impl Reader<'_> {
         }
         let id = self.spans.len() as u32;
         self.spans.push(span.clone());
-        Expr { id, span, kind, depth }
+        Expr {
+            id,
+            span,
+            kind,
+            depth,
+        }
     }
 
     fn too_deep(&mut self, span: Span) -> Expr {
         const CODE: &str = "expression_too_long";
         if self.errors.iter().all(|error| error.code != CODE) {
-            let message = format!("this expression chains more than {DEEPEST_EXPRESSION} operations");
+            let message =
+                format!("this expression chains more than {DEEPEST_EXPRESSION} operations");
             let start = Span::new(self.source, span.start..span.start);
             let error = Diagnostic::error(CODE, message).at(&start, "it starts here");
-            self.errors.push(error.help("use `sum` over a dimension, or name its parts with `let`"));
+            self.errors
+                .push(error.help("use `sum` over a dimension, or name its parts with `let`"));
         }
         self.node(span, ExprKind::All)
     }

@@ -11,21 +11,39 @@ use crate::diagnostic::{Diagnostic, Diagnostics, Source, Span};
 
 /// Each declaration's keyword, with an example.
 const FORMS: [(&str, &str); 15] = [
-    ("dim", "`dim year = 1976..2017` or `dim age from \"catch.csv\"`"),
+    (
+        "dim",
+        "`dim year = 1976..2017` or `dim age from \"catch.csv\"`",
+    ),
     ("const", "`const share = 0.1`"),
-    ("data", "`data \"catch.csv\" { catch[year] }` or `data maturity[age] = [0, 0.5, 1]`"),
+    (
+        "data",
+        "`data \"catch.csv\" { catch[year] }` or `data maturity[age] = [0, 0.5, 1]`",
+    ),
     ("param", "`param sigma in (0, inf) = 0.5`"),
     ("random", "`random x[year] = 0`"),
     ("let", "`let escapement[y in year] = run[y] - harvest[y]`"),
     ("report", "`report depletion = biomass[last(year)] / k`"),
     ("fn", "`fn ricker(s, a, b) = s * exp(a - b * s)`"),
-    ("observe", "`observe counts[y in year]: count[y] ~ poisson(mean = n[y])`"),
-    ("process", "`process drift[y in year]: x[y] ~ normal(mean = 0, sd = tau)`"),
+    (
+        "observe",
+        "`observe counts[y in year]: count[y] ~ poisson(mean = n[y])`",
+    ),
+    (
+        "process",
+        "`process drift[y in year]: x[y] ~ normal(mean = 0, sd = tau)`",
+    ),
     ("prior", "`prior lnalpha ~ normal(mean = 0, sd = 10)`"),
     ("penalty", "`penalty smooth = 10 * (s[2] - s[1])^2`"),
-    ("constraint", "`constraint floor[y in year]: spawners[y] >= 10_000`"),
+    (
+        "constraint",
+        "`constraint floor[y in year]: spawners[y] >= 10_000`",
+    ),
     ("use", "`use \"dynamics.redd\"`"),
-    ("procedure", "`procedure { var total = 0  for y in year { total += catch[y] } }`"),
+    (
+        "procedure",
+        "`procedure { var total = 0  for y in year { total += catch[y] } }`",
+    ),
 ];
 
 /// Habits from other languages, each with what Redd writes.
@@ -38,7 +56,10 @@ const HABITS: [(&str, &str); 14] = [
     (";", "declarations need no semicolon: remove it"),
     ("//", "a comment starts with `#`"),
     ("/*", "a comment starts with `#`"),
-    ("%", "write a share as a fraction, and a remainder as `mod(a, b)`"),
+    (
+        "%",
+        "write a share as a fraction, and a remainder as `mod(a, b)`",
+    ),
     ("'", "text goes in double quotes"),
     ("\u{201c}", "text goes in straight double quotes: \""),
     ("\u{2212}", "write the plain minus sign: -"),
@@ -51,7 +72,9 @@ fn is_letter(character: char) -> bool {
 }
 
 fn first_word(text: &str) -> &str {
-    text.split(|character| !is_letter(character)).next().unwrap_or("")
+    text.split(|character| !is_letter(character))
+        .next()
+        .unwrap_or("")
 }
 
 /// The brackets and the words outside comments and quotes, with their offsets.
@@ -63,7 +86,9 @@ fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
             let first = rest.chars().next()?;
             at += match first {
                 '#' => rest.find('\n').unwrap_or(rest.len()),
-                '"' => rest[1..].find(['"', '\n']).map_or(rest.len(), |end| end + 2),
+                '"' => rest[1..]
+                    .find(['"', '\n'])
+                    .map_or(rest.len(), |end| end + 2),
                 _ => first_word(rest).len().max(first.len_utf8()),
             };
             if is_letter(first) || "()[]{}".contains(first) {
@@ -93,7 +118,10 @@ pub(super) fn verify_nesting(source: &Arc<Source>) -> Result<(), Diagnostic> {
                 depth += 1;
             }
             // Two words in a row, neither of them an operator, end an expression.
-            _ if starts_line(&source.text, at) && !["then", "else", "and", "or", "if"].contains(&token) && ends_operand(&source.text[..at]) => {
+            _ if starts_line(&source.text, at)
+                && !["then", "else", "and", "or", "if"].contains(&token)
+                && ends_operand(&source.text[..at]) =>
+            {
                 depth -= std::mem::take(&mut levels[innermost]);
             }
             _ => {}
@@ -127,7 +155,10 @@ fn trim_to_code(mut text: &str) -> &str {
 
 fn ends_operand(text: &str) -> bool {
     let text = trim_to_code(text);
-    let word = text.rsplit(|character| !is_letter(character)).next().unwrap_or("");
+    let word = text
+        .rsplit(|character| !is_letter(character))
+        .next()
+        .unwrap_or("");
     let operator = ["if", "then", "else", "and", "or", "not", "in"].contains(&word);
     text.ends_with([')', ']', '"']) || !(word.is_empty() || operator)
 }
@@ -146,7 +177,9 @@ pub(super) fn explain(source: &Arc<Source>) -> Diagnostics {
     let cuts: Vec<usize> = [0].into_iter().chain(starts).chain([text.len()]).collect();
     // It only slows later parses, and a spec that fails is seldom followed by many.
     pest::set_error_detail(true);
-    let errors = cuts.windows(2).filter_map(|cut| mistake(source, cut[0]..cut[1]));
+    let errors = cuts
+        .windows(2)
+        .filter_map(|cut| mistake(source, cut[0]..cut[1]));
     let mut errors: Vec<_> = errors.take(MOST_ERRORS).collect();
     if errors.is_empty() {
         errors.extend(mistake(source, 0..text.len()));
@@ -158,17 +191,25 @@ fn mistake(source: &Arc<Source>, range: Range<usize>) -> Option<Diagnostic> {
     let text = &source.text[range.clone()];
     let error = Grammar::parse(Rule::spec, text).err()?;
     let attempts = error.parse_attempts();
-    let reached = attempts.as_ref().map_or(0, |attempts| attempts.max_position);
+    let reached = attempts
+        .as_ref()
+        .map_or(0, |attempts| attempts.max_position);
     let reached = text.floor_char_boundary(reached);
     let in_word = text[..reached].ends_with(is_letter) && text[reached..].starts_with(is_letter);
-    let at = if in_word { text[..reached].trim_end_matches(is_letter).len() } else { reached };
+    let at = if in_word {
+        text[..reached].trim_end_matches(is_letter).len()
+    } else {
+        reached
+    };
     let line_start = text[..at].rfind('\n').map_or(0, |end| end + 1);
     let open_quote = text[line_start..at].matches('"').count() % 2 == 1;
     let at = match open_quote && comment_start(&text[line_start..at]).is_none() {
         true => text[..at].rfind('"').unwrap_or(at),
         false => at,
     };
-    let span = |start: usize, length: usize| Span::new(source, range.start + start..range.start + start + length);
+    let span = |start: usize, length: usize| {
+        Span::new(source, range.start + start..range.start + start + length)
+    };
 
     let before = trim_to_code(&text[..at]);
     let keyword = tokens(before).map(|(_, word)| word).next();
@@ -178,26 +219,49 @@ fn mistake(source: &Arc<Source>, range: Range<usize>) -> Option<Diagnostic> {
     let Some(next) = rest.chars().next() else {
         let last = before.len() - before.chars().next_back().map_or(0, char::len_utf8);
         let error = match unclosed(before) {
-            Some((at, bracket)) => Diagnostic::error("syntax", format!("this `{bracket}` is never closed")).at(&span(at, 1), "opened here"),
-            None => Diagnostic::error("syntax", "this declaration is not finished").at(&span(last, before.len() - last), "more must follow"),
+            Some((at, bracket)) => {
+                Diagnostic::error("syntax", format!("this `{bracket}` is never closed"))
+                    .at(&span(at, 1), "opened here")
+            }
+            None => Diagnostic::error("syntax", "this declaration is not finished")
+                .at(&span(last, before.len() - last), "more must follow"),
         };
         return Some(error.help(example.unwrap_or_else(|| "finish it, or remove it".into())));
     };
 
     let found = &rest[..first_word(rest).len().max(next.len_utf8())];
-    let error = Diagnostic::error("syntax", format!("`{}` is not expected here", found.escape_debug().to_string().replace("\\\"", "\"").replace("\\'", "'")));
+    let error = Diagnostic::error(
+        "syntax",
+        format!(
+            "`{}` is not expected here",
+            found
+                .escape_debug()
+                .to_string()
+                .replace("\\\"", "\"")
+                .replace("\\'", "'")
+        ),
+    );
     let mut error = error.at(&span(at, found.len()), "");
     let habit = HABITS.iter().find(|(sign, _)| {
-        let begun = sign.len() == 2 && text[..at].ends_with(&sign[..1]) && rest.starts_with(&sign[1..]);
+        let begun =
+            sign.len() == 2 && text[..at].ends_with(&sign[..1]) && rest.starts_with(&sign[1..]);
         begun || (rest.starts_with(sign) && (*sign != "\"" || open_quote))
     });
     if let Some((_, advice)) = habit {
         return Some(error.help(*advice));
     }
     let open = unclosed(before);
-    if is_letter(next) && open.is_none() && (before.is_empty() || starts_line(text, at)) && Grammar::parse(Rule::spec, before).is_ok() {
+    if is_letter(next)
+        && open.is_none()
+        && (before.is_empty() || starts_line(text, at))
+        && Grammar::parse(Rule::spec, before).is_ok()
+    {
         let keywords = FORMS.map(|form| form.0);
-        return Some(error.suggest(found, keywords, format!("a declaration starts with one of: {}", keywords.join(", "))));
+        return Some(error.suggest(
+            found,
+            keywords,
+            format!("a declaration starts with one of: {}", keywords.join(", ")),
+        ));
     }
     if let Some((at, bracket)) = open.filter(|_| unclosed(text).is_some() || ")]}".contains(next)) {
         error = error.at(&span(at, 1), format!("this `{bracket}` is still open"));

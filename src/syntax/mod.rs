@@ -32,7 +32,11 @@ pub fn parse(source: &Arc<Source>, spans: &mut Vec<Span>) -> Result<Vec<Declarat
     let Ok(pairs) = Grammar::parse(Rule::spec, &source.text) else {
         return Err(mistakes::explain(source));
     };
-    let mut reader = Reader { source, spans, errors: Vec::new() };
+    let mut reader = Reader {
+        source,
+        spans,
+        errors: Vec::new(),
+    };
     let declarations = pairs.filter(|pair| pair.as_rule() != Rule::EOI);
     let declarations = declarations.map(|pair| reader.declaration(pair)).collect();
     match reader.errors.is_empty() {
@@ -55,7 +59,10 @@ impl Reader<'_> {
         let last_part = pair.clone().into_inner().next_back();
         let from = last_part.map_or(span.end(), |last| self.span(&last).end);
         let tail = &self.source.text[from..span.end()];
-        Span::new(self.source, span.start()..from + comments::code_length(tail))
+        Span::new(
+            self.source,
+            span.start()..from + comments::code_length(tail),
+        )
     }
 
     fn name(&self, pair: Pair<Rule>) -> Name {
@@ -83,7 +90,9 @@ impl<'a> Parts<'a> {
 
     /// The next part of this rule, passing over keywords.
     fn required(&mut self, rule: Rule) -> Pair<'a, Rule> {
-        self.0.find(|next| next.as_rule() == rule).expect("the grammar requires this part")
+        self.0
+            .find(|next| next.as_rule() == rule)
+            .expect("the grammar requires this part")
     }
 
     fn any(&mut self) -> Pair<'a, Rule> {

@@ -14,7 +14,9 @@ impl Reader<'_> {
         let (span, rule) = (self.span(&pair), pair.as_rule());
         let mut parts = Parts::of(pair);
         let kind = match rule {
-            Rule::variable => StepKind::Variable(self.heading(&mut parts), self.expression(parts.any())),
+            Rule::variable => {
+                StepKind::Variable(self.heading(&mut parts), self.expression(parts.any()))
+            }
             Rule::alias => {
                 let name = parts.required(Rule::name);
                 match parts.any().as_str() {
@@ -30,7 +32,9 @@ impl Reader<'_> {
             }
             Rule::while_loop => StepKind::While(
                 self.expression(parts.required(Rule::expression)),
-                parts.optional(Rule::word_limit).map(|_| self.expression(parts.any())),
+                parts
+                    .optional(Rule::word_limit)
+                    .map(|_| self.expression(parts.any())),
                 self.block(parts.any()),
             ),
             Rule::branch => self.branch(parts),

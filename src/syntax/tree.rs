@@ -274,7 +274,10 @@ impl BinaryOp {
     pub const NEGATION: u8 = 8;
 
     pub fn from_symbol(symbol: &str) -> Option<Self> {
-        Self::ALL.iter().find(|each| each.0 == symbol).map(|each| each.1)
+        Self::ALL
+            .iter()
+            .find(|each| each.0 == symbol)
+            .map(|each| each.1)
     }
 
     pub fn symbol(self) -> &'static str {

@@ -1,0 +1,178 @@
+//! Which values and arguments each family allows, and what to tell the user about the rest.
+
+use nalgebra::DMatrix;
+
+use super::{Family, Scale};
+
+/// How far proportions may sum from 1: enough for a table rounded to four places.
+pub(super) const TOTAL_TOLERANCE: f64 = 1e-3;
+
+/// Why a value or an argument is not allowed.
+#[derive(Debug)]
+pub struct Violation {
+    /// Completes "... is 0, but": "a lognormal needs a positive value".
+    pub requirement: String,
+    pub fix: String,
+    /// The offending cell of the value or argument.
+    pub cell: usize,
+}
+
+/// Values under test, with the family that they are for.
+struct Check<'a>(Family, &'a [f64]);
+
+impl Check<'_> {
+    fn each(&self, allowed: impl Fn(f64) -> bool, need: &str, fix: &str) -> Result<(), Violation> {
+        match self.1.iter().position(|&x| !allowed(x)) {
+            Some(cell) => Err(self.violation(cell, need, fix)),
+            None => Ok(()),
+        }
+    }
+
+    fn total_is_one(&self, what: &str) -> Result<(), Violation> {
+        let total: f64 = self.1.iter().sum();
+        if (total - 1.0).abs() <= TOTAL_TOLERANCE {
+            return Ok(());
+        }
+        let need = format!("{what} to sum to 1, and the sum is {total:.4}");
+        let fix = "wrap it in `normalize(...)`, or declare an unknown one `simplex`";
+        Err(self.violation(0, &need, fix))
+    }
+
+    fn covariance(&self) -> Result<(), Violation> {
+        let size = self.1.len().isqrt();
+        let matrix = DMatrix::from_row_slice(size, size, self.1);
+        let lopsided = |cell: &usize| {
+            let (i, j) = (cell / size, cell % size);
+            let scale = (matrix[(i, i)] * matrix[(j, j)]).abs().sqrt();
+            (matrix[(i, j)] - matrix[(j, i)]).abs() > 1e-8 * scale
+        };
+        if let Some(cell) = (0..self.1.len()).find(lopsided) {
+            let fix = "give the cell across the diagonal the same value";
+            return Err(self.violation(cell, "`covariance` to be symmetric", fix));
+        }
+        let fix = "make every variance positive, and start the correlations nearer 0";
+        let indefinite = || self.violation(0, "`covariance` to be positive definite", fix);
+        matrix.cholesky().map(|_| ()).ok_or_else(indefinite)
+    }
+
+    fn violation(&self, cell: usize, need: &str, fix: &str) -> Violation {
+        let subject = match self.0 {
+            Family::LeastSquares(Scale::Log) => "least_squares on the log scale".into(),
+            Family::LeastSquares(Scale::Sqrt) => "least_squares on the sqrt scale".into(),
+            Family::LeastSquares(Scale::Identity) => "least_squares".into(),
+            Family::Exponential | Family::InverseGamma => format!("an {}", self.0.name()),
+            family => format!("a {}", family.name()),
+        };
+        Violation {
+            requirement: format!("{subject} needs {need}"),
+            fix: fix.into(),
+            cell,
+        }
+    }
+}
+
+/// Allows the rounding error of a count computed from a proportion.
+fn is_whole(x: f64) -> bool {
+    (x - x.round()).abs() <= 1e-9 * x.abs().max(1.0)
+}
+
+impl Family {
+    /// Checks an observed value. A canonical argument is `None` if it depends on a parameter.
+    pub fn check_value(self, x: &[f64], canonical: &[Option<f64>]) -> Result<(), Violation> {
+        const CORRECT: &str = "correct the value, or mark it missing";
+        const ZERO: &str = "if it means \"no data\", mark it missing or leave it out with `where`; \
+            if it is real, choose a distribution that allows it";
+        let check = Check(self, x);
+        check.each(
+            f64::is_finite,
+            "a finite value",
+            "look for a division by 0 or a log of 0",
+        )?;
+        let argument = |at: usize| canonical.get(at).copied().flatten();
+        match self {
+            Self::Lognormal | Self::Gamma | Self::InverseGamma | Self::LeastSquares(Scale::Log) => {
+                check.each(|x| x > 0.0, "a positive value", ZERO)
+            }
+            Self::Exponential
+            | Self::Multinomial
+            | Self::DirichletMultinomial
+            | Self::LeastSquares(Scale::Sqrt) => {
+                check.each(|x| x >= 0.0, "a value of 0 or more", CORRECT)
+            }
+            Self::Beta => {
+                let fix = "write a percentage as a proportion; for an exact 0 or 1, \
+                    model the counts with a binomial or beta_binomial";
+                check.each(
+                    |x| x > 0.0 && x < 1.0,
+                    "a value strictly between 0 and 1",
+                    fix,
+                )
+            }
+            Self::Dirichlet => {
+                let fix = "pool the empty class with its neighbour, \
+                    or model the counts with a dirichlet_multinomial";
+                check.each(|x| x > 0.0, "every proportion to be positive", fix)?;
+                check.total_is_one("the proportions")
+            }
+            Self::Uniform => {
+                let lower = argument(0).unwrap_or(f64::NEG_INFINITY);
+                let upper = argument(1).unwrap_or(f64::INFINITY);
+                let need = format!("a value from {lower} to {upper}");
+                check.each(|x| x >= lower && x <= upper, &need, "widen the limits")
+            }
+            Self::Bernoulli => {
+                let fix = "for a count of successes, use a binomial";
+                check.each(|x| x == 0.0 || x == 1.0, "0 or 1", fix)
+            }
+            Self::Poisson | Self::NegativeBinomial | Self::Binomial | Self::BetaBinomial => {
+                check.each(|x| x >= 0.0, "a count of 0 or more", CORRECT)?;
+                let fix = "wrap it in `round(...)`, or choose a continuous distribution";
+                check.each(is_whole, "a whole number", fix)?;
+                match (self, argument(0)) {
+                    (Self::Binomial | Self::BetaBinomial, Some(size)) if x[0] > size => {
+                        let need = format!("a count no greater than its size, {size}");
+                        Err(check.violation(0, &need, "see whether count and size are swapped"))
+                    }
+                    _ => Ok(()),
+                }
+            }
+            Self::Normal
+            | Self::StudentT
+            | Self::Cauchy
+            | Self::Logistic
+            | Self::MultivariateNormal
+            | Self::LeastSquares(Scale::Identity) => Ok(()),
+        }
+    }
+
+    /// Checks one argument as the spec names it, at the start values.
+    pub fn check_argument(self, name: &str, values: &[f64]) -> Result<(), Violation> {
+        const FIX: &str = "correct the data behind it, or give its parameters bounds \
+            and start values that keep it in range";
+        let check = Check(self, values);
+        let must_be =
+            |allowed: fn(f64) -> bool, what: &str| match values.iter().position(|&x| !allowed(x)) {
+                Some(cell) => Err(check.violation(cell, &format!("`{name}` to be {what}"), FIX)),
+                None => Ok(()),
+            };
+        must_be(f64::is_finite, "finite")?;
+        match (self, name) {
+            (_, "covariance") => check.covariance(),
+            (_, "location" | "meanlog" | "lower" | "upper")
+            | (Self::Normal | Self::MultivariateNormal, "mean")
+            | (Self::LeastSquares(Scale::Identity), _) => Ok(()),
+            (_, "p") => {
+                must_be(|p| p >= 0.0, "0 or more")?;
+                match self.rank() {
+                    0 => must_be(|p| p <= 1.0, "at most 1"),
+                    _ => check.total_is_one("`p`"),
+                }
+            }
+            (Self::Beta, "mean") => must_be(|x| x > 0.0 && x < 1.0, "strictly between 0 and 1"),
+            (Self::Poisson | Self::NegativeBinomial, "mean")
+            | (Self::Binomial | Self::BetaBinomial, "size")
+            | (Self::LeastSquares(Scale::Sqrt), _) => must_be(|x| x >= 0.0, "0 or more"),
+            _ => must_be(|x| x > 0.0, "positive"),
+        }
+    }
+}

@@ -1,0 +1,508 @@
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+
+use super::{Distribution, Family, Scale};
+use crate::graph::{Builder, Expr, Graph, Node, Stage};
+
+/// A row of the table from R; the script beside the table writes it.
+#[derive(Clone, Debug)]
+struct Case {
+    family: Family,
+    form: usize,
+    arguments: Vec<Vec<f64>>,
+    /// The left side of a density, or the two limits of a mass.
+    at: Vec<f64>,
+    expected: f64,
+}
+
+fn cases(kind: &str) -> Vec<Case> {
+    let numbers =
+        |text: &str| -> Vec<f64> { text.split(' ').map(|x| x.parse().unwrap()).collect() };
+    let table = include_str!("../../tests/reference/distributions.csv");
+    let rows = table
+        .lines()
+        .map(|line| line.split(',').collect::<Vec<_>>());
+    let case = |row: Vec<&str>| {
+        let family = Family::ALL.iter().find(|each| each.0 == row[1]).unwrap().1;
+        let (names, values): (Vec<_>, Vec<_>) = row[2]
+            .split(';')
+            .map(|each| each.split_once('=').unwrap())
+            .unzip();
+        Case {
+            family,
+            form: family
+                .forms()
+                .iter()
+                .position(|form| *form == names)
+                .unwrap(),
+            arguments: values.into_iter().map(numbers).collect(),
+            at: numbers(row[3]),
+            expected: row[4].parse().unwrap(),
+        }
+    };
+    rows.filter(|row| row[0] == kind).map(case).collect()
+}
+
+/// A graph, its output and its arguments' leaves.
+type Built = (Graph, Node, Vec<Node>);
+
+impl Case {
+    /// Builds `output` of the canonical arguments and of `at`, whose leaves are of this stage.
+    fn build(
+        &self,
+        stage: Stage,
+        output: impl for<'g> Fn(&[Expr<'g>], &[Expr<'g>]) -> Expr<'g>,
+    ) -> Built {
+        let mut graph = Graph::default();
+        let mut leaves = |values: &[f64], stage| -> Vec<Node> {
+            values.iter().map(|&x| graph.leaf(stage, x)).collect()
+        };
+        let given: Vec<_> = self
+            .arguments
+            .iter()
+            .map(|each| leaves(each, Stage::Parameter))
+            .collect();
+        let at = leaves(&self.at, stage);
+        let builder = Builder::from(graph);
+        let node = {
+            let exprs =
+                |nodes: &Vec<Node>| -> Vec<_> { nodes.iter().map(|&x| builder.expr(x)).collect() };
+            let given: Vec<_> = given.iter().map(exprs).collect();
+            let slices: Vec<_> = given.iter().map(Vec::as_slice).collect();
+            output(&self.family.canonical(self.form, &slices), &exprs(&at)).node
+        };
+        (builder.into_graph(), node, given.concat())
+    }
+
+    fn density(&self) -> Built {
+        self.build(Stage::Data, |canonical, x| {
+            -self.family.negative_log_density(x, canonical)
+        })
+    }
+
+    fn mass(&self, stage: Stage) -> Built {
+        self.build(stage, |canonical, limits| {
+            self.family
+                .log_mass_between(canonical, Some(limits[0]), Some(limits[1]))
+        })
+    }
+
+    fn log_density_at(&self, x: &[f64]) -> f64 {
+        value(
+            &Case {
+                at: x.to_vec(),
+                ..self.clone()
+            }
+            .density(),
+        )
+    }
+
+    fn canonical(&self) -> Vec<f64> {
+        let builder = Builder::default();
+        let constants =
+            |values: &Vec<f64>| -> Vec<_> { values.iter().map(|&x| builder.constant(x)).collect() };
+        let given: Vec<_> = self.arguments.iter().map(constants).collect();
+        let slices: Vec<_> = given.iter().map(Vec::as_slice).collect();
+        let canonical = self.family.canonical(self.form, &slices);
+        canonical
+            .iter()
+            .map(|each| each.as_constant().unwrap())
+            .collect()
+    }
+}
+
+fn value((graph, node, _): &Built) -> f64 {
+    graph.value(*node)
+}
+
+fn close(found: f64, expected: f64, tolerance: f64) -> bool {
+    found == expected || (found - expected).abs() <= tolerance * expected.abs().max(1.0)
+}
+
+fn case(family: Family, arguments: &[&[f64]], at: &[f64]) -> Case {
+    Case {
+        family,
+        form: 0,
+        arguments: arguments.iter().map(|each| each.to_vec()).collect(),
+        at: at.to_vec(),
+        expected: f64::NAN,
+    }
+}
+
+#[test]
+fn every_form_of_every_density_equals_r() {
+    let cases = cases("density");
+    for case in &cases {
+        let found = value(&case.density());
+        assert!(close(found, case.expected, 1e-11), "{found} for {case:?}");
+    }
+    for &(name, family) in Family::ALL.iter().filter(|each| each.1.option().is_none()) {
+        for form in 0..family.forms().len() {
+            let covered = cases
+                .iter()
+                .any(|case| (case.family, case.form) == (family, form));
+            assert!(covered, "form {form} of {name} is not tested");
+        }
+    }
+}
+
+#[test]
+fn least_squares_is_on_its_scale() {
+    let squares = |scale| -value(&case(Family::LeastSquares(scale), &[&[4.0]], &[25.0]).density());
+    assert_eq!(squares(Scale::Identity), 441.0);
+    assert_eq!(squares(Scale::Sqrt), 9.0);
+    assert!(close(squares(Scale::Log), 6.25_f64.ln().powi(2), 1e-15));
+}
+
+#[test]
+fn masses_equal_r_for_constant_and_data_limits() {
+    let cases = cases("mass");
+    for case in &cases {
+        for stage in [Stage::Constant, Stage::Data] {
+            let found = value(&case.mass(stage));
+            assert!(
+                close(found, case.expected, 1e-10),
+                "{found} for {stage:?} {case:?}"
+            );
+        }
+    }
+    for &(name, family) in Family::ALL {
+        let covered = cases.iter().any(|case| case.family == family);
+        assert_eq!(covered, family.can_truncate(), "{name}");
+    }
+}
+
+#[test]
+fn a_mass_that_cannot_be_computed_is_nan() {
+    let central = case(Family::Poisson, &[&[1e7]], &[1e7, f64::INFINITY]);
+    assert!(value(&central.mass(Stage::Data)).is_nan());
+    let long = case(
+        Family::BetaBinomial,
+        &[&[900.0], &[0.5], &[4.0]],
+        &[0.0, 500.0],
+    );
+    assert!(value(&long.mass(Stage::Data)).is_nan());
+}
+
+/// Compares first and second derivatives in each argument with differences of the order below.
+fn check_derivatives(case: &Case, (mut graph, output, inputs): Built) {
+    let one = graph.constant(1.0);
+    for input in inputs {
+        let x = graph.value(input);
+        let step = 1e-4
+            * if x == 0.0 {
+                1.0
+            } else {
+                x.abs().min((1.0 - x).abs().max(1e-3))
+            };
+        let defined = |x| graph.interpret(&[(input, x)])[output.index()].is_finite();
+        // An argument on the edge of its range has no central difference.
+        let interior = defined(x - step) && defined(x + step);
+        let mut function = output;
+        for order in 1..=2 {
+            let Some(slope) = graph.gradient(function, one, &[input], false)[0] else {
+                break;
+            };
+            let at = |x| graph.interpret(&[(input, x)])[function.index()];
+            let difference = |step| (at(x + step) - at(x - step)) / (2.0 * step);
+            let found = graph.value(slope);
+            assert!(
+                !found.is_nan(),
+                "order {order} at {x} is {found} for {case:?}"
+            );
+            if interior {
+                let expected = (4.0 * difference(0.5 * step) - difference(step)) / 3.0;
+                let noise = 1e-11 * graph.value(function).abs().max(1.0) / step;
+                let agree = (found - expected).abs() <= 1e-5 * expected.abs() + noise;
+                assert!(
+                    agree,
+                    "order {order} at {x} is {found}, not {expected}, for {case:?}"
+                );
+            }
+            function = slope;
+        }
+    }
+}
+
+#[test]
+fn derivatives_equal_finite_differences() {
+    for case in cases("density")
+        .iter()
+        .filter(|case| case.expected.is_finite())
+    {
+        check_derivatives(case, case.density());
+    }
+    for case in &cases("mass") {
+        check_derivatives(case, case.mass(Stage::Data));
+    }
+}
+
+#[test]
+fn invalid_arguments_never_give_a_finite_density() {
+    let invalid = [
+        case(Family::Poisson, &[&[-1.0]], &[0.0]),
+        case(Family::NegativeBinomial, &[&[-0.5], &[2.0]], &[0.0]),
+        case(Family::NegativeBinomial, &[&[0.5], &[-2.5]], &[0.0]),
+        case(Family::Binomial, &[&[3.0], &[1.2]], &[3.0]),
+        case(Family::Binomial, &[&[2.5], &[0.5]], &[3.0]),
+        case(Family::Bernoulli, &[&[-0.2]], &[0.0]),
+        case(Family::Gamma, &[&[-0.5], &[1.0]], &[1.0]),
+        case(Family::Gamma, &[&[1.0], &[1.0]], &[-1.0]),
+        case(Family::Exponential, &[&[1.0]], &[-1.0]),
+        case(Family::Beta, &[&[1.0], &[1.0]], &[1.5]),
+        case(Family::Beta, &[&[-0.5], &[2.0]], &[0.5]),
+        case(Family::StudentT, &[&[0.0], &[1.0], &[-2.5]], &[0.0]),
+        case(Family::Multinomial, &[&[0.9, 0.9]], &[3.0, 2.0]),
+        case(Family::Multinomial, &[&[1.5, -0.5]], &[3.0, 0.0]),
+        case(Family::Dirichlet, &[&[2.0, -0.5]], &[0.5, 0.5]),
+        Case {
+            form: 1,
+            ..case(Family::Lognormal, &[&[1.0], &[-0.3]], &[1.0])
+        },
+    ];
+    for case in invalid {
+        assert!(!value(&case.density()).is_finite(), "{case:?}");
+    }
+}
+
+#[test]
+fn violations_say_what_is_needed() {
+    use Family::*;
+    let known = [Some(5.0), Some(9.0)];
+    let results = [
+        Normal.check_value(&[f64::INFINITY], &[]),
+        Lognormal.check_value(&[0.0], &[]),
+        LeastSquares(Scale::Log).check_value(&[0.0], &[]),
+        Exponential.check_value(&[-1.0], &[]),
+        Beta.check_value(&[45.0], &[]),
+        Uniform.check_value(&[1.0], &known),
+        Bernoulli.check_value(&[2.0], &[]),
+        Poisson.check_value(&[-1.0], &[]),
+        Poisson.check_value(&[2.5], &[]),
+        Binomial.check_value(&[6.0], &known),
+        Dirichlet.check_value(&[1.0, 0.0], &[]),
+        Dirichlet.check_value(&[0.5, 0.4], &[]),
+        Normal.check_argument("sd", &[0.0]),
+        Normal.check_argument("mean", &[f64::NAN]),
+        Binomial.check_argument("p", &[1.5]),
+        Beta.check_argument("mean", &[1.0]),
+        Multinomial.check_argument("p", &[30.0, 70.0]),
+        Multinomial.check_argument("p", &[1.5, -0.5]),
+        MultivariateNormal.check_argument("covariance", &[1.0, 0.5, 0.4, 1.0]),
+        MultivariateNormal.check_argument("covariance", &[1.0, 2.0, 2.0, 1.0]),
+    ];
+    let lines = results.map(|result| {
+        let violation = result.unwrap_err();
+        format!(
+            "cell {}: {}\n    {}",
+            violation.cell, violation.requirement, violation.fix
+        )
+    });
+    insta::assert_snapshot!(lines.join("\n"));
+}
+
+#[test]
+fn the_reference_arguments_pass_their_checks() {
+    for case in cases("density") {
+        for (name, values) in case.family.forms()[case.form].iter().zip(&case.arguments) {
+            case.family.check_argument(name, values).unwrap();
+        }
+    }
+}
+
+const DRAWS: usize = 4000;
+
+fn draws(case: &Case, limits: Option<(f64, f64)>, count: usize) -> Vec<Vec<f64>> {
+    let distribution = Distribution {
+        family: case.family,
+        arguments: &case.canonical(),
+        limits,
+    };
+    let mut random = StdRng::seed_from_u64(1);
+    (0..count)
+        .map(|_| distribution.simulate(&case.at, &mut random).unwrap())
+        .collect()
+}
+
+/// The share of the draws at or below each of their deciles must match the density's own mass.
+fn check_draws(case: &Case, limits: Option<(f64, f64)>, count: usize) {
+    let mut values = draws(case, limits, count).concat();
+    values.sort_by(f64::total_cmp);
+    let (lower, upper) = limits.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
+    assert!(values[0] >= lower && values[count - 1] <= upper, "{case:?}");
+    let mass = |upper| {
+        value(
+            &Case {
+                at: vec![lower, upper],
+                ..case.clone()
+            }
+            .mass(Stage::Constant),
+        )
+    };
+    for decile in 1..10 {
+        let x = values[decile * count / 10];
+        let share = values.partition_point(|&each| each <= x) as f64 / count as f64;
+        let expected = (mass(x) - mass(upper)).exp();
+        let agree = (share - expected).abs() < 2.0 / (count as f64).sqrt();
+        assert!(
+            agree,
+            "{share} of draws are up to {x}, not {expected}, for {case:?}"
+        );
+    }
+}
+
+#[test]
+fn draws_of_one_number_follow_their_distribution() {
+    let mut last = None;
+    for case in cases("mass") {
+        check_draws(&case, Some((case.at[0], case.at[1])), 400);
+        if last.replace(case.arguments.clone()) != Some(case.arguments.clone()) {
+            check_draws(&case, None, DRAWS);
+        }
+    }
+}
+
+#[test]
+fn draws_of_counts_occur_as_often_as_their_density_says() {
+    for case in [
+        case(Family::Bernoulli, &[&[0.3]], &[0.0]),
+        case(
+            Family::Multinomial,
+            &[&[0.2, 0.0, 0.5, 0.3]],
+            &[1.0, 0.0, 1.0, 2.0],
+        ),
+        case(
+            Family::DirichletMultinomial,
+            &[&[0.2, 0.5, 0.3], &[1.5]],
+            &[1.0, 1.0, 2.0],
+        ),
+    ] {
+        let mut draws = draws(&case, None, DRAWS);
+        draws.sort_by(|a, b| a.partial_cmp(b).unwrap());
+        for same in draws.chunk_by(|a, b| a == b) {
+            let expected = DRAWS as f64 * case.log_density_at(&same[0]).exp();
+            assert!(
+                (same.len() as f64 - expected).abs() < 4.0 * expected.sqrt(),
+                "{case:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_fractional_total_is_kept() {
+    let case = case(Family::Multinomial, &[&[0.4, 0.6]], &[2.2, 5.1]);
+    assert!(
+        draws(&case, None, 20)
+            .iter()
+            .all(|x| close(x[0] + x[1], 7.3, 1e-14))
+    );
+}
+
+/// Under the density that they were drawn from, a changed density's ratio to it has mean 1.
+#[test]
+fn draws_of_continuous_slices_match_their_density() {
+    let covariance = [4.0, -1.2, -1.2, 1.0];
+    for case in [
+        case(Family::Dirichlet, &[&[0.8, 3.0, 5.0]], &[0.0; 3]),
+        case(
+            Family::MultivariateNormal,
+            &[&[1.0, 2.0], &covariance],
+            &[0.0; 2],
+        ),
+    ] {
+        let draws = draws(&case, None, DRAWS);
+        let mut changed = case.clone();
+        changed.arguments.last_mut().unwrap()[0] *= 1.2;
+        let ratio = |x: &Vec<f64>| (changed.log_density_at(x) - case.log_density_at(x)).exp();
+        let mean = draws.iter().map(ratio).sum::<f64>() / DRAWS as f64;
+        assert!(close(mean, 1.0, 0.015), "{mean} for {case:?}");
+    }
+}
+
+#[test]
+fn standardised_residuals_of_draws_have_mean_0_and_variance_1() {
+    let mut last = None;
+    for case in cases("density") {
+        // The first row of each family has ordinary arguments.
+        if last.replace(case.family) == Some(case.family) {
+            continue;
+        }
+        let distribution = Distribution {
+            family: case.family,
+            arguments: &case.canonical(),
+            limits: None,
+        };
+        let draws = draws(&case, None, DRAWS);
+        let residuals: Vec<_> = draws.iter().map(|x| distribution.residuals(x)).collect();
+        for cell in 0..case.at.len() {
+            let moment = |power| {
+                let powers = residuals
+                    .iter()
+                    .map(|each| each[cell].standardised.powi(power));
+                powers.sum::<f64>() / DRAWS as f64
+            };
+            let moments = (moment(1), moment(2));
+            assert!(
+                moments.0.abs() < 0.065 && close(moments.1, 1.0, 0.12),
+                "{moments:?} for {case:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_value_comes_back_from_its_residuals() {
+    let squares = [Scale::Identity, Scale::Log, Scale::Sqrt]
+        .map(|scale| case(Family::LeastSquares(scale), &[&[4.0]], &[25.0]));
+    let possible = cases("density")
+        .into_iter()
+        .filter(|case| case.expected.is_finite());
+    for case in possible.chain(squares) {
+        let distribution = Distribution {
+            family: case.family,
+            arguments: &case.canonical(),
+            limits: None,
+        };
+        let residuals = distribution.residuals(&case.at);
+        let scores: Vec<f64> = residuals.iter().map(|each| each.standardised).collect();
+        match distribution.with_residuals(&scores) {
+            Ok(values) if scores[0].is_finite() => {
+                let same = values
+                    .iter()
+                    .zip(&case.at)
+                    .all(|(&a, &b)| close(a, b, 1e-8));
+                assert!(same, "{values:?} for {case:?}");
+            }
+            Ok(_) => assert_eq!(case.at, [0.0], "{case:?}"),
+            Err(_) => assert!(case.family.is_discrete() || case.family == Family::Dirichlet),
+        }
+    }
+}
+
+#[test]
+fn residuals_are_on_the_scale_of_the_term() {
+    let residual = |family, arguments, limits, x| {
+        Distribution {
+            family,
+            arguments,
+            limits,
+        }
+        .residuals(&[x])[0]
+    };
+    let lognormal = residual(Family::Lognormal, &[2.0, 0.5], None, 3.0_f64.exp());
+    assert!(close(lognormal.fitted, 2.0_f64.exp(), 1e-15));
+    assert!(close(lognormal.residual, 1.0, 1e-15) && close(lognormal.standardised, 2.0, 1e-15));
+    let poisson = residual(Family::Poisson, &[4.0], None, 10.0);
+    assert_eq!(
+        (poisson.fitted, poisson.residual, poisson.standardised),
+        (4.0, 6.0, 3.0)
+    );
+    // The median of a half normal is the upper quartile of a whole one.
+    let half = Some((0.0, f64::INFINITY));
+    let median = residual(Family::Normal, &[0.0, 1.0], half, 0.674_489_750_196_081_7);
+    assert!(median.standardised.abs() < 1e-14);
+    // Of 1, 2 and 3 heads in four tosses, 2 is the middle.
+    let middle = residual(Family::Binomial, &[4.0, 0.5], Some((1.0, 3.0)), 2.0);
+    assert!(middle.standardised.abs() < 1e-14);
+}
