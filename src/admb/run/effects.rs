@@ -9,8 +9,8 @@ use crate::admb::syntax::{
     StatementKind, Unary,
 };
 
-const READING_METHODS: [&str; 13] = [
-    "indexmin", "indexmax", "rowmin", "rowmax", "colmin", "colmax", "slicemin", "slicemax",
+const READING_METHODS: [&str; 14] = [
+    "sd", "indexmin", "indexmax", "rowmin", "rowmax", "colmin", "colmax", "slicemin", "slicemax",
     "rowsize", "colsize", "size", "sub", "c_str",
 ];
 

@@ -8,7 +8,7 @@ use super::effects::root;
 use super::machine::Machine;
 use super::output::Manipulator;
 use super::stop::{Outcome, Poison, unsupported};
-use super::value::{Kind, Value, shared};
+use super::value::{Kind, Place, Value, shared};
 use crate::admb::syntax::{Binary, Expression, ExpressionKind, Unary};
 
 pub type Arguments = SmallVec<[Value; 4]>;
@@ -66,9 +66,13 @@ impl<'t> Machine<'t> {
                     self.starts.insert(parameter, start);
                     return Ok(Value::Void);
                 }
+                if name == "sd" {
+                    return subscript(self.standard_errors(object)?, &arguments);
+                }
                 let object = self.evaluate(object)?;
                 self.method(&object, name, &arguments)
             }
+            ExpressionKind::Field(object, name) if name == "sd" => self.standard_errors(object),
             ExpressionKind::Field(_, name) => Err(unsupported(format_args!("the field `{name}`"))),
             ExpressionKind::Unary(operator, operand) => {
                 let operand = self.evaluate(operand)?;
@@ -128,6 +132,20 @@ impl<'t> Machine<'t> {
                 })
             }
         }
+    }
+
+    /// The field `sd` of an `sdreport` variable, which is 0 until the final section.
+    fn standard_errors(&mut self, object: &'t Expression) -> Outcome<Value> {
+        let zeros = each(&self.evaluate(object)?, Kind::Real, |_| 0.0)?;
+        let errors = match zeros {
+            Value::Number(zero, kind) => Value::Place(Place::new(kind, zero)),
+            array => array,
+        };
+        let known = self.standard_errors.iter();
+        for (_, values) in known.filter(|(name, _)| Some(name.as_str()) == object.name()) {
+            errors.fill(values.iter().copied());
+        }
+        Ok(errors)
     }
 
     /// Whether an expression that is not evaluated would give a real number.

@@ -95,9 +95,9 @@ fn elementary(name: &str) -> Option<fn(f64) -> f64> {
         "log2" => f64::log2,
         "log1p" => f64::ln_1p,
         "expm1" => f64::exp_m1,
-        // ADMB's `sqr` is the root, not the square.
-        "sqrt" | "sqr" => f64::sqrt,
-        "square" => |x| x * x,
+
+        "sqrt" => f64::sqrt,
+        "square" | "sqr" => |x| x * x,
         "cube" => |x| x * x * x,
         "fourth" => |x| x.powi(4),
         "fabs" => f64::abs,

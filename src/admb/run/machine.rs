@@ -56,6 +56,7 @@ pub struct Machine<'t> {
     pub phase: Option<i64>,
     pub last_phase: i64,
     pub sd_phase: bool,
+    pub standard_errors: Vec<(String, Vec<f64>)>,
     pub causes: Vec<Diagnostic>,
     pub warnings: Vec<Diagnostic>,
     warned: FxHashSet<(&'static str, usize)>,
@@ -107,6 +108,7 @@ impl<'t> Machine<'t> {
             phase: None,
             last_phase: 1,
             sd_phase: false,
+            standard_errors: Vec::new(),
             causes: Vec::new(),
             warnings: Vec::new(),
             warned: FxHashSet::default(),
@@ -169,7 +171,8 @@ impl<'t> Machine<'t> {
             "CLOCKS_PER_SEC" => Value::integer(1_000_000),
             "npos" => Value::integer(-1),
             "NULL" | "nullptr" | "FALSE" | "mc_phase" | "mceval_phase" => Value::integer(0),
-            "TRUE" | "argc" => Value::integer(1),
+            // Without its brackets, `last_phase` is the address of a function.
+            "last_phase" | "TRUE" | "argc" => Value::integer(1),
             "argv" => Value::Texts(shared(super::value::Texts {
                 first: 0,
                 items: vec![shared(self.options.model.clone())],

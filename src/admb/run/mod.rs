@@ -24,12 +24,12 @@ mod statement;
 mod stop;
 mod system;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod value;
 
 pub use input::read_parameters;
 pub use output::{Notation, format_number};
-pub use procedure::Evaluation;
+pub use procedure::{Evaluation, StandardErrors};
 pub use state::*;
 
 use self::machine::{Machine, Variable};
@@ -56,17 +56,17 @@ pub fn prepare(template: &Template, options: &Options, files: &Files) -> Result<
     })
 }
 
-/// Runs the procedure in the last phase, and then the reports if they are wanted.
+/// Runs the procedure in the last phase, and then the reports if `reports` is given.
 /// `point` holds the cells of each of `State::unknowns`.
 pub fn evaluate(
     template: &Template,
     options: &Options,
     files: &Files,
     point: &[Vec<f64>],
-    with_reports: bool,
+    reports: Option<&StandardErrors>,
 ) -> Result<Evaluation, Diagnostic> {
     prepared(template, options, files, |machine| {
-        machine.evaluation(point, with_reports)
+        machine.evaluation(point, reports)
     })
 }
 

@@ -7,6 +7,9 @@ use super::value::{Value, shared};
 use crate::admb::syntax::{DeclarationKind, FunctionKind, Statement};
 use crate::diagnostic::Diagnostic;
 
+/// For the cells of `sdreport` variables, by name.
+pub type StandardErrors = [(String, Vec<f64>)];
+
 /// What a template gives at one point.
 pub struct Evaluation {
     /// The objective of the last phase, or why it could not be computed.
@@ -19,7 +22,11 @@ pub struct Evaluation {
 }
 
 impl<'t> Machine<'t> {
-    pub fn evaluation(&mut self, point: &[Vec<f64>], with_reports: bool) -> Evaluation {
+    pub fn evaluation(
+        &mut self,
+        point: &[Vec<f64>],
+        reports: Option<&StandardErrors>,
+    ) -> Evaluation {
         self.warnings.clear();
         self.phase = Some(self.last_phase);
         let objective = self
@@ -29,8 +36,8 @@ impl<'t> Machine<'t> {
         let parameters = unknowns
             .map(|each| each.value.values().unwrap_or_default())
             .collect();
-        if with_reports {
-            self.reports(point);
+        if let Some(errors) = reports {
+            self.reports(point, errors);
         }
         let files = self.written.iter().map(|file| {
             let file = &mut *file.borrow_mut();
@@ -157,7 +164,7 @@ impl<'t> Machine<'t> {
         }
     }
 
-    fn reports(&mut self, point: &[Vec<f64>]) {
+    fn reports(&mut self, point: &[Vec<f64>], errors: &StandardErrors) {
         let template = self.template;
         if !template.report.is_empty() {
             let name = Value::string(format!("{}.rep", self.options.model));
@@ -169,6 +176,7 @@ impl<'t> Machine<'t> {
         }
         if !template.final_section.is_empty() {
             // ADMB has found the standard errors by now, and with them whatever `sd_phase()` guards.
+            self.standard_errors = errors.to_vec();
             self.sd_phase = true;
             let outcome = self.procedure(point);
             self.sd_phase = false;

@@ -2,7 +2,7 @@
 
 use super::{Example, objective};
 
-const HEAD: &str = "DATA_SECTION
+pub const HEAD: &str = "DATA_SECTION
   init_vector x(1,3)
   number tau
 PARAMETER_SECTION
@@ -16,7 +16,7 @@ PROCEDURE_SECTION
   random_number_generator rng(17);
 ";
 
-const ADMB: &[(&str, f64)] = &[
+pub const ADMB: &[(&str, f64)] = &[
     ("mfexp(a*50)", 2.21263931776789e+26),
     ("mfexp(-a*50)", 4.51948942590788e-27),
     ("mfexp(-50*a*u)(1)", 5.17555500580187e-17),
@@ -99,7 +99,7 @@ const ADMB: &[(&str, f64)] = &[
 #[test]
 fn functions_give_what_admb_gives() {
     for (expression, expected) in ADMB {
-        let example = Example::new(&format!("{HEAD}  f = {expression};\n"), "3 1 4")
+        let example = Example::new(&format!("{HEAD}  pen = 0; f = {expression};\n"), "3 1 4")
             .with("model.pin", "1.5  0.5 1.25 3  4 1 2 0.5 3 1 2 1 6");
         let found = objective(&example);
         let close = (found - expected).abs() <= 1e-12 * expected.abs();

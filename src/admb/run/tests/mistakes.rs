@@ -2,7 +2,7 @@
 
 use super::Example;
 use crate::admb::run::read_parameters;
-use crate::diagnostic::{Diagnostics, Source};
+use crate::diagnostic::{Diagnostic, Source};
 
 /// Every diagnostic up to the first evaluation.
 fn said(example: &Example) -> String {
@@ -18,14 +18,16 @@ fn said(example: &Example) -> String {
             .concat()
         }
     };
-    Diagnostics(said).to_string()
+    let line = |each: &Diagnostic| format!("{:?} {}: {each}\n", each.severity, each.code);
+    said.iter().map(line).collect()
 }
 
 macro_rules! mistakes {
     ($($name:ident: $example:expr;)*) => {$(
         #[test]
         fn $name() {
-            insta::assert_snapshot!(said(&$example));
+            let said = said(&$example);
+            insta::assert_snapshot!(said);
         }
     )*};
 }
@@ -73,5 +75,5 @@ mistakes! {
 fn parameters_that_are_not_numbers() {
     let state = starting("0 1").state().unwrap();
     let error = read_parameters(&Source::new("model.par", "# p:\n 0.5 nan"), &state).unwrap_err();
-    insta::assert_snapshot!(error.render(false));
+    insta::assert_snapshot!(error);
 }

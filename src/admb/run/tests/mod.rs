@@ -1,4 +1,4 @@
-mod library;
+pub mod library;
 mod mistakes;
 mod rules;
 
@@ -61,7 +61,14 @@ impl Example {
             .unknowns()
             .map(|(each, _)| self.values(&each.name))
             .collect();
-        evaluate(&self.template, &self.options, &self.files, &point, true).unwrap()
+        evaluate(
+            &self.template,
+            &self.options,
+            &self.files,
+            &point,
+            Some(&[]),
+        )
+        .unwrap()
     }
 }
 
