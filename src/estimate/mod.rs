@@ -1,1 +1,21 @@
-//! The estimate stage.
+//! Fits a model: the search through its phases, the verdict, standard errors and residuals.
+
+mod checks;
+mod covariance;
+mod criteria;
+mod engine;
+mod evaluation;
+mod fit;
+pub mod residuals;
+mod result;
+mod surface;
+mod verdict;
+
+pub use checks::ResidualCheck;
+pub use criteria::Criteria;
+pub use engine::{Engine, Output, Worker};
+pub use evaluation::{Evaluation, Timings, bench, evaluate};
+pub use fit::{Optimum, Start, fit};
+pub use residuals::{Residual, StatementValues};
+pub use result::{ActiveConstraint, Estimate, Fit, Kind, Status, TermValue, label};
+pub use verdict::{list, rounded};

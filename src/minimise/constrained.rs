@@ -254,9 +254,9 @@ impl Objective for Violation<'_> {
     }
 
     /// Gauss-Newton, as the objective's own Hessian does not exist here.
-    fn hessian(&mut self, x: &[f64], _: &[f64], coordinates: &[usize], hessian: &mut DMatrix<f64>) {
+    fn hessian(&mut self, x: &[f64], _: &[f64], coordinates: &[usize]) -> DMatrix<f64> {
         self.weigh(x);
-        hessian.fill(0.0);
+        let mut hessian = DMatrix::zeros(coordinates.len(), coordinates.len());
         let (mut unit, mut gradient) = (vec![0.0; self.weights.len()], vec![0.0; x.len()]);
         for k in (0..unit.len()).filter(|&k| self.weights[k] != 0.0) {
             unit[k] = 1.0 / self.scales[k];
@@ -264,8 +264,9 @@ impl Objective for Violation<'_> {
             unit[k] = 0.0;
             let normal: Vec<f64> = coordinates.iter().map(|&i| gradient[i]).collect();
             for (j, &entry) in normal.iter().enumerate() {
-                add_scaled(column_mut(hessian, j), entry, &normal);
+                add_scaled(column_mut(&mut hessian, j), entry, &normal);
             }
         }
+        hessian
     }
 }

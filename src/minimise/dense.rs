@@ -2,7 +2,7 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
-use faer::linalg::{matmul, triangular_solve};
+use faer::linalg::matmul;
 use faer::{Accum, MatMut, MatRef, Par, Side};
 use nalgebra::DMatrix;
 
@@ -84,11 +84,6 @@ pub fn inverse_root(factor: &DMatrix<f64>) -> DMatrix<f64> {
         Par::Seq,
     );
     root
-}
-
-/// Replaces `columns` by L⁻¹ `columns`.
-pub fn whiten(factor: &DMatrix<f64>, columns: &mut DMatrix<f64>) {
-    triangular_solve::solve_lower_triangular_in_place(view(factor), view_mut(columns), Par::Seq);
 }
 
 fn multiply(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> DMatrix<f64> {

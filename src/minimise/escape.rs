@@ -113,6 +113,7 @@ impl Search {
             self.drifts[i] = match sides {
                 [Side::Level, Side::Rises] => Some(Rest::Falling),
                 [Side::Rises, Side::Level] => Some(Rest::Rising),
+                [Side::Level, Side::Level] => Some(Rest::Flat),
                 _ => None,
             };
         }

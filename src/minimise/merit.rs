@@ -151,9 +151,7 @@ impl<'a> Merit<'a> {
     /// The Hessian of the objective and the weighted constraints, without the penalties' stiffness.
     pub fn lagrangian_hessian(&mut self, weights: &[f64]) -> DMatrix<f64> {
         self.counts.hessians += 1;
-        let mut hessian = DMatrix::zeros(self.searched.len(), self.searched.len());
-        (self.objective).hessian(&self.x, weights, &self.searched, &mut hessian);
-        hessian
+        self.objective.hessian(&self.x, weights, &self.searched)
     }
 
     pub fn hessian(&mut self, x: &[f64]) -> DMatrix<f64> {

@@ -30,14 +30,8 @@ pub trait Objective {
     fn gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> f64;
 
     /// The rows and columns `coordinates` of the Hessian of the objective plus
-    /// Σ `weights[k]` × constraint k. Both triangles of `hessian` are overwritten.
-    fn hessian(
-        &mut self,
-        x: &[f64],
-        weights: &[f64],
-        coordinates: &[usize],
-        hessian: &mut DMatrix<f64>,
-    );
+    /// Σ `weights[k]` × constraint k. Both triangles are filled.
+    fn hessian(&mut self, x: &[f64], weights: &[f64], coordinates: &[usize]) -> DMatrix<f64>;
 
     /// What derivatives cost when this many coordinates are searched.
     fn effort(&self, coordinates: usize) -> Effort {
@@ -95,11 +89,13 @@ impl Effort {
 /// One direction of the search.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Coordinate {
-    /// Closed bounds, or infinite. Equal bounds hold the coordinate where it starts.
+    /// Closed bounds, or infinite.
     pub lower: f64,
     pub upper: f64,
     /// A logarithm or a logit: a step of a few units is long, and the far ends are flat.
     pub transformed: bool,
+    /// Held where it starts.
+    pub fixed: bool,
 }
 
 impl Coordinate {
@@ -107,18 +103,15 @@ impl Coordinate {
         lower: f64::NEG_INFINITY,
         upper: f64::INFINITY,
         transformed: false,
+        fixed: false,
+    };
+    pub const FIXED: Self = Self {
+        fixed: true,
+        ..Self::FREE
     };
 
-    pub fn fixed(value: f64) -> Self {
-        Self {
-            lower: value,
-            upper: value,
-            transformed: false,
-        }
-    }
-
     pub fn is_fixed(&self) -> bool {
-        self.lower >= self.upper
+        self.fixed || self.lower >= self.upper
     }
 
     /// The length of an ordinary step from `x`, for want of better knowledge.
@@ -176,6 +169,15 @@ pub enum Rest {
     /// The objective levels off as the coordinate falls without limit.
     Falling,
     Rising,
+    /// The objective is level on both sides.
+    Flat,
+}
+
+impl Rest {
+    /// Whether a gradient here is no sign of failure.
+    pub fn is_held(self) -> bool {
+        matches!(self, Self::Fixed | Self::Lower | Self::Upper)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

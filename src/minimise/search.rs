@@ -145,7 +145,9 @@ impl Search {
 
     pub fn rest(&self, i: usize) -> Rest {
         let (x, coordinate) = (self.point.x[i], &self.coordinates[i]);
-        if x <= coordinate.lower {
+        if self.drifts[i] == Some(Rest::Flat) {
+            Rest::Flat
+        } else if x <= coordinate.lower {
             Rest::Lower
         } else if x >= coordinate.upper {
             Rest::Upper

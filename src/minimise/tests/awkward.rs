@@ -96,7 +96,7 @@ fn a_plateau_is_not_an_optimum() {
 fn unused_and_confounded_coordinates_do_no_harm() {
     let found = free(|x| (x[0] * x[1] - 6.0).square() + 1.0, &[1.0, 1.0, 7.0]);
     assert_value(&found, 1.0, 1e-14);
-    assert_eq!((found.x[2], found.rests[2]), (7.0, Rest::Interior));
+    assert_eq!((found.x[2], found.rests[2]), (7.0, Rest::Flat));
 }
 
 #[test]
@@ -149,17 +149,13 @@ fn minima_on_creases() {
 #[test]
 fn fixed_coordinates_stay() {
     let f = |x: &[Jet]| squares([x[0] - x[1], x[1] - 5.0]);
-    let found = bounded(f, &[Coordinate::fixed(1.0)], &[1.0, 0.0]);
+    let found = bounded(f, &[Coordinate::FIXED], &[1.0, 0.0]);
     assert_at(&found, &[1.0, 3.0], 1e-12);
     assert_eq!(
         found.hessian.as_deref(),
         Some(&DMatrix::from_element(1, 1, 4.0))
     );
-    assert_value(
-        &bounded(f, &[Coordinate::fixed(1.0); 2], &[1.0; 2]),
-        16.0,
-        0.0,
-    );
+    assert_value(&bounded(f, &[Coordinate::FIXED; 2], &[1.0; 2]), 16.0, 0.0);
 }
 
 #[test]

@@ -153,11 +153,11 @@ impl<F: Fn(&[Jet]) -> Vec<Jet>> Objective for Formula<F> {
         self.along(x, 0, 0)[0].value()
     }
 
-    fn hessian(&mut self, x: &[f64], weights: &[f64], among: &[usize], out: &mut DMatrix<f64>) {
-        *out = DMatrix::from_fn(among.len(), among.len(), |i, j| {
+    fn hessian(&mut self, x: &[f64], weights: &[f64], among: &[usize]) -> DMatrix<f64> {
+        DMatrix::from_fn(among.len(), among.len(), |i, j| {
             let outputs = self.along(x, among[i], among[j]);
             outputs[0].0[3] + Self::weighted(&outputs, weights, 3)
-        });
+        })
     }
 
     fn effort(&self, coordinates: usize) -> Effort {

@@ -11,7 +11,7 @@ fn within(lower: f64, upper: f64) -> Coordinate {
     Coordinate {
         lower,
         upper,
-        transformed: false,
+        ..Coordinate::FREE
     }
 }
 

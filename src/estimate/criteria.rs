@@ -1,0 +1,133 @@
+//! AIC and AICc, for objectives that are likelihoods.
+
+use std::f64::consts::TAU;
+
+use serde::Serialize;
+
+use crate::distribution::{Family, Scale};
+use crate::model::{Model, Term, TermKind};
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Criteria {
+    /// Those estimated, less one for each equality constraint. Random effects are not counted.
+    pub parameters: usize,
+    /// The observed cells in the objective; a composition counts one fewer than it has.
+    pub observations: usize,
+    pub aic: Option<f64>,
+    /// Also `None` with too few observations.
+    pub aicc: Option<f64>,
+    /// Why there is no AIC.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub no_aic_because: Option<String>,
+}
+
+impl Criteria {
+    pub(super) fn new(model: &Model, objective: f64, values: &[f64]) -> Self {
+        let equalities = model
+            .constraints
+            .iter()
+            .filter(|constraint| constraint.equality);
+        let parameters = (model
+            .coordinates
+            .iter()
+            .filter(|each| !each.random && each.lower < each.upper)
+            .count())
+        .saturating_sub(
+            equalities
+                .map(|constraint| constraint.quantity.nodes.len())
+                .sum(),
+        );
+        let observed = model
+            .terms
+            .iter()
+            .filter(|term| term.kind == TermKind::Observe);
+        let observations = observed.map(observations).sum();
+        let likelihood = likelihood(model, objective, observations, values);
+        let (aic, aicc) = likelihood.as_ref().map_or((None, None), |&(value, extra)| {
+            let (k, n) = ((parameters + extra) as f64, observations as f64);
+            let aic = 2.0 * (value + k);
+            (
+                Some(aic),
+                (n > k + 1.0).then(|| aic + 2.0 * k * (k + 1.0) / (n - k - 1.0)),
+            )
+        });
+        Self {
+            parameters,
+            observations,
+            aic,
+            aicc,
+            no_aic_because: likelihood.err(),
+        }
+    }
+}
+
+fn observations(term: &Term) -> usize {
+    let composition = term
+        .family
+        .is_some_and(|family| family.rank() == 1 && family != Family::MultivariateNormal);
+    let counted = term
+        .statements
+        .iter()
+        .filter(|each| !each.omitted && each.weight != 0.0);
+    counted
+        .map(|each| (each.width as usize).saturating_sub(usize::from(composition)))
+        .sum()
+}
+
+/// The negative log likelihood, and how many variances were estimated along the way.
+fn likelihood(
+    model: &Model,
+    objective: f64,
+    count: usize,
+    values: &[f64],
+) -> Result<(f64, usize), String> {
+    let random = model.unknowns.iter().filter(|unknown| unknown.random);
+    let random: rustc_hash::FxHashSet<_> = random.flat_map(|each| &each.quantity.nodes).collect();
+    let is_squares = |term: &Term| matches!(term.family, Some(Family::LeastSquares(_)));
+    let weighted = |term: &Term| {
+        term.statements
+            .iter()
+            .any(|each| !each.omitted && each.weight != 0.0)
+    };
+    let terms: Vec<&Term> = model.terms.iter().filter(|term| weighted(term)).collect();
+    for term in &terms {
+        let name = &term.name;
+        let lefts = || term.statements.iter().flat_map(|each| each.left());
+        let reweighted = term
+            .statements
+            .iter()
+            .any(|each| ![0.0, 1.0].contains(&each.weight));
+        match term.kind {
+            TermKind::Penalty => return Err(format!("`{name}` is a penalty")),
+            TermKind::Process | TermKind::Prior if !lefts().any(|node| random.contains(node)) => {
+                return Err(format!("`{name}` penalises parameters"));
+            }
+            _ if reweighted && !is_squares(term) => return Err(format!("`{name}` is weighted")),
+            _ => {}
+        }
+    }
+    if count == 0 {
+        return Err("nothing is observed".to_owned());
+    }
+    if !terms.iter().any(|term| is_squares(term)) {
+        return Ok((objective, 0));
+    }
+    if !terms.iter().all(|term| is_squares(term)) || objective <= 0.0 {
+        return Err("least squares is mixed with likelihoods, or fits exactly".to_owned());
+    }
+    // Normal errors on each term's scale, with one variance divided by the weights.
+    let mut value = 0.5 * count as f64 * ((TAU * objective / count as f64).ln() + 1.0);
+    for term in terms {
+        for statement in term
+            .statements
+            .iter()
+            .filter(|each| !each.omitted && each.weight != 0.0)
+        {
+            value -= 0.5 * statement.weight.ln();
+            if term.family == Some(Family::LeastSquares(Scale::Log)) {
+                value += values[statement.left()[0].index()].ln();
+            }
+        }
+    }
+    Ok((value, 1))
+}

@@ -1,0 +1,261 @@
+//! A model with its compiled code, which any number of threads can refit.
+
+use std::sync::{Arc, OnceLock};
+
+use super::surface::{Joint, Surface};
+use super::{Estimate, Kind};
+use crate::derive::{Compiled, Evaluator};
+use crate::diagnostic::Diagnostics;
+use crate::graph::Node;
+use crate::lower::Options;
+use crate::minimise::{self, Coordinate, Minimum, Precision, Relation, Warm};
+use crate::model::{Model, Quantity, Transform};
+use crate::spec::Spec;
+
+/// Cheap to clone.
+#[derive(Clone)]
+pub struct Engine {
+    pub spec: Spec,
+    pub options: Options,
+    pub model: Arc<Model>,
+    /// For the last phase. Random effects are not searched, and so count as fixed.
+    pub coordinates: Arc<[Coordinate]>,
+    /// The target, then each cell of each constraint, then what is pinned.
+    compiled: Compiled,
+    relations: Arc<[Relation]>,
+    outputs: Arc<OnceLock<Compiled>>,
+}
+
+/// One cell of an unknown or of a report.
+#[derive(Clone, Copy)]
+pub struct Output<'a> {
+    pub quantity: &'a Quantity,
+    pub cell: usize,
+    pub kind: Kind,
+    pub fixed: bool,
+}
+
+impl<'a> Output<'a> {
+    /// Every cell of the unknowns, then of the reports.
+    pub fn all(model: &'a Model) -> impl Iterator<Item = Self> {
+        let unknowns = model.unknowns.iter().flat_map(|unknown| {
+            unknown
+                .cells
+                .iter()
+                .enumerate()
+                .map(|(cell, declared)| Self {
+                    quantity: &unknown.quantity,
+                    cell,
+                    kind: if unknown.random {
+                        Kind::Random
+                    } else {
+                        Kind::Param
+                    },
+                    fixed: declared.fixed,
+                })
+        });
+        let reports = model.reports.iter().flat_map(|quantity| {
+            (0..quantity.nodes.len()).map(move |cell| Self {
+                quantity,
+                cell,
+                kind: Kind::Report,
+                fixed: false,
+            })
+        });
+        unknowns.chain(reports)
+    }
+
+    pub fn node(&self) -> Node {
+        self.quantity.nodes[self.cell]
+    }
+
+    /// As a spec would write it.
+    pub fn name(&self) -> String {
+        self.quantity.cell_name(self.cell)
+    }
+
+    pub fn estimate(&self, value: f64) -> Estimate {
+        Estimate {
+            name: self.quantity.name.clone(),
+            index: self.quantity.cells.index(self.cell),
+            kind: self.kind,
+            value,
+            se: None,
+            at_bound: false,
+            fixed: self.fixed,
+            gradient: None,
+        }
+    }
+}
+
+impl Engine {
+    pub fn new(spec: &Spec, options: &Options) -> Result<Self, Diagnostics> {
+        Ok(Self::of(
+            spec,
+            options,
+            Arc::new(spec.lower(options)?),
+            None,
+        ))
+    }
+
+    fn of(spec: &Spec, options: &Options, model: Arc<Model>, pinned: Option<Node>) -> Self {
+        let (mut nodes, mut relations) = (vec![model.target], Vec::new());
+        for constraint in &model.constraints {
+            nodes.extend(&constraint.quantity.nodes);
+            let relation = if constraint.equality {
+                Relation::Zero
+            } else {
+                Relation::AtLeastZero
+            };
+            relations.resize(nodes.len() - 1, relation);
+        }
+        nodes.extend(pinned);
+        relations.extend(pinned.map(|_| Relation::Zero));
+        let coordinates = model.coordinates.iter().map(|coordinate| {
+            let cell = &model.unknowns[coordinate.unknown].cells[coordinate.cell];
+            let transformed = match cell.coordinate {
+                Some((_, transform)) => transform != Transform::Identity,
+                None => model.unknowns[coordinate.unknown].shape == crate::model::Shape::Simplex,
+            };
+            match coordinate.random {
+                true => Coordinate::FIXED,
+                false => Coordinate {
+                    lower: coordinate.lower,
+                    upper: coordinate.upper,
+                    transformed,
+                    fixed: false,
+                },
+            }
+        });
+        Self {
+            compiled: Compiled::new(&model.graph, &model.inputs(), &nodes, &spec.compiler),
+            coordinates: coordinates.collect(),
+            relations: relations.into(),
+            outputs: Arc::default(),
+            spec: spec.clone(),
+            options: options.clone(),
+            model,
+        }
+    }
+
+    /// The same model with one more constraint: that `node` equals what [`Worker::pin`] says.
+    pub fn pinning(&self, node: Node) -> Self {
+        Self {
+            outputs: Arc::clone(&self.outputs),
+            ..Self::of(
+                &self.spec,
+                &self.options,
+                Arc::clone(&self.model),
+                Some(node),
+            )
+        }
+    }
+
+    pub fn outputs(&self) -> impl Iterator<Item = Output<'_>> {
+        Output::all(&self.model)
+    }
+
+    pub fn output_evaluator(&self) -> Evaluator {
+        let compile = || {
+            let nodes: Vec<Node> = self.outputs().map(|output| output.node()).collect();
+            Compiled::new(
+                &self.model.graph,
+                &self.model.inputs(),
+                &nodes,
+                &self.spec.compiler,
+            )
+        };
+        self.outputs.get_or_init(compile).evaluator()
+    }
+
+    /// The joint objective, whether or not there are random effects.
+    pub(super) fn joint(&self) -> Joint {
+        Joint::new(
+            &self.compiled,
+            Arc::clone(&self.relations),
+            self.coordinates.len(),
+        )
+    }
+
+    /// Working memory for one thread.
+    pub fn worker(&self) -> Worker {
+        Worker {
+            surface: Box::new(self.joint()),
+            outputs: None,
+            data: None,
+            engine: self.clone(),
+        }
+    }
+}
+
+/// Refits one model. What it returns depends on its data, but not on its earlier searches.
+pub struct Worker {
+    pub engine: Engine,
+    pub(super) surface: Box<dyn Surface>,
+    outputs: Option<Evaluator>,
+    /// Data that `outputs` has yet to load.
+    data: Option<Vec<f64>>,
+}
+
+impl Worker {
+    /// Replaces these data nodes, undoing any earlier replacement.
+    pub fn replace_data(&mut self, replaced: &[(Node, f64)]) {
+        let data = self.engine.model.data_with(replaced);
+        self.surface.load_data(&data);
+        self.data = Some(data);
+    }
+
+    /// For an engine from [`Engine::pinning`].
+    pub fn pin(&mut self, value: f64) {
+        self.surface.pin(value);
+    }
+
+    /// The minimum holds the modes of any random effects.
+    pub fn search(
+        &mut self,
+        coordinates: &[Coordinate],
+        start: &[f64],
+        precision: Precision,
+        warm: Option<&Warm>,
+    ) -> Minimum {
+        self.surface.restart(start);
+        let mut minimum =
+            minimise::minimise(&mut *self.surface, coordinates, start, precision, warm);
+        self.surface.complete(&mut minimum.x);
+        minimum
+    }
+
+    /// Searches from an earlier minimum, as after the data have changed.
+    pub fn refit(&mut self, from: &Minimum) -> Minimum {
+        let coordinates = Arc::clone(&self.engine.coordinates);
+        self.search(&coordinates, &from.x, Precision::Refit, Some(&from.warm))
+    }
+
+    /// The evaluator of [`Engine::outputs`], run at `x`.
+    pub(super) fn outputs_at(&mut self, x: &[f64]) -> (&mut Evaluator, &mut dyn Surface) {
+        let outputs = self
+            .outputs
+            .get_or_insert_with(|| self.engine.output_evaluator());
+        if let Some(data) = self.data.take() {
+            outputs.load_data(&data);
+        }
+        outputs.run(x);
+        (outputs, &mut *self.surface)
+    }
+
+    /// The value of each of [`Engine::outputs`].
+    pub fn values(&mut self, x: &[f64]) -> Vec<f64> {
+        let count = self.engine.outputs().count();
+        let (outputs, _) = self.outputs_at(x);
+        (0..count).map(|at| outputs.output(at)).collect()
+    }
+
+    /// The gradient of one output in the search coordinates.
+    pub(super) fn output_gradient(&mut self, x: &[f64], output: usize) -> Vec<f64> {
+        let mut gradient = vec![0.0; x.len()];
+        self.outputs_at(x)
+            .0
+            .gradient(&[(output, 1.0)], &mut gradient);
+        gradient
+    }
+}

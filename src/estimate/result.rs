@@ -1,0 +1,196 @@
+//! What a fit found. The field names are those of the JSON.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use super::{Criteria, Engine, Optimum, Residual, ResidualCheck};
+use crate::diagnostic::Diagnostic;
+use crate::minimise::dense;
+use crate::model::{Member, Model};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Converged,
+    /// A minimum was reached, but the data do not determine every parameter.
+    Singular,
+    NotConverged,
+}
+
+impl Status {
+    pub fn is_trusted(self) -> bool {
+        self == Self::Converged
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    Param,
+    Random,
+    Report,
+}
+
+impl Kind {
+    pub fn keyword(self) -> &'static str {
+        match self {
+            Self::Param => "param",
+            Self::Random => "random",
+            Self::Report => "report",
+        }
+    }
+}
+
+/// One cell of an unknown or a report, on the scale declared.
+#[derive(Clone, Debug, Serialize)]
+pub struct Estimate {
+    pub name: String,
+    pub index: Vec<Member>,
+    pub kind: Kind,
+    pub value: f64,
+    /// `None` for a parameter that is fixed or on a bound, and for what the data do not determine.
+    pub se: Option<f64>,
+    pub at_bound: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub fixed: bool,
+    /// Only from an evaluation, for a parameter or a random effect.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gradient: Option<f64>,
+}
+
+impl Estimate {
+    /// `beta`, `run[1976]` or `q[gillnet,3]`, as R's `posterior` names a variable.
+    pub fn label(&self) -> String {
+        label(&self.name, &self.index)
+    }
+}
+
+/// A cell's name with its subscripts, unquoted.
+pub fn label(name: &str, index: &[Member]) -> String {
+    let subscripts: Vec<String> = index.iter().map(Member::to_string).collect();
+    if index.is_empty() {
+        name.to_owned()
+    } else {
+        format!("{name}[{}]", subscripts.join(","))
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct TermValue {
+    pub name: String,
+    pub kind: &'static str,
+    pub value: f64,
+    pub count: usize,
+    pub skipped: usize,
+}
+
+impl TermValue {
+    /// Every term, from the values of the graph's nodes.
+    pub fn all(model: &Model, values: &[f64]) -> Vec<Self> {
+        let each = model.terms.iter().map(|term| Self {
+            name: term.name.clone(),
+            kind: term.kind.keyword(),
+            value: values[term.value.index()],
+            count: term.count(),
+            skipped: term.skipped,
+        });
+        each.collect()
+    }
+}
+
+/// A cell of a `constraint` that holds the estimates back.
+#[derive(Clone, Debug, Serialize)]
+pub struct ActiveConstraint {
+    pub name: String,
+    pub index: Vec<Member>,
+    /// How much the objective would fall for each unit by which the constraint were eased.
+    pub multiplier: f64,
+}
+
+/// Estimates with their standard errors, and whether to trust them.
+pub struct Fit {
+    pub status: Status,
+    /// With random effects this is the Laplace marginal, and so not the sum of the terms.
+    pub objective: f64,
+    /// The largest gradient of a search coordinate that is free to move.
+    pub max_gradient: f64,
+    pub terms: Vec<TermValue>,
+    /// Every cell of the unknowns, then of the reports, as in [`Engine::outputs`].
+    pub estimates: Vec<Estimate>,
+    pub active_constraints: Vec<ActiveConstraint>,
+    /// Why the status is not `Converged`, and whatever else a reader should know.
+    pub problems: Vec<Diagnostic>,
+    pub criteria: Criteria,
+    pub residuals: Vec<Residual>,
+    pub residual_checks: Vec<ResidualCheck>,
+    pub optimum: Optimum,
+    /// The coordinates' covariance is this times its transpose.
+    pub(super) root: Option<DMatrix<f64>>,
+    pub(super) level: Vec<Vec<f64>>,
+}
+
+impl Fit {
+    pub fn engine(&self) -> &Engine {
+        &self.optimum.engine
+    }
+
+    pub fn model(&self) -> &Arc<Model> {
+        &self.engine().model
+    }
+
+    /// The value of every node of the model's graph at the estimates.
+    pub fn values(&self) -> Vec<f64> {
+        self.model().values_at(&self.optimum.x, &[])
+    }
+
+    /// A matrix that, times its transpose, is the covariance of the coordinates through the parameters.
+    pub fn covariance_root(&self) -> Option<&DMatrix<f64>> {
+        self.root.as_ref()
+    }
+
+    /// Moves of the coordinates that leave the objective as it is.
+    pub fn level_directions(&self) -> &[Vec<f64>] {
+        &self.level
+    }
+
+    /// The positions in `estimates` of the parameters that have a standard error.
+    pub fn estimated_parameters(&self) -> Vec<usize> {
+        let estimated = |estimate: &Estimate| estimate.kind == Kind::Param && estimate.se.is_some();
+        let positions = 0..self.estimates.len();
+        positions
+            .filter(|&at| estimated(&self.estimates[at]))
+            .collect()
+    }
+
+    /// The correlations among these positions in `estimates`; NaN where one has no standard error.
+    /// With random effects, what is shared through their own uncertainty is left out.
+    pub fn correlation(&self, among: &[usize]) -> DMatrix<f64> {
+        const COLUMNS_A_PASS: usize = 64;
+        let Some(root) = &self.root else {
+            return DMatrix::from_element(among.len(), among.len(), f64::NAN);
+        };
+        let mut outputs = self.engine().output_evaluator();
+        outputs.run(&self.optimum.x);
+        let errors: Vec<f64> = (among.iter())
+            .map(|&at| self.estimates[at].se.unwrap_or(f64::NAN))
+            .collect();
+        let mut loadings = DMatrix::zeros(root.ncols(), among.len());
+        for first in (0..root.ncols()).step_by(COLUMNS_A_PASS) {
+            let width = COLUMNS_A_PASS.min(root.ncols() - first);
+            let moved = outputs.jacobian_times(&root.columns(first, width).into_owned());
+            for (k, &at) in among.iter().enumerate() {
+                for j in 0..width {
+                    loadings[(first + j, k)] = moved[(at, j)] / errors[k];
+                }
+            }
+        }
+        let mut correlation = dense::cross_product(&loadings, &loadings);
+        correlation.apply(|entry| *entry = entry.clamp(-1.0, 1.0));
+        for (k, _) in errors.iter().enumerate().filter(|(_, error)| **error > 0.0) {
+            correlation[(k, k)] = 1.0;
+        }
+        correlation
+    }
+}
