@@ -26,6 +26,9 @@ impl<'t> Machine<'t> {
         if let Some((_, function)) = fitting.min_by_key(|(mismatch, _)| *mismatch) {
             return self.enter(function, &arguments);
         }
+        if name.ends_with("cubic_spline_function") {
+            return self.object(name, &arguments);
+        }
         let mut cells = arguments.iter().map(Value::count);
         self.spend(match name {
             "outer_prod" => cells.fold(1, usize::saturating_mul),

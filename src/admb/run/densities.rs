@@ -150,6 +150,7 @@ fn likelihood(name: &str, arguments: &[Value]) -> Outcome<Option<f64>> {
             })?
         }
         ("dbinom", [x, size, p]) => {
+            let kinds = [size.kind(), x.kind()];
             // statsLib's vector forms have the wrong sign on the coefficient.
             let sign = if arguments.iter().all(Value::is_number) {
                 -1.0
@@ -157,7 +158,7 @@ fn likelihood(name: &str, arguments: &[Value]) -> Outcome<Option<f64>> {
                 1.0
             };
             summed([x, size, p], |[x, n, p]| {
-                sign * log_choose(n, x, Kind::Variable) - x * p.ln() - (n - x) * (1.0 - p).ln()
+                sign * log_choose(n, x, kinds) - x * p.ln() - (n - x) * (1.0 - p).ln()
             })?
         }
         ("dmultinom", [x, p]) => {

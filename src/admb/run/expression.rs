@@ -91,6 +91,9 @@ impl<'t> Machine<'t> {
                 if let Some(operator) = operator {
                     value = binary(*operator, &target, &value)?;
                 }
+                if self.tracing {
+                    self.trace(value.poison(), &expression.span);
+                }
                 assign(&target, &value)?;
                 Ok(target)
             }
@@ -134,7 +137,7 @@ impl<'t> Machine<'t> {
         }
     }
 
-    /// The field `sd` of an `sdreport` variable, which is 0 until the final section.
+    /// The field `sd` of an `sdreport` variable, which is 0 until the reports.
     fn standard_errors(&mut self, object: &'t Expression) -> Outcome<Value> {
         let zeros = each(&self.evaluate(object)?, Kind::Real, |_| 0.0)?;
         let errors = match zeros {

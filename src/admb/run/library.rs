@@ -41,7 +41,7 @@ pub fn call(name: &str, arguments: &[Value]) -> Outcome<Option<Value>> {
         ("isfinite", [x]) => each(x, Kind::Integer, |x| x.is_finite().into()),
         ("gammln", [x]) => each(x, kind, |x| log_gamma(x, kind)),
         ("factln", [x]) => each(x, kind, |x| log_gamma(x + 1.0, kind)),
-        ("log_comb", [n, k]) => cellwise(n, k, kind, |n, k| log_choose(n, k, kind)),
+        ("log_comb", [n, k]) => cellwise(n, k, kind, |a, b| log_choose(a, b, [n.kind(), k.kind()])),
         ("pow", [a, b]) => cellwise(a, b, kind, f64::powf),
         ("atan2", [a, b]) => cellwise(a, b, kind, f64::atan2),
         ("fmod", [a, b]) => cellwise(a, b, kind, |a, b| a % b),
@@ -161,8 +161,10 @@ pub fn log_gamma(x: f64, kind: Kind) -> f64 {
     (x - 0.5) * base.ln() - base + (2.506_628_274_65 * (1.0 + terms.sum::<f64>())).ln()
 }
 
-pub fn log_choose(n: f64, k: f64, kind: Kind) -> f64 {
-    log_gamma(n + 1.0, kind) - log_gamma(k + 1.0, kind) - log_gamma(n - k + 1.0, kind)
+/// `kinds` are those of `n` and `k`.
+pub fn log_choose(n: f64, k: f64, kinds: [Kind; 2]) -> f64 {
+    let rest = log_gamma(n - k + 1.0, kinds[0].max(kinds[1]));
+    log_gamma(n + 1.0, kinds[0]) - log_gamma(k + 1.0, kinds[1]) - rest
 }
 
 fn polynomial(x: f64, rising: &[f64]) -> f64 {

@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::carried::PhaseUse;
 use super::output::{File, Manipulator, Notation, Output};
 use super::state::{Options, Section, Unknown};
 use super::stop::{Outcome, Poison, Stop, beyond_limit};
@@ -56,6 +57,10 @@ pub struct Machine<'t> {
     pub phase: Option<i64>,
     pub last_phase: i64,
     pub sd_phase: bool,
+    pub asked_sd_phase: bool,
+    pub phase_use: PhaseUse<'t>,
+    /// Whether to note where poison is first read.
+    pub tracing: bool,
     pub standard_errors: Vec<(String, Vec<f64>)>,
     pub causes: Vec<Diagnostic>,
     pub warnings: Vec<Diagnostic>,
@@ -108,6 +113,9 @@ impl<'t> Machine<'t> {
             phase: None,
             last_phase: 1,
             sd_phase: false,
+            asked_sd_phase: false,
+            phase_use: PhaseUse::default(),
+            tracing: false,
             standard_errors: Vec::new(),
             causes: Vec::new(),
             warnings: Vec::new(),
@@ -180,9 +188,9 @@ impl<'t> Machine<'t> {
             "adprogram_name" => Value::string(&self.options.model),
             "global_datafile" => Value::Pointer(self.data_file.clone()),
             "global_parfile" => Value::Pointer(self.start_file.clone()),
-            "current_phase" => Value::integer(self.phase.unwrap_or(1)),
+            "current_phase" => Value::integer(self.ask_phase()),
             "max_number_phases" => Value::integer(self.last_phase),
-            "sd_phase" => Value::truth(self.sd_phase),
+            "sd_phase" => self.ask_sd_phase(),
             "pobjfun" => Value::Pointer(shared(self.objective()?.value.clone())),
             "gmax" => real(f64::NAN),
             "arrmblsize" | "ad_exit" => Value::Place(Place::new(Kind::Integer, 0.0)),
@@ -197,6 +205,16 @@ impl<'t> Machine<'t> {
             }
             _ => return None,
         })
+    }
+
+    pub fn ask_phase(&mut self) -> i64 {
+        self.phase_use.questions += 1;
+        self.phase.unwrap_or(1)
+    }
+
+    pub fn ask_sd_phase(&mut self) -> Value {
+        self.asked_sd_phase = true;
+        Value::truth(self.sd_phase)
     }
 
     pub fn objective(&self) -> Option<&Variable<'t>> {

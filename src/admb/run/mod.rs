@@ -6,6 +6,7 @@
 mod arithmetic;
 mod array;
 mod call;
+mod carried;
 mod densities;
 mod effects;
 mod expression;
@@ -44,15 +45,19 @@ const STACK_BYTES: usize = 64 << 20;
 
 /// Reads a template's files, and runs everything that comes before the first evaluation.
 pub fn prepare(template: &Template, options: &Options, files: &Files) -> Result<State, Diagnostic> {
-    prepared(template, options, files, |machine| State {
+    prepared(template, options, files, |mut machine| State {
         globals: machine
             .variables
             .iter()
-            .map(|each| global(machine, each))
+            .map(|each| global(&machine, each))
             .collect(),
         last_phase: machine.last_phase,
         warnings: machine.warnings.clone(),
         options: options.clone(),
+        carried: machine.carried(|| {
+            let mut fresh = Machine::new(template, options, files);
+            fresh.prepare().ok().map(|()| fresh)
+        }),
     })
 }
 
@@ -60,26 +65,27 @@ pub fn prepare(template: &Template, options: &Options, files: &Files) -> Result<
 /// `point` holds the cells of each of `State::unknowns`.
 pub fn evaluate(
     template: &Template,
-    options: &Options,
+    state: &State,
     files: &Files,
     point: &[Vec<f64>],
     reports: Option<&StandardErrors>,
 ) -> Result<Evaluation, Diagnostic> {
-    prepared(template, options, files, |machine| {
-        machine.evaluation(point, reports)
+    let carried = state.carried.clone()?;
+    prepared(template, &state.options, files, |mut machine| {
+        machine.evaluation(point, &carried, reports)
     })
 }
 
-fn prepared<T: Send>(
-    template: &Template,
-    options: &Options,
-    files: &Files,
-    then: impl FnOnce(&mut Machine) -> T + Send,
+fn prepared<'t, T: Send>(
+    template: &'t Template,
+    options: &'t Options,
+    files: &'t Files,
+    then: impl FnOnce(Machine<'t>) -> T + Send,
 ) -> Result<T, Diagnostic> {
     let run = || {
         let mut machine = Machine::new(template, options, files);
         match machine.prepare() {
-            Ok(()) => Ok(then(&mut machine)),
+            Ok(()) => Ok(then(machine)),
             // A template's own check on its data fails late, and the first fault says why.
             Err(stop @ (Stop::Exit(_) | Stop::Fatal(_))) => {
                 let misread = ["admb_short_file", "admb_not_a_number"];

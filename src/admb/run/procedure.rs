@@ -2,10 +2,13 @@
 
 use super::machine::Machine;
 use super::output::Output;
-use super::stop::{Outcome, Poison, Stop, unsupported};
+use super::state::Carried;
+use super::stop::{Outcome, Stop, unsupported};
 use super::value::{Value, shared};
-use crate::admb::syntax::{DeclarationKind, FunctionKind, Statement};
+use crate::admb::syntax::{FunctionKind, Statement};
 use crate::diagnostic::Diagnostic;
+
+const MOST_PHASES: i64 = 100;
 
 /// For the cells of `sdreport` variables, by name.
 pub type StandardErrors = [(String, Vec<f64>)];
@@ -25,19 +28,23 @@ impl<'t> Machine<'t> {
     pub fn evaluation(
         &mut self,
         point: &[Vec<f64>],
+        carried: &Carried,
         reports: Option<&StandardErrors>,
     ) -> Evaluation {
         self.warnings.clear();
-        self.phase = Some(self.last_phase);
+        // What is skipped now either spoils the objective, and is reported as its cause, or does not matter.
+        self.quiet = true;
         let objective = self
-            .settled_objective(point)
+            .last_objective(point, carried)
             .map_err(|stop| self.cause(stop));
+        self.quiet = false;
         let unknowns = self.variables.iter().filter(|each| each.unknown.is_some());
         let parameters = unknowns
             .map(|each| each.value.values().unwrap_or_default())
             .collect();
         if let Some(errors) = reports {
-            self.reports(point, errors);
+            self.standard_errors = errors.to_vec();
+            self.reports(point);
         }
         let files = self.written.iter().map(|file| {
             let file = &mut *file.borrow_mut();
@@ -51,33 +58,61 @@ impl<'t> Machine<'t> {
         }
     }
 
-    /// Sets the parameters as ADMB does before an evaluation, which centres active deviations.
-    fn set_parameters(&self, point: &[Vec<f64>], fixed_too: bool) {
+    fn last_objective(&mut self, point: &[Vec<f64>], carried: &Carried) -> Outcome<f64> {
+        let unknowns = self.variables.iter().filter(|each| each.unknown.is_some());
+        for (variable, values) in unknowns.zip(point) {
+            variable.value.fill(values.iter().copied());
+        }
+        let first = if carried.across_phases {
+            1
+        } else {
+            self.last_phase
+        };
+        self.run_phases(first, point)?;
+        for _ in 1..carried.passes {
+            self.procedure(point)?;
+        }
+        self.procedure(point)
+    }
+
+    /// Evaluates each phase from `first` once, and stops on entering the last.
+    pub fn run_phases(&mut self, first: i64, point: &[Vec<f64>]) -> Outcome<()> {
+        for phase in first..self.last_phase.min(MOST_PHASES) {
+            self.enter_phase(phase)?;
+            self.procedure(point)?;
+        }
+        self.enter_phase(self.last_phase)
+    }
+
+    pub fn enter_phase(&mut self, phase: i64) -> Outcome<()> {
+        self.phase = Some(phase);
+        self.section(&self.template.between_phases)
+    }
+
+    /// Sets the estimated parameters as ADMB does before an evaluation, which centres deviations.
+    pub fn set_parameters(&self, point: &[Vec<f64>]) {
         let variables = self.variables.iter();
         let unknowns = variables.filter_map(|each| Some((&each.value, each.unknown.as_ref()?)));
         for ((value, unknown), given) in unknowns.zip(point) {
-            let centre = match unknown.phase.first() {
-                Some(0..) if unknown.deviations => given.iter().sum::<f64>() / given.len() as f64,
-                _ => 0.0,
+            let centre = match unknown.deviations {
+                true => given.iter().sum::<f64>() / given.len() as f64,
+                false => 0.0,
             };
             let cells = given
                 .iter()
                 .zip(value.values().unwrap_or_default())
                 .zip(&unknown.phase);
             value.fill(
-                cells.map(|((given, held), phase)| match fixed_too || *phase >= 0 {
-                    true => given - centre,
-                    false => held,
-                }),
+                cells.map(|((given, held), phase)| if *phase >= 0 { given - centre } else { held }),
             );
         }
     }
 
-    fn procedure(&mut self, point: &[Vec<f64>]) -> Outcome<f64> {
+    pub fn procedure(&mut self, point: &[Vec<f64>]) -> Outcome<f64> {
         let objective = self.objective().map(|objective| objective.value.clone());
         let objective = objective.ok_or_else(|| unsupported("a template with no objective"))?;
         objective.fill([0.0]);
-        self.set_parameters(point, false);
+        self.set_parameters(point);
         self.section(&self.template.procedure)?;
         let mut functions = self.template.functions.iter();
         if let Some(prior) = functions.find(|function| function.kind == FunctionKind::Prior) {
@@ -86,85 +121,7 @@ impl<'t> Machine<'t> {
         objective.known()
     }
 
-    /// The objective of a second evaluation, as ADMB's last one also follows others at the same point.
-    fn settled_objective(&mut self, point: &[Vec<f64>]) -> Outcome<f64> {
-        self.set_parameters(point, true);
-        self.section(&self.template.between_phases)?;
-        let before = self.snapshot();
-        // What is poisoned now is reported as the cause of a poisoned objective, or does not matter.
-        self.quiet = true;
-        let first = self.procedure(point);
-        let after = self.snapshot();
-        let second = first.and_then(|first| Ok((first, self.procedure(point)?)));
-        self.quiet = false;
-        let (first, second) = second?;
-        if first != second && first.is_finite() {
-            let settled = self.snapshot();
-            let culprit = self.carried_variable(point, &before, &after, &settled);
-            self.restore(&settled);
-            let message = format!(
-                "the objective depends on the evaluation before: it is {first}, and then {second} at the same parameters"
-            );
-            let doubt = Diagnostic::warning("admb_carried_state", message)
-                .help("ADMB resets only the objective; set this at the top of the procedure");
-            self.warnings.push(match culprit {
-                Some(variable) => doubt.at(self.variables[variable].span, "read before it is set"),
-                None => doubt,
-            });
-        }
-        Ok(second)
-    }
-
-    /// Marks each cell that the procedure changes, and sees whose mark reaches the objective.
-    fn carried_variable(
-        &mut self,
-        point: &[Vec<f64>],
-        before: &[Vec<f64>],
-        after: &[Vec<f64>],
-        settled: &[Vec<f64>],
-    ) -> Option<usize> {
-        let first_mark = self.causes.len();
-        for (position, variable) in self.variables.iter().enumerate() {
-            let mark = Poison((first_mark + position) as u32).number();
-            self.causes
-                .push(Diagnostic::error("admb_carried_state", variable.name));
-            if variable.kind != DeclarationKind::Objective {
-                let cells = before[position]
-                    .iter()
-                    .zip(&after[position])
-                    .zip(&settled[position]);
-                let marked = |((a, b), c): ((&f64, &f64), &f64)| if a == b { *c } else { mark };
-                variable.value.fill(cells.map(marked));
-            }
-        }
-        let quiet = std::mem::replace(&mut self.quiet, true);
-        let outcome = self.procedure(point);
-        self.quiet = quiet;
-        let Err(Stop::Poisoned(Poison(mark))) = outcome else {
-            return None;
-        };
-        let position = (mark as usize).checked_sub(first_mark);
-        position.filter(|&position| position < self.variables.len())
-    }
-
-    fn snapshot(&self) -> Vec<Vec<f64>> {
-        let numbers = |value: &Value| match value {
-            Value::Place(_) | Value::Array(_) => value.values().unwrap_or_default(),
-            _ => Vec::new(),
-        };
-        self.variables
-            .iter()
-            .map(|each| numbers(&each.value))
-            .collect()
-    }
-
-    fn restore(&self, snapshot: &[Vec<f64>]) {
-        for (variable, values) in self.variables.iter().zip(snapshot) {
-            variable.value.fill(values.iter().copied());
-        }
-    }
-
-    fn reports(&mut self, point: &[Vec<f64>], errors: &StandardErrors) {
+    fn reports(&mut self, point: &[Vec<f64>]) {
         let template = self.template;
         if !template.report.is_empty() {
             let name = Value::string(format!("{}.rep", self.options.model));
@@ -174,16 +131,16 @@ impl<'t> Machine<'t> {
             self.optional(&template.report);
             self.locals.clear();
         }
-        if !template.final_section.is_empty() {
-            // ADMB has found the standard errors by now, and with them whatever `sd_phase()` guards.
-            self.standard_errors = errors.to_vec();
+        // To find the standard errors, ADMB runs the procedure again with whatever `sd_phase()` guards.
+        if self.asked_sd_phase {
             self.sd_phase = true;
-            let outcome = self.procedure(point);
+            self.set_parameters(point);
+            self.objective()
+                .inspect(|objective| objective.value.fill([0.0]));
+            self.optional(&template.procedure);
             self.sd_phase = false;
-            if !matches!(outcome, Err(Stop::Exit(_))) {
-                self.optional(&template.final_section);
-            }
         }
+        self.optional(&template.final_section);
     }
 
     fn optional(&mut self, statements: &'t [Statement]) {

@@ -18,8 +18,30 @@ pub struct Options {
     pub start_file: Option<String>,
 }
 
-#[derive(Clone, Debug, Default)]
+/// How the objective depends on values that earlier evaluations leave behind.
+#[derive(Clone, Debug)]
+pub struct Carried {
+    /// How many times the procedure must run at one point before the objective repeats.
+    pub passes: usize,
+    /// Whether the earlier phases must run first.
+    pub across_phases: bool,
+    pub warning: Option<Diagnostic>,
+}
+
+impl Default for Carried {
+    fn default() -> Self {
+        Self {
+            passes: 1,
+            across_phases: false,
+            warning: None,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
 pub struct State {
+    /// An error if the objective is no function of the parameters.
+    pub carried: Result<Carried, Diagnostic>,
     /// In the order declared: GLOBALS_SECTION, the data section, the parameter section.
     pub globals: Vec<Global>,
     /// The largest phase declared, and at least 1.

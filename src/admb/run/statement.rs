@@ -56,12 +56,23 @@ impl<'t> Machine<'t> {
                 then,
                 otherwise,
             } => {
+                let asked = self.phase_use.questions;
                 let holds = self.evaluate(condition)?.holds()?;
-                if let Some(branch) = if holds {
-                    Some(then)
+                let (then, otherwise) = (Some(&**then), otherwise.as_deref());
+                let (taken, untaken) = if holds {
+                    (then, otherwise)
                 } else {
-                    otherwise.as_ref()
-                } {
+                    (otherwise, then)
+                };
+                let used = &mut self.phase_use;
+                if used.questions > asked {
+                    used.in_conditions += used.questions - asked;
+                    let new = |other: &&Statement| {
+                        !used.untaken.iter().any(|seen| std::ptr::eq(*seen, *other))
+                    };
+                    used.untaken.extend(untaken.filter(new));
+                }
+                if let Some(branch) = taken {
                     return self.body(branch);
                 }
             }
@@ -183,6 +194,7 @@ impl<'t> Machine<'t> {
 
     fn skip(&mut self, statement: &'t Statement, stop: Stop) -> Outcome<Flow> {
         let poison = self.excuse(stop).map_err(|stop| stop.at(&statement.span))?;
+        self.trace(Some(poison), &statement.span);
         let mut effects = Effects::of(self, statement);
         self.spend(effects.size * STATEMENT)?;
         // A failed assignment spoils only its own cells, if they can be found.

@@ -28,11 +28,12 @@ impl Machine<'_> {
         Ok(match (short, arguments) {
             ("active", [parameter]) => {
                 let phase = self.phase_of(parameter)?;
+                self.phase_use.questions += usize::from(phase > 1);
                 Value::truth(self.phase.is_some_and(|now| (0..=now).contains(&phase)))
             }
-            ("current_phase", []) => Value::integer(self.phase.unwrap_or(1)),
-            ("last_phase", []) => Value::truth(self.phase.unwrap_or(1) >= self.last_phase),
-            ("sd_phase", []) => Value::truth(self.sd_phase),
+            ("current_phase", []) => Value::integer(self.ask_phase()),
+            ("last_phase", []) => Value::truth(self.ask_phase() >= self.last_phase),
+            ("sd_phase", []) => self.ask_sd_phase(),
             ("mceval_phase" | "mc_phase", []) => Value::truth(false),
             ("nvarcalc" | "nvarcalc_all", []) => {
                 let unknowns = self

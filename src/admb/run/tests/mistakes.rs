@@ -6,16 +6,21 @@ use crate::diagnostic::{Diagnostic, Source};
 
 /// Every diagnostic up to the first evaluation.
 fn said(example: &Example) -> String {
-    let said = match example.state() {
+    let said = match example
+        .state()
+        .and_then(|state| Ok((state.carried?, state.warnings)))
+    {
         Err(error) => vec![error],
-        Ok(state) => {
+        Ok((carried, mut said)) => {
             let evaluation = example.at_start();
-            [
-                state.warnings,
-                evaluation.warnings,
-                Vec::from_iter(evaluation.objective.err()),
-            ]
-            .concat()
+            said.extend(carried.warning);
+            said.extend(
+                evaluation
+                    .warnings
+                    .into_iter()
+                    .chain(evaluation.objective.err()),
+            );
+            said
         }
     };
     let line = |each: &Diagnostic| format!("{:?} {}: {each}\n", each.severity, each.code);
@@ -42,7 +47,7 @@ fn reading(data: &str) -> Example {
 }
 
 fn running(code: &str) -> Example {
-    Example::of("vector v(1,3)", "number total", code, "")
+    Example::of("vector v(1,3)", "number total\ninit_number a(2)", code, "")
 }
 
 fn starting(pin: &str) -> Example {
@@ -64,6 +69,10 @@ mistakes! {
     integer_division: running("f = 1 / int(v(1));");
     singular_matrix: running("f = sum(inv(outer_prod(v, v)));");
     carried_state: running("total += 1; f = total;");
+    lagged_value: running("f = total;\ntotal = 2 + a;");
+    value_of_earlier_phase: running("if (!last_phase()) total = 3;\nf = total;");
+    estimate_of_earlier_phase: running("if (current_phase() == 1) total = a;\nf = total;");
+    value_of_first_evaluation: running("if (v(1) == 0) { v(1) = 1; total = a; }\nf = total;");
     clock: running("f = time(0);");
     shell_command: Example::of("!! system(\"ls\");", "", "", "");
     endless_loop: running("dvector big(1,1000000); while (true) big = 1;");

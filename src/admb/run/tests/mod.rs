@@ -61,14 +61,7 @@ impl Example {
             .unknowns()
             .map(|(each, _)| self.values(&each.name))
             .collect();
-        evaluate(
-            &self.template,
-            &self.options,
-            &self.files,
-            &point,
-            Some(&[]),
-        )
-        .unwrap()
+        evaluate(&self.template, &state, &self.files, &point, Some(&[])).unwrap()
     }
 }
 

@@ -1,0 +1,201 @@
+//! Finds values that one evaluation leaves for the next, as ADMB resets only the objective.
+
+use super::effects::Effects;
+use super::machine::Machine;
+use super::state::Carried;
+use super::stop::{Outcome, Poison, Stop};
+use super::value::Value;
+use crate::admb::syntax::{DeclarationKind, Statement};
+use crate::diagnostic::{Diagnostic, Span};
+
+const MOST_PASSES: usize = 12;
+const FIX: &str = "ADMB resets only the objective; set this afresh in each evaluation";
+
+/// What the procedure asked about phases, and the code that it passed over because of the answers.
+#[derive(Default)]
+pub struct PhaseUse<'t> {
+    pub questions: usize,
+    /// How many of the questions were the condition of an `if`.
+    pub in_conditions: usize,
+    pub untaken: Vec<&'t Statement>,
+}
+
+/// Relative differences: between evaluations that repeat, and between two runs that have each settled.
+const REPEATS: f64 = 1e-11;
+const SAME: f64 = 1e-9;
+
+fn agree(a: f64, b: f64, tolerance: f64) -> bool {
+    (a - b).abs() <= tolerance * a.abs().max(1.0)
+}
+
+impl Machine<'_> {
+    /// `fresh` gives another machine in the state that this one starts in.
+    pub fn carried(&mut self, fresh: impl Fn() -> Option<Self>) -> Result<Carried, Diagnostic> {
+        let (here, elsewhere) = (self.near_start(1.0), self.near_start(-2.0));
+        let plain = Carried::default();
+        let Ok(Some(culprit)) = self.stale_read(&here) else {
+            return Ok(plain);
+        };
+        let settle =
+            |first_phase: i64, earlier: &[Vec<f64>]| fresh()?.settle(first_phase, earlier, &here);
+        let last = self.last_phase;
+        let Some((alone, passes_alone)) =
+            settle(last, &here).filter(|(value, _)| value.is_finite())
+        else {
+            return Ok(plain);
+        };
+        let (staged, passes) = settle(1, &here).unwrap_or((alone, passes_alone));
+        let diagnose = |new: fn(&'static str, String) -> Diagnostic, message: &str| {
+            let mut found = new("admb_carried_state", message.to_owned()).help(FIX);
+            for (span, label) in &culprit {
+                found = found.at(span, label);
+            }
+            found
+        };
+        let passes = passes.max(passes_alone);
+        if passes >= MOST_PASSES {
+            let message = "the objective changes at every evaluation, even at the same parameters";
+            return Err(diagnose(Diagnostic::error, message));
+        }
+        if settle(1, &elsewhere)
+            .is_some_and(|(other, _)| !agree(staged, other, SAME) && other.is_finite())
+        {
+            let message = "the objective depends on the path that the minimiser took";
+            return Err(diagnose(Diagnostic::error, message));
+        }
+        let across_phases = !agree(alone, staged, SAME) && staged.is_finite();
+        let message = match across_phases {
+            true => "the objective uses a value left by an earlier phase",
+            false => {
+                "the objective uses a value left by the evaluation before, so ADMB's gradient is wrong"
+            }
+        };
+        Ok(Carried {
+            passes,
+            across_phases,
+            warning: (across_phases || passes > 1).then(|| diagnose(Diagnostic::warning, message)),
+        })
+    }
+
+    /// A point at which no parameter has a special value such as 0.
+    fn near_start(&self, scale: f64) -> Vec<Vec<f64>> {
+        let mut count = 0.0;
+        let mut point = Vec::new();
+        for variable in &self.variables {
+            let Some(unknown) = &variable.unknown else {
+                continue;
+            };
+            let mut values = variable.value.values().unwrap_or_default();
+            for (cell, value) in values.iter_mut().enumerate() {
+                count += 1.0;
+                let size = if *value == 0.0 { 1.0 } else { value.abs() };
+                let step = 1e-4 * scale * size * (1.5 + f64::sin(count));
+                let inside = |x: &f64| unknown.lower[cell] < *x && *x < unknown.upper[cell];
+                if unknown.phase[cell] >= 0 {
+                    *value = [*value + step, *value - step]
+                        .into_iter()
+                        .find(inside)
+                        .unwrap_or(*value);
+                }
+            }
+            point.push(values);
+        }
+        point
+    }
+
+    /// Runs the last phase, marks every cell that it or an earlier phase may have changed, and runs it again.
+    /// `None` if no mark reaches the objective; otherwise the places to blame, if any are known.
+    fn stale_read(&mut self, point: &[Vec<f64>]) -> Outcome<Option<Vec<(Span, String)>>> {
+        self.quiet = true;
+        self.enter_phase(self.last_phase)?;
+        self.set_parameters(point);
+        let before = self.snapshot();
+        self.phase_use = PhaseUse::default();
+        self.procedure(point)?;
+        let used = std::mem::take(&mut self.phase_use);
+        let mut other_phases = vec![false; self.variables.len()];
+        let mut jumps = false;
+        for statement in used.untaken {
+            let effects = Effects::of(self, statement);
+            jumps |= effects.jumps;
+            let names = effects.written.iter().chain(&effects.written_by_calls);
+            names
+                .filter_map(|name| self.position(name))
+                .for_each(|at| other_phases[at] = true);
+        }
+        let first_mark = self.causes.len();
+        for (position, after) in self.snapshot().into_iter().enumerate() {
+            let variable = &self.variables[position];
+            let mark = Poison(self.causes.len() as u32).number();
+            self.causes
+                .push(Diagnostic::error("admb_carried_state", variable.name));
+            let kept =
+                |cell| !other_phases[position] && before[position].get(cell) == after.get(cell);
+            if variable.kind != DeclarationKind::Objective {
+                variable
+                    .value
+                    .fill((0..after.len()).map(|cell| if kept(cell) { after[cell] } else { mark }));
+            }
+        }
+        self.tracing = true;
+        let marked = first_mark..first_mark + self.variables.len();
+        match self.procedure(point) {
+            Err(Stop::Poisoned(Poison(mark))) if marked.contains(&(mark as usize)) => {
+                let cause = &self.causes[mark as usize];
+                let label = format!("`{}` is read before it is set", cause.message);
+                let declared = self.variables[mark as usize - first_mark].span;
+                let place = cause.labels.first().map_or(declared, |(span, _)| span);
+                Ok(Some(vec![(place.clone(), label)]))
+            }
+            outcome => {
+                let unexplained = used.questions > used.in_conditions || jumps;
+                let hidden = self.last_phase > 1
+                    && (unexplained || !self.template.between_phases.is_empty());
+                Ok((hidden || outcome.is_err() || !self.statics.is_empty()).then(Vec::new))
+            }
+        }
+    }
+
+    /// Remembers the first place where a mark is seen.
+    pub fn trace(&mut self, seen: Option<Poison>, span: &Span) {
+        let cause = seen.and_then(|poison| self.causes.get_mut(poison.0 as usize));
+        if let Some(cause) = cause.filter(|cause| cause.labels.is_empty()) {
+            *cause = cause.clone().at(span, "");
+        }
+    }
+
+    /// The objective once it repeats at `point`, and how many evaluations that took. If `earlier` is another
+    /// point, every phase is first evaluated there.
+    fn settle(
+        &mut self,
+        first_phase: i64,
+        earlier: &[Vec<f64>],
+        point: &[Vec<f64>],
+    ) -> Option<(f64, usize)> {
+        self.quiet = true;
+        self.run_phases(first_phase, earlier).ok()?;
+        if earlier != point {
+            self.procedure(earlier).ok()?;
+        }
+        let mut value = self.procedure(point).ok()?;
+        for passes in 1..MOST_PASSES {
+            let next = self.procedure(point).ok()?;
+            if agree(value, next, REPEATS) || (passes > 2 && next.is_nan()) {
+                return Some((next, passes));
+            }
+            value = next;
+        }
+        Some((value, MOST_PASSES))
+    }
+
+    fn snapshot(&self) -> Vec<Vec<f64>> {
+        let numbers = |value: &Value| match value {
+            Value::Place(_) | Value::Array(_) => value.values().unwrap_or_default(),
+            _ => Vec::new(),
+        };
+        self.variables
+            .iter()
+            .map(|each| numbers(&each.value))
+            .collect()
+    }
+}
