@@ -13,10 +13,6 @@ const DELIMITERS: [u8; 4] = *b"\t;,|";
 const SAMPLE_LINES: usize = 60;
 
 pub fn read(name: String, bytes: &[u8], options: &TableOptions) -> Result<Grid, Diagnostic> {
-    if options.sheet.is_some() {
-        let message = format!("{name} is a text file, so it has no sheets");
-        return Err(Diagnostic::error("no_sheets", message).help("remove `sheet`"));
-    }
     let decoded = encoding::decode(&name, bytes, options.encoding.as_deref())?;
     let text = &*decoded.text;
     let origin = match options.delimiter.or_else(|| declared(text)) {
@@ -33,6 +29,11 @@ pub fn read(name: String, bytes: &[u8], options: &TableOptions) -> Result<Grid, 
     };
     let mut grid = Grid::new(name, origin, text.len());
     grid.notes.extend(decoded.note);
+    // No error, so that a CSV file can stand in for a workbook in a scenario or a simulation.
+    if options.sheet.is_some() {
+        grid.notes
+            .push("`sheet` has no effect on a text file".into());
+    }
     fill(&mut grid, text)?;
     Ok(grid)
 }

@@ -6,6 +6,7 @@ use std::fs;
 use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::SystemTime;
 
 use rustc_hash::FxHashMap;
 use sha2::{Digest, Sha256};
@@ -23,6 +24,15 @@ const LARGEST_TABLE: u64 = 512 * MEGABYTE;
 pub struct Files {
     overlay: Mutex<FxHashMap<PathBuf, Arc<Vec<u8>>>>,
     read: Mutex<BTreeMap<PathBuf, Result<Arc<File>, Diagnostic>>>,
+    stamps: Mutex<Vec<(PathBuf, Stamp)>>,
+}
+
+/// When a file was last saved, and its size. `None` if there is no such file.
+type Stamp = Option<(Option<SystemTime>, u64)>;
+
+fn stamp(path: &Path) -> Stamp {
+    let metadata = fs::metadata(path).ok()?;
+    Some((metadata.modified().ok(), metadata.len()))
 }
 
 struct File {
@@ -88,12 +98,11 @@ impl Files {
             .collect()
     }
 
-    /// Every path on disk that was asked for, found or not.
-    pub fn paths_on_disk(&self) -> Vec<PathBuf> {
-        let mut paths: Vec<_> = lock(&self.read).keys().cloned().collect();
-        let overlay = lock(&self.overlay);
-        paths.retain(|path| !overlay.contains_key(path));
-        paths
+    /// The files on disk that have been saved, made or removed since they were asked for.
+    pub fn changed(&self) -> Vec<PathBuf> {
+        let stamps = lock(&self.stamps);
+        let changed = stamps.iter().filter(|(path, then)| stamp(path) != *then);
+        changed.map(|(path, _)| path.clone()).collect()
     }
 
     /// The file whose path is this one but for letter case. An exact match wins.
@@ -139,6 +148,7 @@ impl Files {
     }
 
     fn read_disk(&self, path: &Path, limit: u64) -> Result<Vec<u8>, Diagnostic> {
+        lock(&self.stamps).push((path.to_owned(), stamp(path)));
         let name = path.display();
         let unreadable = |error: io::Error| match error.kind() {
             io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => self.not_found(path),

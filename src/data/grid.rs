@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::number::looks_numeric;
+
 /// How the cells were separated, which bears on what a comma or a point in a number means.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Origin {
@@ -145,12 +147,23 @@ impl Grid {
     }
 }
 
+const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
+
+/// What to write before a label so that a spreadsheet will not run it as a formula.
+pub fn formula_guard(label: &str) -> &'static str {
+    let harmless = || looks_numeric(label) || matches!(label, "-" | "--");
+    match label.trim_start().starts_with(FORMULA_SIGNS) && !harmless() {
+        true => "'",
+        false => "",
+    }
+}
+
 /// Drops invisible padding, and the apostrophe that keeps a spreadsheet from running a label.
 fn clean(cell: &str) -> &str {
     let invisible = |c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}' | '\u{1a}');
     let cell = cell.trim_matches(invisible);
     cell.strip_prefix('\'')
-        .filter(|rest| rest.starts_with(['=', '+', '-', '@']))
+        .filter(|rest| rest.starts_with(FORMULA_SIGNS))
         .unwrap_or(cell)
 }
 

@@ -11,10 +11,13 @@ mod files;
 mod grid;
 mod header;
 mod number;
+mod par;
 mod table;
 #[cfg(test)]
 mod tests;
 mod workbook;
 
 pub use files::Files;
+pub use grid::formula_guard;
+pub use par::{ParEntry, read_par};
 pub use table::{Table, TableOptions};

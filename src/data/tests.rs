@@ -48,6 +48,14 @@ fn assert_clean(bytes: impl AsRef<[u8]>, options: &TableOptions) {
     let text = String::from_utf8_lossy(bytes.as_ref());
     let read = read.unwrap_or_else(|error| panic!("{error}\n{text}"));
     assert_eq!(read, VALUES, "{text}");
+
+    let table = open(&bytes, options).unwrap();
+    let share = table.column("share").unwrap() as u32;
+    let rewritten = table.rewritten(&[(1, share, 7.125), (2, share, 1e-30)]);
+    let mut changed = VALUES;
+    (changed[1][2], changed[2][2]) = (Some(7.125), Some(1e-30));
+    let read = open(&rewritten, options).and_then(|table| values(&table, &COLUMNS));
+    assert_eq!(read.unwrap(), changed, "{rewritten}");
 }
 
 fn encodings(text: &str) -> Vec<Vec<u8>> {
@@ -262,7 +270,6 @@ fn faults_in_tables_name_their_cause() {
         (CLEAN.into(), options(|o| o.decimal = Some(';'))),
         (CLEAN.into(), options(|o| o.delimiter = Some('x'))),
         (CLEAN.into(), options(|o| o.header_row = Some(9))),
-        (CLEAN.into(), sheet("Returns")),
         (WORKBOOKS[0].into(), plain),
         (WORKBOOKS[0].into(), sheet("Return")),
     ];

@@ -1,13 +1,15 @@
 //! A clean table: named columns over rows of data.
 
+mod rewrite;
+
 use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 
-use super::body;
-use super::grid::{Grid, Origin, shorten};
-use super::header::{self, simplify};
-use super::number::{Evidence, Mark, is_missing, parse, parse_digits};
+use crate::data::body;
+use crate::data::grid::{Grid, Origin, shorten};
+use crate::data::header::{self, simplify};
+use crate::data::number::{Evidence, Mark, is_missing, parse, parse_digits};
 use crate::diagnostic::Diagnostic;
 
 /// What a spec says about a file, after its name.
@@ -38,6 +40,7 @@ pub struct Table {
     missing_words: Vec<String>,
     missing_numbers: Vec<f64>,
     decimal: Option<Mark>,
+    options: TableOptions,
     /// For each column, and then for the whole table.
     evidence: OnceLock<(Vec<Evidence>, Evidence)>,
 }
@@ -72,6 +75,7 @@ impl Table {
             missing_numbers: missing_words.iter().filter_map(as_number).collect(),
             missing_words,
             decimal,
+            options: options.clone(),
             evidence: OnceLock::new(),
         })
     }
@@ -208,9 +212,8 @@ impl Table {
             .ok_or_else(|| self.not_a_number(row, column))
     }
 
-    /// Settles `1,234` or `1.234` by the rest of its column, then of the table, then by custom.
-    fn infer_mark(&self, cell: &str, column: usize) -> Option<Mark> {
-        let (columns, table) = self.evidence.get_or_init(|| {
+    fn evidence(&self) -> &(Vec<Evidence>, Evidence) {
+        self.evidence.get_or_init(|| {
             let survey = |column| {
                 let written = (0..self.rows()).filter(|&row| !self.is_native(row, column));
                 Evidence::of(written.map(|row| self.cell(row, column)))
@@ -218,7 +221,12 @@ impl Table {
             let columns: Vec<_> = (0..self.headers.len()).map(survey).collect();
             let table = columns.iter().fold(Evidence::default(), |a, b| a.and(*b));
             (columns, table)
-        });
+        })
+    }
+
+    /// Settles `1,234` or `1.234` by the rest of its column, then of the table, then by custom.
+    fn infer_mark(&self, cell: &str, column: usize) -> Option<Mark> {
+        let (columns, table) = self.evidence();
         let evidence = Some(columns[column])
             .filter(|own| *own != Evidence::default())
             .unwrap_or(*table);
