@@ -1,6 +1,7 @@
 //! Redd compiles and fits fisheries stock-assessment models.
 
 mod admb;
+mod api;
 mod check;
 mod cli;
 mod data;
@@ -19,5 +20,6 @@ mod program;
 mod spec;
 mod syntax;
 
+pub use api::{Error, Estimate, Fit, Spec};
 #[doc(hidden)]
 pub use cli::main as run_command_line;

@@ -1,10 +1,15 @@
 //! The command line. Each command is one file, with its options and a `run`.
 
+mod bench;
 mod check;
 mod completions;
 mod console;
+mod eval;
+mod fit;
+mod lock;
 mod new;
 mod session;
+mod start;
 
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
@@ -18,6 +23,11 @@ use console::Console;
 enum Command {
     New(new::New),
     Check(check::Check),
+    Fit(fit::Fit),
+    Eval(eval::Eval),
+    Lock(lock::Lock),
+    Verify(lock::Verify),
+    Bench(bench::Bench),
     Completions(completions::Completions),
 }
 
@@ -26,6 +36,11 @@ impl Command {
         match self {
             Self::New(command) => command.run(console),
             Self::Check(command) => command.run(console),
+            Self::Fit(command) => command.run(console),
+            Self::Eval(command) => command.run(console),
+            Self::Lock(command) => command.run(console),
+            Self::Verify(command) => command.run(console),
+            Self::Bench(command) => command.run(console),
             Self::Completions(command) => command.run(console),
         }
     }

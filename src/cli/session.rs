@@ -1,14 +1,13 @@
 //! What the commands that take a spec share: their options, loading, and saving results.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::{Args, ValueHint};
-use serde_json::json;
 
 use super::{Console, Failure, Outcome, Verdict};
 use crate::data::Files;
+use crate::diagnostic::Diagnostics;
 use crate::lower::Options;
 use crate::model::Model;
 use crate::output::document::{Document, Provenance, portable};
@@ -61,19 +60,27 @@ fn fixing(text: &str) -> Result<(String, f64), String> {
 impl SpecArgs {
     /// Reads and checks the spec.
     pub fn load(&self) -> Result<Session, Failure> {
-        self.load_from(Arc::default())
+        Ok(self.load_from(Arc::default())?)
     }
 
-    pub fn load_from(&self, files: Arc<Files>) -> Result<Session, Failure> {
-        Ok(Session {
-            spec: Spec::load(&self.spec, files)?,
-            options: Options {
-                set: self.set.clone(),
-                fix: self.fix.clone(),
-                ..Options::default()
-            },
+    pub fn load_from(&self, files: Arc<Files>) -> Result<Session, Diagnostics> {
+        Ok(self.session(Spec::load(&self.spec, files)?))
+    }
+
+    pub fn session(&self, spec: Spec) -> Session {
+        Session {
+            spec,
+            options: self.options(),
             args: self.clone(),
-        })
+        }
+    }
+
+    pub fn options(&self) -> Options {
+        Options {
+            set: self.set.clone(),
+            fix: self.fix.clone(),
+            ..Options::default()
+        }
     }
 
     /// The spec's file name without its extension.
@@ -108,11 +115,7 @@ impl Session {
 
     /// Complete once the spec has been lowered, since that reads the data.
     pub fn provenance(&self) -> Provenance {
-        let mut provenance = Provenance::new(&self.args.spec, &self.spec.files);
-        let set: BTreeMap<_, _> = self.args.set.iter().cloned().collect();
-        let fix: BTreeMap<_, _> = self.args.fix.iter().cloned().collect();
-        provenance.options.insert("set".into(), json!(set));
-        provenance.options.insert("fix".into(), json!(fix));
+        let mut provenance = Provenance::new(&self.spec, &self.args.options());
         for (name, path) in [("ind", &self.args.ind), ("ainp", &self.args.ainp)] {
             let given = path
                 .as_ref()

@@ -1,12 +1,13 @@
 //! Tidy CSV that R reads with no options, and that a spreadsheet will not run.
 
-use std::fmt::Write;
+use std::borrow::Cow;
 
+use crate::data::formula_guard;
 use crate::model::{Cells, Member};
 
 /// A file built a cell at a time. A row ends by itself when it is as wide as the header.
 pub struct Csv {
-    text: String,
+    text: Vec<u8>,
     width: usize,
     column: usize,
 }
@@ -15,7 +16,7 @@ impl Csv {
     pub fn new(headers: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         let headers: Vec<_> = headers.into_iter().collect();
         let mut csv = Self {
-            text: String::new(),
+            text: Vec::new(),
             width: headers.len(),
             column: 0,
         };
@@ -26,42 +27,41 @@ impl Csv {
     }
 
     pub fn text(&mut self, text: &str) -> &mut Self {
-        let is_formula = text.trim_start().starts_with(['=', '+', '-', '@'])
-            && !text.parse().is_ok_and(f64::is_finite);
-        let guard = if is_formula { "'" } else { "" };
-        // Semicolons and tabs are quoted too, since some spreadsheets cut cells there.
-        if text.contains([',', '"', '\n', '\r', ';', '\t']) {
-            self.cell(format_args!("\"{guard}{}\"", text.replace('"', "\"\"")))
-        } else {
-            self.cell(format_args!("{guard}{text}"))
-        }
+        self.cell(&escape(text))
+    }
+
+    /// Text made ready once, to be written in many rows.
+    pub fn prepare(text: &str) -> Prepared {
+        Prepared(escape(text).into_owned())
+    }
+
+    pub fn prepared(&mut self, text: &Prepared) -> &mut Self {
+        self.cell(&text.0)
     }
 
     /// In the fewest digits that read back exactly. `None` and NaN are missing.
     pub fn number(&mut self, number: impl Into<Option<f64>>) -> &mut Self {
         match number.into().filter(|number| !number.is_nan()) {
             None => self.missing(),
-            Some(f64::INFINITY) => self.cell(format_args!("Inf")),
-            Some(f64::NEG_INFINITY) => self.cell(format_args!("-Inf")),
-            Some(whole) if whole.fract() == 0.0 && whole.abs() < 1e15 => self.integer(whole as i64),
-            Some(number) => match serde_json::Number::from_f64(number) {
-                // Several times quicker than the standard library's formatting.
-                Some(number) => self.cell(format_args!("{number}")),
-                None => self.missing(),
-            },
+            Some(f64::INFINITY) => self.cell("Inf"),
+            Some(f64::NEG_INFINITY) => self.cell("-Inf"),
+            Some(whole) if whole.abs() < 1e15 && whole as i64 as f64 == whole => {
+                self.integer(whole as i64)
+            }
+            Some(number) => self.figure(number),
         }
     }
 
     pub fn integer(&mut self, integer: i64) -> &mut Self {
-        self.cell(format_args!("{integer}"))
+        self.figure(integer)
     }
 
     pub fn flag(&mut self, flag: bool) -> &mut Self {
-        self.text(if flag { "TRUE" } else { "FALSE" })
+        self.cell(if flag { "TRUE" } else { "FALSE" })
     }
 
     pub fn missing(&mut self) -> &mut Self {
-        self.cell(format_args!("NA"))
+        self.cell("NA")
     }
 
     pub fn member(&mut self, member: &Member) -> &mut Self {
@@ -73,14 +73,38 @@ impl Csv {
 
     pub fn finish(self) -> String {
         debug_assert_eq!(self.column, 0, "the last row is incomplete");
-        self.text
+        String::from_utf8(self.text).expect("only text was written")
     }
 
-    fn cell(&mut self, content: std::fmt::Arguments) -> &mut Self {
-        self.text.write_fmt(content).ok();
-        self.column = (self.column + 1) % self.width.max(1);
-        self.text.push(if self.column == 0 { '\n' } else { ',' });
+    /// JSON spells numbers as CSV does, and several times faster than the standard library.
+    fn figure(&mut self, number: impl serde::Serialize) -> &mut Self {
+        serde_json::to_writer(&mut self.text, &number).ok();
+        self.cell("")
+    }
+
+    fn cell(&mut self, content: &str) -> &mut Self {
+        self.text.extend(content.as_bytes());
+        self.column += 1;
+        if self.column >= self.width {
+            self.column = 0;
+        }
+        self.text.push(if self.column == 0 { b'\n' } else { b',' });
         self
+    }
+}
+
+pub struct Prepared(String);
+
+fn escape(text: &str) -> Cow<'_, str> {
+    let guard = formula_guard(text);
+    // Semicolons and tabs are quoted too, since some spreadsheets cut cells there.
+    let is_special = |byte| matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t');
+    if text.bytes().any(is_special) {
+        format!("\"{guard}{}\"", text.replace('"', "\"\"")).into()
+    } else if guard.is_empty() {
+        text.into()
+    } else {
+        format!("{guard}{text}").into()
     }
 }
 

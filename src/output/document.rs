@@ -6,8 +6,9 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::data::Files;
 use crate::diagnostic::{Diagnostic, Severity};
+use crate::lower::Options;
+use crate::spec::Spec;
 
 /// Raised only when a field changes its meaning; adding one leaves it.
 pub const FORMAT: u64 = 1;
@@ -24,7 +25,6 @@ pub struct Document {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Provenance {
-    pub version: String,
     /// The path as the command line gave it.
     pub spec: Option<String>,
     /// `set` and `fix`, then the command's own.
@@ -35,16 +35,20 @@ pub struct Provenance {
 }
 
 impl Provenance {
-    pub fn new(spec: &Path, files: &Files) -> Self {
-        let folder = spec.parent().unwrap_or(Path::new(""));
+    /// Complete once the spec has been lowered, since that reads the data.
+    pub fn new(spec: &Spec, options: &Options) -> Self {
+        let folder = spec.path.parent().unwrap_or(Path::new(""));
         let folder = folder.strip_prefix(".").unwrap_or(folder);
         let relative = |(path, hash): (std::path::PathBuf, String)| {
             (portable(path.strip_prefix(folder).unwrap_or(&path)), hash)
         };
+        let set: BTreeMap<_, _> = options.set.iter().cloned().collect();
+        let fix: BTreeMap<_, _> = options.fix.iter().cloned().collect();
         Self {
-            spec: Some(portable(spec)),
-            hashes: files.hashes().into_iter().map(relative).collect(),
-            ..Self::default()
+            spec: Some(portable(&spec.path)),
+            options: Map::from_iter([("set".into(), json!(set)), ("fix".into(), json!(fix))]),
+            seed: None,
+            hashes: spec.files.hashes().into_iter().map(relative).collect(),
         }
     }
 
@@ -83,6 +87,13 @@ impl Document {
     pub fn field(self, name: &str, value: impl Serialize) -> Self {
         let text = compact(&value);
         self.written(name, text)
+    }
+
+    /// Every field of a struct.
+    pub fn fields(self, fields: impl Serialize) -> Self {
+        let json = serde_json::to_value(fields).unwrap_or_default();
+        let fields = json.as_object().into_iter().flatten();
+        fields.fold(self, |document, (name, value)| document.field(name, value))
     }
 
     /// A list, one row to a line.

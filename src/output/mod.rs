@@ -3,6 +3,11 @@
 pub mod check;
 pub mod csv;
 pub mod document;
+pub mod estimates;
+pub mod eval;
+pub mod fit;
 pub mod folder;
+pub mod key_results;
+pub mod lock;
 pub mod saved;
 pub mod text;

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::model::Member;
+
 #[derive(Clone, Copy)]
 pub enum Style {
     Bold = 1,
@@ -54,6 +56,12 @@ pub fn fixed(value: f64, decimals: usize) -> String {
 pub fn count(number: usize, noun: &str) -> String {
     let plural = if number == 1 { "" } else { "s" };
     format!("{} {noun}{plural}", fixed(number as f64, 0))
+}
+
+/// Subscripts in one piece of text: `1976,kwethluk`.
+pub fn subscripts(index: &[Member]) -> String {
+    let members: Vec<_> = index.iter().map(Member::to_string).collect();
+    members.join(",")
 }
 
 pub fn duration(seconds: f64) -> String {

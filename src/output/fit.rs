@@ -1,0 +1,171 @@
+//! A fit as JSON, as CSV files and for a terminal.
+
+use super::check::Sizes;
+use super::csv::{Csv, Subscripts, dimensions};
+use super::document::Document;
+use super::estimates::{add_rows, arrays, estimates_table, objective, terms_table};
+use super::folder::Folder;
+use super::text::{Style, fixed, paragraphs, significant, subscripts};
+use crate::estimate::{Estimate, Fit, Kind, Residual, Status};
+use crate::model::{Term, TermKind};
+
+/// Past this, the pairs take longer to write than the model does to fit.
+const FEW_PARAMETERS: usize = 500;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Correlations {
+    None,
+    FewParameters,
+    Parameters,
+    /// Parameters and reports.
+    All,
+}
+
+pub fn document(fit: &Fit) -> Document {
+    let document = Document::new("fit", "")
+        .field("status", fit.status)
+        .field("objective", fit.objective)
+        .field("max_gradient", fit.max_gradient)
+        .fields(&fit.criteria);
+    add_rows(document, fit.model(), &fit.terms, &fit.estimates)
+        .rows("active_constraints", &fit.active_constraints)
+        .rows("residual_checks", &fit.residual_checks)
+        .problems(&fit.model().warnings)
+        .problems(&fit.problems)
+}
+
+/// Adds the CSV files. Returns a remark for the summary, which is usually empty.
+pub fn add_tables(folder: &mut Folder, fit: &Fit, correlations: Correlations) -> String {
+    folder.add("estimates.csv", estimates_csv(fit));
+    folder.add("residuals.csv", residuals_csv(fit));
+    let mut among = fit.estimated_parameters();
+    if correlations == Correlations::All {
+        let varies = |each: &Estimate| each.kind == Kind::Report && each.se > Some(0.0);
+        among.extend((0..fit.estimates.len()).filter(|&at| varies(&fit.estimates[at])));
+    }
+    let too_many = correlations == Correlations::FewParameters && among.len() > FEW_PARAMETERS;
+    if too_many || correlations == Correlations::None {
+        folder.remove("correlation.csv");
+    } else {
+        folder.add("correlation.csv", correlation_csv(fit, &among));
+    }
+    match too_many {
+        true => {
+            "\nWith so many parameters, correlation.csv needs `--correlations parameters`.".into()
+        }
+        false => String::new(),
+    }
+}
+
+fn estimates_csv(fit: &Fit) -> String {
+    let arrays = || arrays(fit.model(), &fit.estimates);
+    let columns = Subscripts::of(arrays().map(|(quantity, _)| &quantity.cells));
+    let after = ["kind", "value", "se", "at_bound", "fixed", "description"];
+    let mut csv = columns.csv(&["name", "index"], &after);
+    for (quantity, estimates) in arrays() {
+        let positions = columns.positions(dimensions(&quantity.cells));
+        for each in estimates {
+            csv.text(&each.name).text(&subscripts(&each.index));
+            positions.write(&mut csv, &each.index);
+            csv.text(each.kind.keyword())
+                .number(each.value)
+                .number(each.se);
+            csv.flag(each.at_bound)
+                .flag(each.fixed)
+                .text(&quantity.description);
+        }
+    }
+    csv.finish()
+}
+
+fn residuals_csv(fit: &Fit) -> String {
+    fn axes(term: &Term) -> impl Iterator<Item = &str> {
+        Residual::axes(term).map(|axis| axis.name.as_str())
+    }
+    let terms = &fit.model().terms;
+    let observed = terms.iter().filter(|term| term.kind == TermKind::Observe);
+    let columns = Subscripts::new(observed.map(axes));
+    let positions: Vec<_> = terms
+        .iter()
+        .map(|term| columns.positions(axes(term)))
+        .collect();
+    let mut csv = columns.csv(
+        &["term", "index"],
+        &["observed", "fitted", "residual", "standardised"],
+    );
+    for each in fit.residuals.iter().filter(|each| !each.omitted) {
+        let term = &terms[each.term as usize];
+        let index = each.index(term);
+        csv.text(&term.name).text(&subscripts(&index));
+        positions[each.term as usize].write(&mut csv, &index);
+        csv.number(each.observed)
+            .number(each.fitted)
+            .number(each.raw)
+            .number(each.standardised);
+    }
+    csv.finish()
+}
+
+/// Each pair once.
+fn correlation_csv(fit: &Fit, among: &[usize]) -> String {
+    let name = |&at: &usize| fit.estimates[at].label();
+    let names: Vec<_> = among
+        .iter()
+        .map(name)
+        .map(|name| Csv::prepare(&name))
+        .collect();
+    let correlation = fit.correlation(among);
+    let mut csv = Csv::new(["first", "second", "correlation"]);
+    for (column, first) in names.iter().enumerate() {
+        for (row, second) in names.iter().enumerate().skip(column + 1) {
+            csv.prepared(first)
+                .prepared(second)
+                .number(correlation[(row, column)]);
+        }
+    }
+    csv.finish()
+}
+
+/// The verdict, the sizes and the objective.
+pub fn heading(fit: &Fit) -> String {
+    let verdict = match fit.status {
+        Status::Converged => Style::Green.on("Converged"),
+        Status::Singular => Style::Red.on("Not to be trusted (singular Hessian)"),
+        Status::NotConverged => Style::Red.on("Not to be trusted (no convergence)"),
+    };
+    let model = fit.model();
+    let mut text = format!("{verdict}: {}\n", Sizes::of(model).describe());
+    text += if model.has_random_effects() {
+        "Laplace objective "
+    } else {
+        "Objective "
+    };
+    text += &Style::Bold.on(objective(fit.objective));
+    for (name, criterion) in [("AIC", fit.criteria.aic), ("AICc", fit.criteria.aicc)] {
+        text.extend(criterion.map(|value| format!("   {name} {}", fixed(value, 2))));
+    }
+    text + &format!("   largest gradient {:.0e}\n", fit.max_gradient)
+}
+
+pub fn summary(fit: &Fit, all: bool) -> String {
+    let figures = |estimate: &Estimate| {
+        let cv = estimate.se.map(|se| 100.0 * se / estimate.value);
+        let cv = cv.filter(|cv| estimate.value > 0.0 && *cv < 999.5);
+        let lacking = if estimate.fixed || estimate.at_bound {
+            ""
+        } else {
+            "NA"
+        };
+        vec![
+            significant(estimate.value, 4),
+            estimate.se.map_or(lacking.into(), |se| significant(se, 3)),
+            cv.map_or(String::new(), |cv| format!("{cv:.0}%")),
+        ]
+    };
+    let headers = [">Estimate", ">Std. error", ">CV"];
+    paragraphs([
+        heading(fit),
+        terms_table(&fit.terms, &fit.residual_checks),
+        estimates_table(fit.model(), &fit.estimates, all, &headers, figures),
+    ])
+}
