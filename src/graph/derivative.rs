@@ -1,7 +1,7 @@
 //! Reverse-mode differentiation from graph to graph. Each rule is written once;
 //! applying the transform to its own result gives the higher orders.
 
-use std::f64::consts::{FRAC_2_SQRT_PI, PI};
+use std::f64::consts::{FRAC_2_SQRT_PI, LOG10_E, PI};
 
 use smallvec::SmallVec;
 
@@ -172,6 +172,7 @@ fn slope<'g>(function: Function, x: Expr<'g>, y: Expr<'g>) -> Expr<'g> {
     match function {
         Function::Exp => y,
         Function::Log => 1.0 / x,
+        Function::Log10 => LOG10_E / x,
         Function::Log1p => 1.0 / (1.0 + x),
         Function::Expm1 => x.exp(),
         Function::Sin => x.function(Function::Cos),

@@ -39,6 +39,7 @@ pub enum Op {
 pub enum Function {
     Exp,
     Log,
+    Log10,
     Log1p,
     Expm1,
     Sin,
@@ -64,6 +65,7 @@ impl Function {
         match self {
             Self::Exp => x.exp(),
             Self::Log => x.ln(),
+            Self::Log10 => x.log10(),
             Self::Log1p => x.ln_1p(),
             Self::Expm1 => x.exp_m1(),
             Self::Sin => x.sin(),
@@ -89,6 +91,7 @@ impl Function {
         match self {
             Self::Exp => "exp",
             Self::Log => "log",
+            Self::Log10 => "log10",
             Self::Log1p => "log1p",
             Self::Expm1 => "expm1",
             Self::Sin => "sin",
