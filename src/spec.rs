@@ -1,15 +1,20 @@
 //! The front half of the compiler in one place: text to a checked spec, and from there to a model.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
+use crate::check::{Checked, check};
 use crate::data::Files;
-use crate::diagnostic::{Diagnostic, Diagnostics, Source};
+use crate::diagnostic::{Diagnostic, Diagnostics, Source, Span};
 use crate::jit::Compiler;
-use crate::lower::Options;
+use crate::lower::{Options, Surroundings, lower};
 use crate::model::Model;
+use crate::syntax::{self, Declaration, DeclarationKind, Name};
 
-/// A spec that has passed the checker. It can be lowered many times, from any thread.
+/// How long a chain of files, each using the next, may be.
+const DEEPEST_USE: usize = 32;
+
+/// A spec that has been parsed and checked. It can be lowered many times, from any thread.
 #[derive(Clone)]
 pub struct Spec {
     /// The spec itself, then the files that it uses.
@@ -18,6 +23,9 @@ pub struct Spec {
     pub files: Arc<Files>,
     /// Shared by every model of this spec, so that no kernel is compiled twice.
     pub compiler: Arc<Compiler>,
+    checked: Arc<Checked>,
+    /// The folder of the file that holds each declaration.
+    folders: Arc<[Arc<Path>]>,
 }
 
 impl Spec {
@@ -26,20 +34,110 @@ impl Spec {
     }
 
     /// The files that the text names are looked for beside `path`.
-    pub fn from_source(
-        source: Arc<Source>,
-        path: &Path,
-        files: Arc<Files>,
-    ) -> Result<Self, Diagnostics> {
-        Ok(Self {
-            sources: vec![source],
-            path: path.to_owned(),
-            files,
-            compiler: Arc::new(Compiler::new()?),
-        })
+    pub fn from_source(source: Arc<Source>, path: &Path, files: Arc<Files>) -> Result<Self, Diagnostics> {
+        let compiler = Arc::new(Compiler::new()?);
+        let spec = with_deep_stack(|| {
+            let mut gathered = Gathered::default();
+            gathered.add(source, path, &files, &mut Vec::new());
+            if !gathered.errors.is_empty() {
+                return Err(Diagnostics(gathered.errors));
+            }
+            Ok(Self {
+                sources: gathered.sources,
+                path: path.to_owned(),
+                files: Arc::clone(&files),
+                compiler,
+                checked: Arc::new(check(gathered.declarations, gathered.spans)),
+                folders: gathered.folders.into(),
+            })
+        })?;
+        if spec.checked.errors.is_empty() {
+            return Ok(spec);
+        }
+        // Lowering what is sound adds the mistakes that only the data show.
+        spec.lower(&Options::default()).map(|_| spec)
     }
 
-    pub fn lower(&self, _options: &Options) -> Result<Model, Diagnostics> {
-        Err(Diagnostic::error("unsupported", "lowering is not built").into())
+    pub fn lower(&self, options: &Options) -> Result<Model, Diagnostics> {
+        let surroundings = Surroundings { files: &self.files, folders: &self.folders };
+        with_deep_stack(|| lower(&self.checked, &surroundings, options))
     }
+}
+
+/// Parsing and lowering recurse to depths that are limited, but too great for some threads' stacks.
+pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> Result<T, Diagnostics> + Send) -> Result<T, Diagnostics> {
+    const STACK_BYTES: usize = 128 << 20;
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
+        let thread = thread.map_err(|error| {
+            Diagnostic::error("out_of_memory", format!("a thread could not be started: {error}")).help("allow this program more memory")
+        })?;
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+/// The declarations of a spec, with those of each file that it uses in place of the `use`.
+#[derive(Default)]
+struct Gathered {
+    sources: Vec<Arc<Source>>,
+    paths: Vec<PathBuf>,
+    declarations: Vec<Declaration>,
+    folders: Vec<Arc<Path>>,
+    spans: Vec<Span>,
+    errors: Vec<Diagnostic>,
+}
+
+impl Gathered {
+    fn add(&mut self, source: Arc<Source>, path: &Path, files: &Files, users: &mut Vec<PathBuf>) {
+        let folder: Arc<Path> = path.parent().unwrap_or(Path::new("")).into();
+        // The first span stands for the spec as a whole.
+        self.spans.push(Span::new(&source, 0..0));
+        let declarations = syntax::parse(&source, &mut self.spans).unwrap_or_else(|errors| {
+            self.errors.extend(errors.0);
+            Vec::new()
+        });
+        self.sources.push(source);
+        self.paths.push(tidy(path));
+        users.push(tidy(path));
+        for declaration in declarations {
+            if let DeclarationKind::Use(file) = &declaration.kind
+                && let Err(error) = self.include(file, &folder.join(&file.text), files, users)
+            {
+                self.errors.push(error.at(&file.span, ""));
+            }
+            self.declarations.push(declaration);
+            self.folders.push(Arc::clone(&folder));
+        }
+        users.pop();
+    }
+
+    fn include(&mut self, file: &Name, path: &Path, files: &Files, users: &mut Vec<PathBuf>) -> Result<(), Diagnostic> {
+        let known = tidy(path);
+        if let Some(start) = users.iter().position(|user| *user == known) {
+            let chain: Vec<_> = users[start..].iter().chain([&known]).map(|each| each.file_name().unwrap_or_default().to_string_lossy()).collect();
+            let error = Diagnostic::error("use_cycle", format!("`{}` uses itself: {}", file.text, chain.join(" → ")));
+            return Err(error.help("remove this `use`: a used file already sees every name of the spec that uses it"));
+        }
+        if users.len() > DEEPEST_USE {
+            let error = Diagnostic::error("too_large", format!("files use one another more than {DEEPEST_USE} deep"));
+            return Err(error.help("use them all from the main spec"));
+        }
+        if !self.paths.contains(&known) {
+            self.add(files.text(path)?, path, files, users);
+        }
+        Ok(())
+    }
+}
+
+/// The path without its `.` and `..` steps, so that one file has one name.
+fn tidy(path: &Path) -> PathBuf {
+    let mut tidied = PathBuf::new();
+    for component in path.components() {
+        match component {
+            Component::CurDir => {}
+            Component::ParentDir if tidied.file_name().is_some() => drop(tidied.pop()),
+            other => tidied.push(other),
+        }
+    }
+    tidied
 }

@@ -35,6 +35,10 @@ impl Global {
         Self { layout, values, ..Self::default() }
     }
 
+    pub fn data(layout: Rc<Layout>, values: Vec<Value>, replaceable: bool, source: Option<(usize, Vec<(u32, u32)>)>) -> Self {
+        Self { replaceable, source, ..Self::new(layout, values) }
+    }
+
     pub fn single(value: Value) -> Self {
         Self::new(Rc::default(), vec![value])
     }
@@ -187,19 +191,20 @@ impl<'a> Lowerer<'a> {
             .help("a dimension, a constant, data or a procedure cannot be defined from its own results")
     }
 
+    /// Where a cell of data was read, in brackets; nothing if it is written in the spec.
+    pub(super) fn place_in_file(&self, symbol: SymbolId, cell: usize) -> String {
+        let Some((reading, places)) = &self.globals[symbol].source else { return String::new() };
+        let table = &self.parts.readings[*reading].table;
+        match places[cell] {
+            (u32::MAX, _) => format!(" ({} has no cell for it)", table.name()),
+            (row, column) => format!(" ({})", table.place(row as usize, column as usize)),
+        }
+    }
+
     pub(super) fn missing(&self, symbol: u32, cell: u32, span: &Span) -> Diagnostic {
-        let (name, from) = match self.globals.get(symbol as usize) {
-            None => ("`NA`".to_owned(), String::new()),
-            Some(global) => {
-                let place = global.source.as_ref().map(|(reading, places)| {
-                    let table = &self.parts.readings[*reading].table;
-                    match places[cell as usize] {
-                        (u32::MAX, _) => format!(" ({} has no cell for it)", table.name()),
-                        (row, column) => format!(" ({})", table.place(row as usize, column as usize)),
-                    }
-                });
-                (self.cell_name(symbol as usize, cell as usize), place.unwrap_or_default())
-            }
+        let (name, from) = match (symbol, symbol as usize, cell as usize) {
+            (Value::WRITTEN, ..) => ("`NA`".to_owned(), String::new()),
+            (_, symbol, cell) => (self.cell_name(symbol, cell), self.place_in_file(symbol, cell)),
         };
         Diagnostic::error("missing_value", format!("{name} is missing{from}, but is needed"))
             .at(span, "needed here")
