@@ -34,7 +34,11 @@ impl Spec {
     }
 
     /// The files that the text names are looked for beside `path`.
-    pub fn from_source(source: Arc<Source>, path: &Path, files: Arc<Files>) -> Result<Self, Diagnostics> {
+    pub fn from_source(
+        source: Arc<Source>,
+        path: &Path,
+        files: Arc<Files>,
+    ) -> Result<Self, Diagnostics> {
         let compiler = Arc::new(Compiler::new()?);
         let spec = with_deep_stack(|| {
             let mut gathered = Gathered::default();
@@ -59,20 +63,33 @@ impl Spec {
     }
 
     pub fn lower(&self, options: &Options) -> Result<Model, Diagnostics> {
-        let surroundings = Surroundings { files: &self.files, folders: &self.folders };
+        let surroundings = Surroundings {
+            files: &self.files,
+            folders: &self.folders,
+        };
         with_deep_stack(|| lower(&self.checked, &surroundings, options))
     }
 }
 
 /// Parsing and lowering recurse to depths that are limited, but too great for some threads' stacks.
-pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> Result<T, Diagnostics> + Send) -> Result<T, Diagnostics> {
+pub fn with_deep_stack<T: Send>(
+    work: impl FnOnce() -> Result<T, Diagnostics> + Send,
+) -> Result<T, Diagnostics> {
     const STACK_BYTES: usize = 128 << 20;
     std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
+        let thread = std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, work);
         let thread = thread.map_err(|error| {
-            Diagnostic::error("out_of_memory", format!("a thread could not be started: {error}")).help("allow this program more memory")
+            Diagnostic::error(
+                "out_of_memory",
+                format!("a thread could not be started: {error}"),
+            )
+            .help("allow this program more memory")
         })?;
-        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        thread
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }
 
@@ -111,15 +128,33 @@ impl Gathered {
         users.pop();
     }
 
-    fn include(&mut self, file: &Name, path: &Path, files: &Files, users: &mut Vec<PathBuf>) -> Result<(), Diagnostic> {
+    fn include(
+        &mut self,
+        file: &Name,
+        path: &Path,
+        files: &Files,
+        users: &mut Vec<PathBuf>,
+    ) -> Result<(), Diagnostic> {
         let known = tidy(path);
         if let Some(start) = users.iter().position(|user| *user == known) {
-            let chain: Vec<_> = users[start..].iter().chain([&known]).map(|each| each.file_name().unwrap_or_default().to_string_lossy()).collect();
-            let error = Diagnostic::error("use_cycle", format!("`{}` uses itself: {}", file.text, chain.join(" → ")));
-            return Err(error.help("remove this `use`: a used file already sees every name of the spec that uses it"));
+            let chain: Vec<_> = users[start..]
+                .iter()
+                .chain([&known])
+                .map(|each| each.file_name().unwrap_or_default().to_string_lossy())
+                .collect();
+            let error = Diagnostic::error(
+                "use_cycle",
+                format!("`{}` uses itself: {}", file.text, chain.join(" → ")),
+            );
+            return Err(error.help(
+                "remove this `use`: a used file already sees every name of the spec that uses it",
+            ));
         }
         if users.len() > DEEPEST_USE {
-            let error = Diagnostic::error("too_large", format!("files use one another more than {DEEPEST_USE} deep"));
+            let error = Diagnostic::error(
+                "too_large",
+                format!("files use one another more than {DEEPEST_USE} deep"),
+            );
             return Err(error.help("use them all from the main spec"));
         }
         if !self.paths.contains(&known) {

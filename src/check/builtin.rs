@@ -93,7 +93,10 @@ impl Builtin {
     ];
 
     pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.iter().find(|each| each.0 == name).map(|each| each.1)
+        Self::ALL
+            .iter()
+            .find(|each| each.0 == name)
+            .map(|each| each.1)
     }
 
     pub fn arity(self) -> RangeInclusive<usize> {
@@ -112,6 +115,9 @@ impl Builtin {
 
     /// Whether the result jumps, and so has no useful derivative.
     pub fn rounds(self) -> bool {
-        matches!(self, Self::Floor | Self::Ceil | Self::Round | Self::Trunc | Self::Mod)
+        matches!(
+            self,
+            Self::Floor | Self::Ceil | Self::Round | Self::Trunc | Self::Mod
+        )
     }
 }

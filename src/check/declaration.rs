@@ -33,7 +33,9 @@ impl<'a> Checker<'a> {
             DeclarationKind::Penalty(heading, value, weight) => {
                 self.binders(&heading.binders);
                 self.expression(value);
-                weight.iter().for_each(|weight| self.data(weight, Purpose::Weight));
+                weight
+                    .iter()
+                    .for_each(|weight| self.data(weight, Purpose::Weight));
             }
             DeclarationKind::Constraint(heading, comparison) => {
                 self.binders(&heading.binders);
@@ -53,10 +55,12 @@ impl<'a> Checker<'a> {
         if !dimension.time {
             return;
         }
-        let earlier = self.declarations[..self.current].iter().find_map(|each| match &each.kind {
-            DeclarationKind::Dimension(other) if other.time => Some(&other.name),
-            _ => None,
-        });
+        let earlier = self.declarations[..self.current]
+            .iter()
+            .find_map(|each| match &each.kind {
+                DeclarationKind::Dimension(other) if other.time => Some(&other.name),
+                _ => None,
+            });
         if let Some(earlier) = earlier {
             self.error(
                 Diagnostic::error("two_times", "only one dimension can be `time`")
@@ -77,7 +81,10 @@ impl<'a> Checker<'a> {
                         .help("`column` follows `dim d from \"file\"`, and `except` follows `dim d from columns of \"file\"`"),
                 );
             }
-            if let Some((first, _)) = table.options[..at].iter().find(|other| other.0.text == word) {
+            if let Some((first, _)) = table.options[..at]
+                .iter()
+                .find(|other| other.0.text == word)
+            {
                 self.error(defined_twice(option, &first.span).help("keep one of them"));
             }
             self.data(value, Purpose::Data);
@@ -91,7 +98,12 @@ impl<'a> Checker<'a> {
     }
 
     fn data_array(&mut self, array: &'a DataArray) {
-        for dimension in array.keys.iter().map(|key| &key.dimension).chain(&array.member_of) {
+        for dimension in array
+            .keys
+            .iter()
+            .map(|key| &key.dimension)
+            .chain(&array.member_of)
+        {
             self.set(dimension);
         }
     }
@@ -103,21 +115,43 @@ impl<'a> Checker<'a> {
             self.data(&bounds.lower, Purpose::Bound);
             self.data(&bounds.upper, Purpose::Bound);
         }
-        unknown.start.iter().for_each(|start| self.data(start, Purpose::Start));
-        unknown.phase.iter().for_each(|phase| self.data(phase, Purpose::Phase));
+        unknown
+            .start
+            .iter()
+            .for_each(|start| self.data(start, Purpose::Start));
+        unknown
+            .phase
+            .iter()
+            .for_each(|phase| self.data(phase, Purpose::Phase));
         if (unknown.simplex || unknown.sum_to_zero) && unknown.heading.binders.is_empty() {
-            let shape = if unknown.simplex { "simplex" } else { "sum_to_zero" };
+            let shape = if unknown.simplex {
+                "simplex"
+            } else {
+                "sum_to_zero"
+            };
             self.error(
-                Diagnostic::error("shape_without_cells", format!("`{shape}` needs an array, but `{}` is one number", name.text))
-                    .at(&name.span, "")
-                    .help(format!("give it a dimension: `param {}[age] {shape}`", name.text)),
+                Diagnostic::error(
+                    "shape_without_cells",
+                    format!(
+                        "`{shape}` needs an array, but `{}` is one number",
+                        name.text
+                    ),
+                )
+                .at(&name.span, "")
+                .help(format!(
+                    "give it a dimension: `param {}[age] {shape}`",
+                    name.text
+                )),
             );
         }
         if unknown.fixed && unknown.start.is_none() && !unknown.simplex && !unknown.sum_to_zero {
             self.error(
-                Diagnostic::error("fixed_without_value", format!("`{}` is fixed, but at no value", name.text))
-                    .at(&name.span, "")
-                    .help(format!("give it one: `param {} = 0.2 fixed`", name.text)),
+                Diagnostic::error(
+                    "fixed_without_value",
+                    format!("`{}` is fixed, but at no value", name.text),
+                )
+                .at(&name.span, "")
+                .help(format!("give it one: `param {} = 0.2 fixed`", name.text)),
             );
         }
     }
@@ -129,7 +163,10 @@ impl<'a> Checker<'a> {
             Binding::Global(symbol) => Some(self.checked.symbols[symbol].kind),
             _ => None,
         };
-        if !matches!(kind, Some(SymbolKind::Equation | SymbolKind::Variable | SymbolKind::Data)) {
+        if !matches!(
+            kind,
+            Some(SymbolKind::Equation | SymbolKind::Variable | SymbolKind::Data)
+        ) {
             self.error(
                 Diagnostic::error("bad_report", format!("`{}` is not a `let`, a `var` or data", name.span.text()))
                     .at(&name.span, "")
@@ -142,12 +179,23 @@ impl<'a> Checker<'a> {
         let block = matches!(function.body, Body::Block(_));
         for (at, parameter) in function.parameters.iter().enumerate() {
             let name = &parameter.name;
-            if let Some(first) = function.parameters[..at].iter().find(|other| other.name.text == name.text) {
+            if let Some(first) = function.parameters[..at]
+                .iter()
+                .find(|other| other.name.text == name.text)
+            {
                 self.error(defined_twice(name, &first.name.span).help("rename one"));
             }
-            self.locals.push(Local { name: &name.text, dimension: None, assignable: block });
+            self.locals.push(Local {
+                name: &name.text,
+                dimension: None,
+                assignable: block,
+            });
         }
-        self.place = Place { procedural: block, in_function: true, ..Place::default() };
+        self.place = Place {
+            procedural: block,
+            in_function: true,
+            ..Place::default()
+        };
         match &function.body {
             Body::Expression(value) => self.expression(value),
             Body::Block(steps) => self.block(steps),
@@ -157,11 +205,16 @@ impl<'a> Checker<'a> {
     fn constraint(&mut self, comparison: &'a Expr) {
         use BinaryOp::*;
         self.expression(comparison);
-        if !matches!(comparison.kind, ExprKind::Binary(Equal | Less | LessOrEqual | Greater | GreaterOrEqual, _)) {
+        if !matches!(
+            comparison.kind,
+            ExprKind::Binary(Equal | Less | LessOrEqual | Greater | GreaterOrEqual, _)
+        ) {
             self.error(
                 Diagnostic::error("bad_constraint", "a constraint is one comparison")
                     .at(&comparison.span, "")
-                    .help("use `>=`, `<=` or `==`, and write a second constraint in place of `and`"),
+                    .help(
+                        "use `>=`, `<=` or `==`, and write a second constraint in place of `and`",
+                    ),
             );
         }
     }

@@ -5,7 +5,12 @@ use crate::diagnostic::{Diagnostic, nearest};
 use crate::distribution::Family;
 use crate::syntax::{Argument, BinaryOp, Binder, DeclarationKind, Expr, ExprKind, Function, Name};
 
-const NUMBERS: [(&str, f64); 4] = [("inf", f64::INFINITY), ("pi", std::f64::consts::PI), ("true", 1.0), ("false", 0.0)];
+const NUMBERS: [(&str, f64); 4] = [
+    ("inf", f64::INFINITY),
+    ("pi", std::f64::consts::PI),
+    ("true", 1.0),
+    ("false", 0.0),
+];
 
 pub(super) fn plural(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
@@ -49,7 +54,11 @@ impl<'a> Checker<'a> {
             }
             ExprKind::Solve(variable, parts) => {
                 parts[..2].iter().for_each(|limit| self.expression(limit));
-                self.locals.push(Local { name: &variable.text, dimension: None, assignable: false });
+                self.locals.push(Local {
+                    name: &variable.text,
+                    dimension: None,
+                    assignable: false,
+                });
                 parts[2..].iter().for_each(|side| self.expression(side));
             }
             ExprKind::Binary(BinaryOp::In, sides) => {
@@ -57,9 +66,12 @@ impl<'a> Checker<'a> {
                 self.set(&sides[1]);
             }
             ExprKind::Binary(BinaryOp::Range, _) | ExprKind::Pair(_) => self.error(
-                Diagnostic::error("not_a_value", format!("`{}` is not a value", expr.span.text()))
-                    .at(&expr.span, "")
-                    .help("a range follows `in` or is a subscript, and a list is written `[a, b]`"),
+                Diagnostic::error(
+                    "not_a_value",
+                    format!("`{}` is not a value", expr.span.text()),
+                )
+                .at(&expr.span, "")
+                .help("a range follows `in` or is a subscript, and a list is written `[a, b]`"),
             ),
             other => other.for_each_child(|child| self.expression(child)),
         }
@@ -70,8 +82,17 @@ impl<'a> Checker<'a> {
         let local = self.locals.iter().rposition(|local| local.name == name);
         let local = local.map(|place| Binding::Local(place as u32));
         local
-            .or_else(|| self.globals.get(name).map(|&symbol| Binding::Global(symbol)))
-            .or_else(|| NUMBERS.iter().find(|each| each.0 == name).map(|each| Binding::Number(each.1)))
+            .or_else(|| {
+                self.globals
+                    .get(name)
+                    .map(|&symbol| Binding::Global(symbol))
+            })
+            .or_else(|| {
+                NUMBERS
+                    .iter()
+                    .find(|each| each.0 == name)
+                    .map(|each| Binding::Number(each.1))
+            })
             .or((name == "NA").then_some(Binding::Missing))
     }
 
@@ -91,9 +112,11 @@ impl<'a> Checker<'a> {
     }
 
     fn undefined(&mut self, expr: &Expr, name: &str) {
-        let error = Diagnostic::error("undefined_name", format!("`{name}` is not defined")).at(&expr.span, "");
+        let error = Diagnostic::error("undefined_name", format!("`{name}` is not defined"))
+            .at(&expr.span, "");
         let listed_label = |declaration: &crate::syntax::Declaration| {
-            matches!(declaration.kind, DeclarationKind::Dimension(_)) && declaration.span.text().contains(&format!("\"{name}\""))
+            matches!(declaration.kind, DeclarationKind::Dimension(_))
+                && declaration.span.text().contains(&format!("\"{name}\""))
         };
         // Suggestions cost a pass over every name, so a flood of errors goes without them.
         let error = if self.checked.errors.len() > 100 {
@@ -105,8 +128,12 @@ impl<'a> Checker<'a> {
             let known = locals.chain(self.globals.keys().copied()).chain(["inf"]);
             let callable = self.functions.contains_key(name) || Builtin::named(name).is_some();
             let fallback = match callable {
-                true => format!("`{name}` is a function: call it as `{name}(...)`, or declare a variable of that name"),
-                false => format!("declare it with `data`, `param`, `const` or `let`, or bind it as in `[{name} in year]`"),
+                true => format!(
+                    "`{name}` is a function: call it as `{name}(...)`, or declare a variable of that name"
+                ),
+                false => format!(
+                    "declare it with `data`, `param`, `const` or `let`, or bind it as in `[{name} in year]`"
+                ),
             };
             error.suggest(name, known, fallback)
         };
@@ -117,7 +144,10 @@ impl<'a> Checker<'a> {
     fn dimension_named(&mut self, expr: &Expr) -> Option<SymbolId> {
         let name = expr.as_name()?;
         let symbol = *self.globals.get(name)?;
-        let hidden = self.locals.iter().any(|local| local.name == name && local.dimension.is_none());
+        let hidden = self
+            .locals
+            .iter()
+            .any(|local| local.name == name && local.dimension.is_none());
         (self.checked.symbols[symbol].kind == SymbolKind::Dimension && !hidden).then(|| {
             self.bind(expr, Binding::Global(symbol));
             symbol
@@ -130,14 +160,25 @@ impl<'a> Checker<'a> {
             return Some(dimension);
         }
         match &set.kind {
-            ExprKind::Binary(BinaryOp::Range, ends) => ends.iter().for_each(|end| self.data(end, Purpose::Range)),
-            ExprKind::List(members) => members.iter().for_each(|member| self.data(member, Purpose::Range)),
+            ExprKind::Binary(BinaryOp::Range, ends) => {
+                ends.iter().for_each(|end| self.data(end, Purpose::Range))
+            }
+            ExprKind::List(members) => members
+                .iter()
+                .for_each(|member| self.data(member, Purpose::Range)),
             _ => {
                 let text = set.span.text();
-                let is_dimension = |(_, symbol): &(&&str, &SymbolId)| self.checked.symbols[**symbol].kind == SymbolKind::Dimension;
-                let dimensions = self.globals.iter().filter(is_dimension).map(|(name, _)| *name);
+                let is_dimension = |(_, symbol): &(&&str, &SymbolId)| {
+                    self.checked.symbols[**symbol].kind == SymbolKind::Dimension
+                };
+                let dimensions = self
+                    .globals
+                    .iter()
+                    .filter(is_dimension)
+                    .map(|(name, _)| *name);
                 let help = "write a dimension (`y in year`), a range (`a in 3..8`) or a list; declare a dimension with `dim`";
-                let error = Diagnostic::error("not_a_dimension", format!("`{text}` is not a dimension"));
+                let error =
+                    Diagnostic::error("not_a_dimension", format!("`{text}` is not a dimension"));
                 self.error(error.at(&set.span, "").suggest(text, dimensions, help));
                 // So that its uses as a subscript are not reported as well.
                 self.checked.bindings[set.id as usize] = Binding::None;
@@ -152,12 +193,24 @@ impl<'a> Checker<'a> {
             let dimension = self.set(&binder.set);
             let name = binder.name.as_ref().map(|name| name.text.as_str());
             let mut earlier = binders[..at].iter().filter_map(|other| other.name.as_ref());
-            if let Some((first, again)) = earlier.find(|other| Some(other.text.as_str()) == name).zip(binder.name.as_ref()) {
-                self.error(defined_twice(again, &first.span).help("give each subscript its own name"));
+            if let Some((first, again)) = earlier
+                .find(|other| Some(other.text.as_str()) == name)
+                .zip(binder.name.as_ref())
+            {
+                self.error(
+                    defined_twice(again, &first.span).help("give each subscript its own name"),
+                );
             }
             let name = name.or(binder.set.as_name()).unwrap_or("");
-            self.locals.push(Local { name, dimension, assignable: false });
-            binder.filter.iter().for_each(|filter| self.data(filter, Purpose::Filter));
+            self.locals.push(Local {
+                name,
+                dimension,
+                assignable: false,
+            });
+            binder
+                .filter
+                .iter()
+                .for_each(|filter| self.data(filter, Purpose::Filter));
         }
     }
 
@@ -165,12 +218,16 @@ impl<'a> Checker<'a> {
     pub(super) fn declared_sets(&self, symbol: SymbolId) -> Option<Vec<&'a Expr>> {
         let symbol = &self.checked.symbols[symbol];
         let sets = |binders: &'a [Binder]| binders.iter().map(|binder| &binder.set).collect();
-        let keys = |array: &'a crate::syntax::DataArray| array.keys.iter().map(|key| &key.dimension).collect();
+        let keys = |array: &'a crate::syntax::DataArray| {
+            array.keys.iter().map(|key| &key.dimension).collect()
+        };
         match &self.declarations[symbol.declaration].kind {
             DeclarationKind::DataFile(_, arrays) => Some(keys(&arrays[symbol.item])),
             DeclarationKind::DataInline(array, _) => Some(keys(array)),
             DeclarationKind::Unknown(unknown) => Some(sets(&unknown.heading.binders)),
-            DeclarationKind::Equation(equation) if !equation.heading.binders.is_empty() => Some(sets(&equation.heading.binders)),
+            DeclarationKind::Equation(equation) if !equation.heading.binders.is_empty() => {
+                Some(sets(&equation.heading.binders))
+            }
             _ => None,
         }
     }
@@ -183,18 +240,32 @@ impl<'a> Checker<'a> {
                 _ => self.data(subscript, Purpose::Subscript),
             }
         }
-        let Binding::Global(symbol) = self.checked.binding(array) else { return };
-        let Some(sets) = self.declared_sets(symbol) else { return };
+        let Binding::Global(symbol) = self.checked.binding(array) else {
+            return;
+        };
+        let Some(sets) = self.declared_sets(symbol) else {
+            return;
+        };
         // Procedural code may take a row by its first subscripts alone.
-        if subscripts.len() == sets.len() || (self.place.procedural && subscripts.len() < sets.len()) {
+        if subscripts.len() == sets.len()
+            || (self.place.procedural && subscripts.len() < sets.len())
+        {
             return self.lint_subscripts(expr, subscripts, &sets);
         }
         let name = &self.checked.symbols[symbol].name;
-        let message = format!("`{}` has {}, not {}", name.text, plural(sets.len(), "subscript"), subscripts.len());
+        let message = format!(
+            "`{}` has {}, not {}",
+            name.text,
+            plural(sets.len(), "subscript"),
+            subscripts.len()
+        );
         let listed: Vec<_> = sets.iter().map(|set| set.span.text()).collect();
         let help = match sets.is_empty() {
             true => format!("it is one number: write `{}` alone", name.text),
-            false => format!("its subscripts are [{}]; `:` takes a whole dimension", listed.join(", ")),
+            false => format!(
+                "its subscripts are [{}]; `:` takes a whole dimension",
+                listed.join(", ")
+            ),
         };
         let error = Diagnostic::error("subscript_count", message).at(&expr.span, "");
         self.error(error.at(&name.span, "declared here").help(help));
@@ -215,7 +286,10 @@ impl<'a> Checker<'a> {
         } else {
             self.undefined_function(function);
         }
-        let takes_dimension = matches!(builtin, Some(Builtin::First | Builtin::Last | Builtin::Size));
+        let takes_dimension = matches!(
+            builtin,
+            Some(Builtin::First | Builtin::Last | Builtin::Size)
+        );
         for Argument { value, .. } in arguments {
             if !takes_dimension || self.dimension_named(value).is_none() {
                 self.expression(value);
@@ -229,13 +303,37 @@ impl<'a> Checker<'a> {
 
     fn undefined_function(&mut self, function: &Name) {
         let name = function.text.as_str();
-        let error = Diagnostic::error("undefined_function", format!("there is no function `{name}`")).at(&function.span, "");
-        let elsewhere = [("ln", "log(x)"), ("pow", "x^y"), ("square", "x^2"), ("prod", "product(...)"), ("plogis", "inv_logit(x)"), ("qlogis", "logit(p)"), ("pnorm", "normal_cdf(x)"), ("cumsum", "cumulative_sum(x[:])"), ("ifelse", "if c then a else b"), ("length", "size(d)"), ("solve", "solve(x in (0, 5): left == right)")];
-        let known = self.functions.keys().copied().chain(Builtin::ALL.iter().map(|each| each.0));
+        let error = Diagnostic::error(
+            "undefined_function",
+            format!("there is no function `{name}`"),
+        )
+        .at(&function.span, "");
+        let elsewhere = [
+            ("ln", "log(x)"),
+            ("pow", "x^y"),
+            ("square", "x^2"),
+            ("prod", "product(...)"),
+            ("plogis", "inv_logit(x)"),
+            ("qlogis", "logit(p)"),
+            ("pnorm", "normal_cdf(x)"),
+            ("cumsum", "cumulative_sum(x[:])"),
+            ("ifelse", "if c then a else b"),
+            ("length", "size(d)"),
+            ("solve", "solve(x in (0, 5): left == right)"),
+        ];
+        let known = self
+            .functions
+            .keys()
+            .copied()
+            .chain(Builtin::ALL.iter().map(|each| each.0));
         self.error(if self.lookup(name).is_some() {
-            error.help(format!("`{name}` is a variable: subscripts go in square brackets, and a product needs `*`"))
+            error.help(format!(
+                "`{name}` is a variable: subscripts go in square brackets, and a product needs `*`"
+            ))
         } else if Family::ALL.iter().any(|family| family.0 == name) {
-            error.help(format!("`{name}` is a distribution, which can only follow `~`"))
+            error.help(format!(
+                "`{name}` is a distribution, which can only follow `~`"
+            ))
         } else if let Some((_, ours)) = elsewhere.iter().find(|each| each.0 == name) {
             error.help(format!("write `{ours}`"))
         } else {
@@ -244,34 +342,78 @@ impl<'a> Checker<'a> {
     }
 
     fn verify_arguments(&mut self, call: &Expr, called: &Function, arguments: &[Argument]) {
-        let names: Vec<_> = called.parameters.iter().map(|each| each.name.text.as_str()).collect();
+        let names: Vec<_> = called
+            .parameters
+            .iter()
+            .map(|each| each.name.text.as_str())
+            .collect();
         let signature = format!("`{}({})`", called.name.text, names.join(", "));
         if arguments.len() != names.len() {
-            let message = format!("`{}` takes {}, not {}", called.name.text, plural(names.len(), "argument"), arguments.len());
+            let message = format!(
+                "`{}` takes {}, not {}",
+                called.name.text,
+                plural(names.len(), "argument"),
+                arguments.len()
+            );
             let error = Diagnostic::error("argument_count", message).at(&call.span, "");
-            return self.error(error.at(&called.name.span, "defined here").help(format!("call it as {signature}")));
+            return self.error(
+                error
+                    .at(&called.name.span, "defined here")
+                    .help(format!("call it as {signature}")),
+            );
         }
         for (argument, expected) in arguments.iter().zip(&names) {
-            if let Some(given) = argument.name.as_ref().filter(|given| given.text != *expected) {
-                let message = format!("the argument in this place is `{expected}`, not `{}`", given.text);
+            if let Some(given) = argument
+                .name
+                .as_ref()
+                .filter(|given| given.text != *expected)
+            {
+                let message = format!(
+                    "the argument in this place is `{expected}`, not `{}`",
+                    given.text
+                );
                 let error = Diagnostic::error("argument_name", message).at(&given.span, "");
                 self.error(error.help(format!("give the arguments in the order of {signature}")));
             }
         }
     }
 
-    fn verify_builtin_arguments(&mut self, call: &Expr, name: &str, builtin: Builtin, arguments: &[Argument]) {
+    fn verify_builtin_arguments(
+        &mut self,
+        call: &Expr,
+        name: &str,
+        builtin: Builtin,
+        arguments: &[Argument],
+    ) {
         let arity = builtin.arity();
         if !arity.contains(&arguments.len()) {
-            let message = format!("`{name}` takes {}, not {}", plural(*arity.start(), "argument"), arguments.len());
+            let message = format!(
+                "`{name}` takes {}, not {}",
+                plural(*arity.start(), "argument"),
+                arguments.len()
+            );
             let help = match builtin {
                 Builtin::Reduce(_) => format!("write `{name}(x[:])` or `{name}(a in age: x[a])`"),
-                _ => format!("write `{name}({})`", ["x", "y"][..*arity.start()].join(", ")),
+                _ => format!(
+                    "write `{name}({})`",
+                    ["x", "y"][..*arity.start()].join(", ")
+                ),
             };
-            self.error(Diagnostic::error("argument_count", message).at(&call.span, "").help(help));
+            self.error(
+                Diagnostic::error("argument_count", message)
+                    .at(&call.span, "")
+                    .help(help),
+            );
         } else if let Some(given) = arguments.iter().find_map(|argument| argument.name.as_ref()) {
-            let error = Diagnostic::error("argument_name", format!("the arguments of `{name}` have no names"));
-            self.error(error.at(&given.span, "").help(format!("remove `{} =`", given.text)));
+            let error = Diagnostic::error(
+                "argument_name",
+                format!("the arguments of `{name}` have no names"),
+            );
+            self.error(
+                error
+                    .at(&given.span, "")
+                    .help(format!("remove `{} =`", given.text)),
+            );
         }
     }
 
@@ -280,11 +422,16 @@ impl<'a> Checker<'a> {
         if let Some(builtin @ Builtin::Reduce(_)) = Builtin::named(name) {
             return self.bind(expr, Binding::Builtin(builtin));
         }
-        let reductions = Builtin::ALL.iter().filter(|each| matches!(each.1, Builtin::Reduce(_)));
+        let reductions = Builtin::ALL
+            .iter()
+            .filter(|each| matches!(each.1, Builtin::Reduce(_)));
         let reductions: Vec<_> = reductions.map(|each| each.0).collect();
         let help = match nearest(name, reductions.iter().copied()) {
             Some(found) => format!("did you mean `{found}`?"),
-            None => format!("only {} do; for a slice write `{name}([a in age: ...])`", reductions.join(", ")),
+            None => format!(
+                "only {} do; for a slice write `{name}([a in age: ...])`",
+                reductions.join(", ")
+            ),
         };
         let error = Diagnostic::error("not_a_reduction", format!("`{name}` does not take binders"));
         self.error(error.at(&function.span, "").help(help));

@@ -9,7 +9,9 @@ use crate::syntax::{BinaryOp, DeclarationKind, Expr, ExprKind, Name, Role};
 impl Checker<'_> {
     pub(super) fn lint(&mut self) {
         // An error often leaves names unused, and a translation is not the user's to tidy.
-        let Some(last) = self.declarations.last() else { return };
+        let Some(last) = self.declarations.last() else {
+            return;
+        };
         if self.checked.errors.is_empty() && last.span.source.line_origins.is_empty() {
             self.lint_unused();
             self.lint_random_effects();
@@ -23,19 +25,28 @@ impl Checker<'_> {
             match binding {
                 Binding::Global(symbol) => {
                     let used = &self.checked.symbols[symbol];
-                    used_symbols[symbol] |= used.declaration != user || used.kind == SymbolKind::Variable;
+                    used_symbols[symbol] |=
+                        used.declaration != user || used.kind == SymbolKind::Variable;
                 }
                 Binding::Function(function) => used_functions[function] |= function != user,
                 _ => {}
             }
         }
         let mut unused: Vec<(&Name, &str)> = Vec::new();
-        for (symbol, _) in self.checked.symbols.iter().zip(used_symbols).filter(|(_, used)| !used) {
+        for (symbol, _) in self
+            .checked
+            .symbols
+            .iter()
+            .zip(used_symbols)
+            .filter(|(_, used)| !used)
+        {
             let fix = match &self.declarations[symbol.declaration].kind {
                 DeclarationKind::Equation(equation) if equation.reported => continue,
                 DeclarationKind::Equation(_) => "use it, remove it, or make it a `report`",
                 DeclarationKind::Unknown(_) => "nothing can estimate it: use it or remove it",
-                DeclarationKind::DataFile(..) | DeclarationKind::DataInline(..) => "it has no part in the fit: `observe` it or remove it",
+                DeclarationKind::DataFile(..) | DeclarationKind::DataInline(..) => {
+                    "it has no part in the fit: `observe` it or remove it"
+                }
                 _ => "use it or remove it",
             };
             unused.push((&symbol.name, fix));
@@ -46,11 +57,22 @@ impl Checker<'_> {
             }
         }
         // A file that several specs use need not be used whole by each.
-        let main = &self.checked.spans.first().map(|span| Arc::clone(&span.source));
+        let main = &self
+            .checked
+            .spans
+            .first()
+            .map(|span| Arc::clone(&span.source));
         let warnings: Vec<_> = unused
             .into_iter()
-            .filter(|(name, _)| main.as_ref().is_none_or(|main| Arc::ptr_eq(main, &name.span.source)))
-            .map(|(name, fix)| Diagnostic::warning("unused", format!("`{}` is never used", name.text)).at(&name.span, "").help(fix))
+            .filter(|(name, _)| {
+                main.as_ref()
+                    .is_none_or(|main| Arc::ptr_eq(main, &name.span.source))
+            })
+            .map(|(name, fix)| {
+                Diagnostic::warning("unused", format!("`{}` is never used", name.text))
+                    .at(&name.span, "")
+                    .help(fix)
+            })
             .collect();
         self.checked.warnings.extend(warnings);
     }
@@ -60,7 +82,8 @@ impl Checker<'_> {
         for declaration in self.declarations {
             match &declaration.kind {
                 DeclarationKind::Term(term) if term.role != Role::Observe => {
-                    if let Some(symbol) = self.checked.symbol(term.left.base(), SymbolKind::Unknown) {
+                    if let Some(symbol) = self.checked.symbol(term.left.base(), SymbolKind::Unknown)
+                    {
                         has_density[self.checked.symbols[symbol].declaration] = true;
                     }
                 }
@@ -76,9 +99,15 @@ impl Checker<'_> {
             {
                 let name = &unknown.heading.name;
                 self.checked.warnings.push(
-                    Diagnostic::warning("no_process", format!("the random effect `{}` has no `process`", name.text))
-                        .at(&name.span, "it is integrated out with a flat density")
-                        .help(format!("give it one: `process {} ~ normal(mean = 0, sd = tau)`", name.text)),
+                    Diagnostic::warning(
+                        "no_process",
+                        format!("the random effect `{}` has no `process`", name.text),
+                    )
+                    .at(&name.span, "it is integrated out with a flat density")
+                    .help(format!(
+                        "give it one: `process {} ~ normal(mean = 0, sd = tau)`",
+                        name.text
+                    )),
                 );
             }
         }
@@ -88,23 +117,46 @@ impl Checker<'_> {
     fn home(&self, subscript: &Expr) -> Option<SymbolId> {
         match (&subscript.kind, self.checked.binding(subscript)) {
             (_, Binding::Local(place)) => self.locals[place as usize].dimension,
-            (ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, sides), _) if matches!(sides[1].kind, ExprKind::Number(_)) => self.home(&sides[0]),
+            (ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, sides), _)
+                if matches!(sides[1].kind, ExprKind::Number(_)) =>
+            {
+                self.home(&sides[0])
+            }
             _ => None,
         }
     }
 
     pub(super) fn lint_subscripts(&mut self, expr: &Expr, subscripts: &[Expr], sets: &[&Expr]) {
-        let declared = |at: usize| sets[at].as_name().and_then(|name| self.globals.get(name).copied());
-        let belongs_at = |from: usize, to: usize| self.home(&subscripts[from]).is_some_and(|home| Some(home) == declared(to));
-        let mut pairs = (0..subscripts.len()).flat_map(|second| (0..second).map(move |first| (first, second)));
-        let swapped = pairs.find(|&(a, b)| declared(a) != declared(b) && belongs_at(a, b) && belongs_at(b, a));
+        let declared = |at: usize| {
+            sets[at]
+                .as_name()
+                .and_then(|name| self.globals.get(name).copied())
+        };
+        let belongs_at = |from: usize, to: usize| {
+            self.home(&subscripts[from])
+                .is_some_and(|home| Some(home) == declared(to))
+        };
+        let mut pairs =
+            (0..subscripts.len()).flat_map(|second| (0..second).map(move |first| (first, second)));
+        let swapped = pairs
+            .find(|&(a, b)| declared(a) != declared(b) && belongs_at(a, b) && belongs_at(b, a));
         if let Some((first, second)) = swapped {
             let listed: Vec<_> = sets.iter().map(|set| set.span.text()).collect();
             self.checked.warnings.push(
                 Diagnostic::warning("swapped_subscripts", "these subscripts look swapped")
-                    .at(&subscripts[first].span, format!("runs over `{}`", listed[second]))
-                    .at(&subscripts[second].span, format!("runs over `{}`", listed[first]))
-                    .help(format!("the subscripts of `{}` are [{}]", expr.base().span.text(), listed.join(", "))),
+                    .at(
+                        &subscripts[first].span,
+                        format!("runs over `{}`", listed[second]),
+                    )
+                    .at(
+                        &subscripts[second].span,
+                        format!("runs over `{}`", listed[first]),
+                    )
+                    .help(format!(
+                        "the subscripts of `{}` are [{}]",
+                        expr.base().span.text(),
+                        listed.join(", ")
+                    )),
             );
         }
     }

@@ -124,7 +124,10 @@ pub fn check(declarations: Vec<Declaration>, spans: Vec<Span>) -> Checked {
     checker.verify_dependence();
     checker.lint();
     let checked = checker.checked;
-    Checked { declarations, ..checked }
+    Checked {
+        declarations,
+        ..checked
+    }
 }
 
 struct Checker<'a> {
@@ -171,7 +174,9 @@ impl<'a> Checker<'a> {
         let (span, first) = (&declaration.span, self.checked.symbols.len());
         match &declaration.kind {
             DeclarationKind::Use(_) | DeclarationKind::Report(_) => {}
-            DeclarationKind::Dimension(dimension) => self.define(&dimension.name, span, SymbolKind::Dimension, 0),
+            DeclarationKind::Dimension(dimension) => {
+                self.define(&dimension.name, span, SymbolKind::Dimension, 0)
+            }
             DeclarationKind::Constant(name, _) => self.define(name, span, SymbolKind::Constant, 0),
             DeclarationKind::DataFile(_, arrays) => {
                 for (item, array) in arrays.iter().enumerate() {
@@ -179,9 +184,15 @@ impl<'a> Checker<'a> {
                     self.define(&array.name, span, SymbolKind::Data, item);
                 }
             }
-            DeclarationKind::DataInline(array, _) => self.define(&array.name, span, SymbolKind::Data, 0),
-            DeclarationKind::Unknown(unknown) => self.define(&unknown.heading.name, span, SymbolKind::Unknown, 0),
-            DeclarationKind::Equation(equation) => self.define(&equation.heading.name, span, SymbolKind::Equation, 0),
+            DeclarationKind::DataInline(array, _) => {
+                self.define(&array.name, span, SymbolKind::Data, 0)
+            }
+            DeclarationKind::Unknown(unknown) => {
+                self.define(&unknown.heading.name, span, SymbolKind::Unknown, 0)
+            }
+            DeclarationKind::Equation(equation) => {
+                self.define(&equation.heading.name, span, SymbolKind::Equation, 0)
+            }
             DeclarationKind::Procedure(steps) => {
                 for step in steps {
                     if let StepKind::Variable(heading, _) = &step.kind {
@@ -190,7 +201,10 @@ impl<'a> Checker<'a> {
                 }
             }
             DeclarationKind::Function(function) => {
-                let first = *self.functions.entry(&function.name.text).or_insert(self.current);
+                let first = *self
+                    .functions
+                    .entry(&function.name.text)
+                    .or_insert(self.current);
                 if let DeclarationKind::Function(earlier) = &self.declarations[first].kind
                     && first != self.current
                 {
@@ -212,7 +226,13 @@ impl<'a> Checker<'a> {
             self.error(defined_twice(name, &self.checked.symbols[first].name.span));
         }
         let (name, span, declaration) = (name.clone(), span.clone(), self.current);
-        self.checked.symbols.push(Symbol { name, span, declaration, item, kind });
+        self.checked.symbols.push(Symbol {
+            name,
+            span,
+            declaration,
+            item,
+            kind,
+        });
     }
 
     fn define_term(&mut self, name: &'a Name) {

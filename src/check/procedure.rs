@@ -30,7 +30,11 @@ impl<'a> Checker<'a> {
 
     fn step(&mut self, step: &'a Step) {
         let outer = self.locals.len();
-        let variable = |name| Local { name, dimension: None, assignable: true };
+        let variable = |name| Local {
+            name,
+            dimension: None,
+            assignable: true,
+        };
         match &step.kind {
             StepKind::Variable(heading, value) => {
                 self.binders(&heading.binders);
@@ -94,7 +98,9 @@ impl<'a> Checker<'a> {
             self.error(
                 Diagnostic::error("not_assignable", format!("`{text}` cannot be assigned to"))
                     .at(&name.span, "")
-                    .help(format!("only a `var` can change; work on a copy: `var copy = {text}`")),
+                    .help(format!(
+                        "only a `var` can change; work on a copy: `var copy = {text}`"
+                    )),
             );
         }
     }

@@ -13,8 +13,12 @@ impl<'a> Checker<'a> {
             Role::Observe => self.data(&term.left, Purpose::Observation),
             _ => self.unknown_side(term, family),
         }
-        term.weight.iter().for_each(|weight| self.data(weight, Purpose::Weight));
-        let Some(limits) = &term.truncation else { return };
+        term.weight
+            .iter()
+            .for_each(|weight| self.data(weight, Purpose::Weight));
+        let Some(limits) = &term.truncation else {
+            return;
+        };
         self.expression(&limits.lower);
         self.expression(&limits.upper);
         if family.is_some_and(|family| !family.can_truncate()) {
@@ -33,9 +37,19 @@ impl<'a> Checker<'a> {
         if self.checked.errors.len() > errors {
             return;
         }
-        let (left, keyword) = (&term.left, if term.role == Role::Prior { "prior" } else { "process" });
+        let (left, keyword) = (
+            &term.left,
+            if term.role == Role::Prior {
+                "prior"
+            } else {
+                "process"
+            },
+        );
         let Some(symbol) = self.checked.symbol(left.base(), SymbolKind::Unknown) else {
-            let message = format!("the left side of a `{keyword}` must be a parameter or a random effect, not `{}`", left.span.text());
+            let message = format!(
+                "the left side of a `{keyword}` must be a parameter or a random effect, not `{}`",
+                left.span.text()
+            );
             let error = Diagnostic::error("not_an_unknown", message);
             return self.error(if self.checked.symbol(left.base(), SymbolKind::Data).is_some() {
                 error.at(&left.span, "this is data").help("a density for data is written with `observe`")
@@ -49,25 +63,42 @@ impl<'a> Checker<'a> {
         let declared = &self.checked.symbols[symbol];
         if let DeclarationKind::Unknown(unknown) = &self.declarations[declared.declaration].kind
             && family.is_some()
-            && family == Family::ALL.iter().find(|each| each.0 == "dirichlet").map(|each| each.1)
+            && family
+                == Family::ALL
+                    .iter()
+                    .find(|each| each.0 == "dirichlet")
+                    .map(|each| each.1)
             && !unknown.simplex
         {
             self.error(
-                Diagnostic::error("not_a_simplex", format!("`{}` has a Dirichlet density, but nothing makes it sum to 1", declared.name.text))
-                    .at(&left.span, "")
-                    .at(&declared.name.span, "declared here")
-                    .help("add `simplex` to its declaration"),
+                Diagnostic::error(
+                    "not_a_simplex",
+                    format!(
+                        "`{}` has a Dirichlet density, but nothing makes it sum to 1",
+                        declared.name.text
+                    ),
+                )
+                .at(&left.span, "")
+                .at(&declared.name.span, "declared here")
+                .help("add `simplex` to its declaration"),
             );
         }
     }
 
     fn distribution(&mut self, call: &'a Expr) -> Option<Family> {
         let ExprKind::Call(name, arguments) = &call.kind else {
-            let error = Diagnostic::error("undefined_distribution", "a distribution must follow `~`");
-            self.error(error.at(&call.span, "").help("write it like `normal(mean = 0, sd = 1)`"));
+            let error =
+                Diagnostic::error("undefined_distribution", "a distribution must follow `~`");
+            self.error(
+                error
+                    .at(&call.span, "")
+                    .help("write it like `normal(mean = 0, sd = 1)`"),
+            );
             return None;
         };
-        arguments.iter().for_each(|argument| self.expression(&argument.value));
+        arguments
+            .iter()
+            .for_each(|argument| self.expression(&argument.value));
         let Some(&(_, family)) = Family::ALL.iter().find(|each| each.0 == name.text) else {
             self.error(undefined_distribution(name));
             return None;
@@ -83,39 +114,79 @@ impl<'a> Checker<'a> {
 fn undefined_distribution(name: &Name) -> Diagnostic {
     let names: Vec<_> = Family::ALL.iter().map(|each| each.0).collect();
     // R and JAGS write `dnorm`, `dlnorm`, `dpois`.
-    let short = name.text.strip_prefix('d').filter(|short| short.len() > 2).map(|short| match short {
-        "lnorm" => "lognormal",
-        "nbinom" | "negbin" => "negative_binomial",
-        other => other,
-    });
+    let short = name
+        .text
+        .strip_prefix('d')
+        .filter(|short| short.len() > 2)
+        .map(|short| match short {
+            "lnorm" => "lognormal",
+            "nbinom" | "negbin" => "negative_binomial",
+            other => other,
+        });
     let meant = short.and_then(|short| names.iter().copied().find(|each| each.starts_with(short)));
     let help = match nearest(&name.text, names.iter().copied()).or(meant) {
         Some(found) => format!("did you mean `{found}`?"),
         None => format!("the distributions are {}", names.join(", ")),
     };
     let message = format!("there is no distribution `{}`", name.text);
-    Diagnostic::error("undefined_distribution", message).at(&name.span, "").help(help)
+    Diagnostic::error("undefined_distribution", message)
+        .at(&name.span, "")
+        .help(help)
 }
 
 /// Which of the family's sets of arguments a call gives.
-fn form_of(family: Family, name: &Name, call: &Expr, arguments: &[Argument]) -> Result<usize, Diagnostic> {
+fn form_of(
+    family: Family,
+    name: &Name,
+    call: &Expr,
+    arguments: &[Argument],
+) -> Result<usize, Diagnostic> {
     let option = family.option().map(|(option, _)| option);
-    let written = |form: &&[&str]| format!("`{}({})`", name.text, form.iter().map(|each| format!("{each} = ...")).collect::<Vec<_>>().join(", "));
-    let forms = format!("write {}", family.forms().iter().map(written).collect::<Vec<_>>().join(" or "));
-    let known = || family.forms().iter().flat_map(|form| form.iter().copied()).chain(option);
+    let written = |form: &&[&str]| {
+        format!(
+            "`{}({})`",
+            name.text,
+            form.iter()
+                .map(|each| format!("{each} = ..."))
+                .collect::<Vec<_>>()
+                .join(", ")
+        )
+    };
+    let forms = format!(
+        "write {}",
+        family
+            .forms()
+            .iter()
+            .map(written)
+            .collect::<Vec<_>>()
+            .join(" or ")
+    );
+    let known = || {
+        family
+            .forms()
+            .iter()
+            .flat_map(|form| form.iter().copied())
+            .chain(option)
+    };
     let mut given: Vec<&str> = Vec::new();
     for argument in arguments {
         let Some(label) = &argument.name else {
             let message = "a distribution's arguments must be named, so that one scale is never read as another";
-            return Err(Diagnostic::error("unnamed_argument", message).at(&argument.value.span, "").help(forms));
+            return Err(Diagnostic::error("unnamed_argument", message)
+                .at(&argument.value.span, "")
+                .help(forms));
         };
         if !known().any(|each| each == label.text) {
             let message = format!("`{}` has no argument `{}`", name.text, label.text);
-            return Err(Diagnostic::error("argument_name", message).at(&label.span, "").suggest(&label.text, known(), forms));
+            return Err(Diagnostic::error("argument_name", message)
+                .at(&label.span, "")
+                .suggest(&label.text, known(), forms));
         }
         if given.contains(&label.text.as_str()) {
             let message = format!("`{}` is given twice", label.text);
-            return Err(Diagnostic::error("argument_name", message).at(&label.span, "").help("remove one"));
+            return Err(Diagnostic::error("argument_name", message)
+                .at(&label.span, "")
+                .help("remove one"));
         }
         given.push(&label.text);
     }
@@ -125,8 +196,18 @@ fn form_of(family: Family, name: &Name, call: &Expr, arguments: &[Argument]) -> 
     family.forms().iter().position(fits).ok_or_else(|| {
         let message = match family.forms().iter().any(holds_given) {
             true => format!("`{}` needs more arguments", name.text),
-            false => format!("`{}` cannot take {} together", name.text, given.iter().map(|each| format!("`{each}`")).collect::<Vec<_>>().join(", ")),
+            false => format!(
+                "`{}` cannot take {} together",
+                name.text,
+                given
+                    .iter()
+                    .map(|each| format!("`{each}`"))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            ),
         };
-        Diagnostic::error("argument_set", message).at(&call.span, "").help(forms)
+        Diagnostic::error("argument_set", message)
+            .at(&call.span, "")
+            .help(forms)
     })
 }

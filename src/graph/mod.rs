@@ -12,7 +12,7 @@ mod simplify;
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use expr::{Builder, Expr};
 pub use formula::Formula;
@@ -70,6 +70,8 @@ struct Sharing {
     spilled: FxHashMap<(Op, [Node; 3]), Node>,
     constants: FxHashMap<u64, Node>,
     roots: FxHashMap<(Arc<Formula>, Vec<Node>), Node>,
+    /// Equal equations share an address, by which the planner knows them.
+    equations: FxHashSet<Arc<Formula>>,
 }
 
 #[derive(Clone, Default)]
@@ -212,6 +214,13 @@ impl Graph {
     /// The root of `equation` in its first operand. The arguments are the two ends of the
     /// interval, then the equation's other operands.
     fn root(&mut self, equation: Arc<Formula>, arguments: Vec<Node>) -> Node {
+        let equation = self
+            .sharing
+            .equations
+            .get(&equation)
+            .cloned()
+            .unwrap_or(equation);
+        self.sharing.equations.insert(Arc::clone(&equation));
         let key = (equation, arguments);
         if let Some(&node) = self.sharing.roots.get(&key) {
             return node;

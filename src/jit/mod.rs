@@ -1,12 +1,220 @@
-//! Machine code for kernels.
+//! Machine code for programs. With the vector maths, this is the only `unsafe` in Redd.
 
-use crate::diagnostic::Diagnostic;
+mod batch;
+mod compiler;
+mod emit;
+mod operations;
+mod pattern;
 
-/// Compiles kernels and owns their code, which is freed with it.
-pub struct Compiler {}
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
-impl Compiler {
-    pub fn new() -> Result<Self, Diagnostic> {
-        Ok(Self {})
+pub use compiler::Compiler;
+
+use crate::program::{Partials, Program, Step, Task};
+use compiler::{Code, Variant};
+use pattern::Pattern;
+
+/// A program with its code. Code for derivatives is compiled when first needed.
+pub struct Machine {
+    program: Program,
+    /// How each group reads its instances.
+    patterns: Vec<Pattern>,
+    /// The instances of the steps that go in runs, and each step's part of that list.
+    runs: Vec<u32>,
+    parts: Vec<Range<usize>>,
+    forward: Vec<Arc<Code>>,
+    reverse: OnceLock<Vec<Arc<Code>>>,
+    partials: [OnceLock<Vec<Arc<Code>>>; 3],
+    /// Owns the memory that the code is in.
+    compiler: Arc<Compiler>,
+}
+
+/// The arrays that code works on, each as long as its program needs.
+pub struct Memory {
+    pub values: Box<[f64]>,
+    pub adjoints: Box<[f64]>,
+    slopes: Box<[f64]>,
+}
+
+impl Machine {
+    pub fn new(program: Program, compiler: &Arc<Compiler>) -> Self {
+        if let Err(rule) = program.validate() {
+            panic!("the planner broke the rule that {rule}");
+        }
+        let patterns = pattern::choose(&program);
+        let mut runs = Vec::new();
+        let encode = |step: &Step| {
+            let start = runs.len();
+            patterns[step.group as usize].encode(program.rows(step), &mut runs);
+            start..runs.len()
+        };
+        let parts = program.steps.iter().map(encode).collect();
+        let (reverse, partials) = Default::default();
+        let mut machine = Self {
+            program,
+            patterns,
+            runs,
+            parts,
+            forward: Vec::new(),
+            reverse,
+            partials,
+            compiler: Arc::clone(compiler),
+        };
+        machine.forward = machine.compile(Task::Forward);
+        machine
+    }
+
+    pub fn program(&self) -> &Program {
+        &self.program
+    }
+
+    pub fn memory(&self) -> Memory {
+        let zeros = |len: usize| vec![0.0; len].into_boxed_slice();
+        Memory {
+            values: zeros(self.program.slots()),
+            adjoints: zeros(self.program.varying),
+            slopes: zeros(self.program.varying),
+        }
+    }
+
+    /// The code of each group.
+    fn compile(&self, task: Task) -> Vec<Arc<Code>> {
+        let variant = |(kernel, pattern): (_, &Pattern)| Variant {
+            kernel: Arc::clone(kernel),
+            task,
+            pattern: if matches!(task, Task::Partials(_)) {
+                Pattern::Rows
+            } else {
+                pattern.clone()
+            },
+        };
+        self.compiler.compile(
+            self.program
+                .kernels
+                .iter()
+                .zip(&self.patterns)
+                .map(variant)
+                .collect(),
+        )
+    }
+
+    /// The bytes of machine code that this program has needed so far.
+    pub fn code_bytes(&self) -> usize {
+        let derivatives = self
+            .partials
+            .iter()
+            .chain([&self.reverse])
+            .filter_map(OnceLock::get);
+        let mut all: Vec<&Arc<Code>> = derivatives.chain([&self.forward]).flatten().collect();
+        all.sort_by_key(|code| Arc::as_ptr(code));
+        all.dedup_by_key(|code| Arc::as_ptr(code));
+        all.iter().map(|code| code.bytes).sum()
+    }
+
+    fn verify(&self, memory: &Memory) {
+        let lengths = [
+            memory.values.len(),
+            memory.adjoints.len(),
+            memory.slopes.len(),
+        ];
+        assert_eq!(
+            lengths,
+            [
+                self.program.slots(),
+                self.program.varying,
+                self.program.varying
+            ]
+        );
+    }
+
+    /// Runs the forward or reverse code of a step.
+    #[inline]
+    fn run(&self, code: &Code, step: &Step, part: &Range<usize>, memory: &mut Memory) {
+        let table = if part.is_empty() {
+            self.program.table(step)
+        } else {
+            &self.runs[part.clone()]
+        };
+        let Range { start, end } = table.as_ptr_range();
+        // SAFETY: the code was compiled for this group's kernel and pattern, and `self.compiler`
+        // keeps it alive. It touches only the slots that the table lists; `Program::validate`
+        // showed those to lie in arrays of the lengths that `verify` has checked.
+        unsafe {
+            (code.entry)(
+                memory.values.as_mut_ptr(),
+                memory.adjoints.as_mut_ptr(),
+                memory.slopes.as_ptr(),
+                start,
+                end,
+            )
+        }
+    }
+
+    /// Computes every slot from the inputs and the data.
+    pub fn forward(&self, memory: &mut Memory) {
+        self.verify(memory);
+        memory.values[self.program.sums.clone()].fill(0.0);
+        let mut next = self.program.sums.end;
+        for (step, part) in self.program.steps.iter().zip(&self.parts) {
+            let code = &self.forward[step.group as usize];
+            self.run(code, step, part, memory);
+            if code.accumulates {
+                continue;
+            }
+            let results = next..next + step.count as usize;
+            next = results.end;
+            if let Some(slope) = code.batched_slope {
+                memory.slopes[results.clone()].copy_from_slice(&memory.values[results.clone()]);
+                batch::apply(slope, &mut memory.slopes[results.clone()]);
+            }
+            if let Some(function) = code.batched {
+                batch::apply(function, &mut memory.values[results]);
+            }
+        }
+    }
+
+    /// Carries the adjoints of the results back to every slot.
+    pub fn reverse(&self, memory: &mut Memory) {
+        self.verify(memory);
+        let codes = self.reverse.get_or_init(|| self.compile(Task::Reverse));
+        for (step, part) in self.program.steps.iter().zip(&self.parts).rev() {
+            self.run(&codes[step.group as usize], step, part, memory);
+        }
+    }
+
+    fn partials_code(&self, order: u8) -> &[Arc<Code>] {
+        self.partials[usize::from(order) - 1].get_or_init(|| self.compile(Task::Partials(order)))
+    }
+
+    /// What [`Machine::expand`] writes for each instance of a step.
+    pub fn partials(&self, order: u8, step: &Step) -> &Partials {
+        &self.partials_code(order)[step.group as usize].partials
+    }
+
+    /// Every instance's partial derivatives up to `order`, from 1 to 3, in the order of the steps.
+    pub fn expand(&self, order: u8, memory: &mut Memory, partials: &mut Vec<f64>) {
+        self.verify(memory);
+        let (codes, steps) = (self.partials_code(order), &self.program.steps);
+        let length = |step: &Step| step.count as usize * codes[step.group as usize].partials.count;
+        partials.resize(steps.iter().map(length).sum(), 0.0);
+        let mut rest = &mut partials[..];
+        for step in steps {
+            let own;
+            (own, rest) = rest.split_at_mut(length(step));
+            let Range { start, end } = self.program.table(step).as_ptr_range();
+            let entry = codes[step.group as usize].entry;
+            // SAFETY: as in `run`. In place of adjoints the code writes `partials.count` numbers
+            // for each instance, which is the length of `own`.
+            unsafe {
+                entry(
+                    memory.values.as_mut_ptr(),
+                    own.as_mut_ptr(),
+                    memory.slopes.as_ptr(),
+                    start,
+                    end,
+                )
+            }
+        }
     }
 }

@@ -10,11 +10,18 @@ type Pairwise<'f, 'a> = dyn Fn(&mut Lowerer<'a>, &Value, &Value) -> Lowered<Valu
 
 impl<'a> Lowerer<'a> {
     /// Applies `rule` to each number. Missing values stay missing.
-    pub(super) fn map(&mut self, value: &Value, span: &Span, rule: &dyn for<'g> Fn(Expr<'g>) -> Expr<'g>) -> Lowered<Value> {
+    pub(super) fn map(
+        &mut self,
+        value: &Value,
+        span: &Span,
+        rule: &dyn for<'g> Fn(Expr<'g>) -> Expr<'g>,
+    ) -> Lowered<Value> {
         match value {
             Value::Missing(..) => Ok(value.clone()),
             Value::Array(array) => {
-                let cells = (0..array.len()).map(|at| self.map(&array.get(at), span, rule)).collect::<Lowered<_>>()?;
+                let cells = (0..array.len())
+                    .map(|at| self.map(&array.get(at), span, rule))
+                    .collect::<Lowered<_>>()?;
                 Ok(self.array(array.index.clone(), cells))
             }
             _ => {
@@ -34,17 +41,33 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Applies `rule` cell by cell. A number goes with every cell of a slice.
-    pub(super) fn zip(&mut self, left: &Value, right: &Value, span: &Span, rule: &Pairwise<'_, 'a>) -> Lowered<Value> {
+    pub(super) fn zip(
+        &mut self,
+        left: &Value,
+        right: &Value,
+        span: &Span,
+        rule: &Pairwise<'_, 'a>,
+    ) -> Lowered<Value> {
         let index = match (left, right) {
             (Value::Array(a), Value::Array(b)) => {
                 if !a.index.matches(&b.index) {
                     return Err(self.mismatch(&b.index, &a.index, span).into());
                 }
                 if left.rank() != right.rank() {
-                    let error = Diagnostic::error("slice_mismatch", "these arrays differ in their number of subscripts");
-                    return Err(error.at(span, "").help("write the subscripts out, with binders").into());
+                    let error = Diagnostic::error(
+                        "slice_mismatch",
+                        "these arrays differ in their number of subscripts",
+                    );
+                    return Err(error
+                        .at(span, "")
+                        .help("write the subscripts out, with binders")
+                        .into());
                 }
-                if a.index.positional || a.index.dimension.is_none() && !b.index.positional { &b.index } else { &a.index }
+                if a.index.positional || a.index.dimension.is_none() && !b.index.positional {
+                    &b.index
+                } else {
+                    &a.index
+                }
             }
             (Value::Array(array), _) | (_, Value::Array(array)) => &array.index,
             _ => return rule(self, left, right),
@@ -53,24 +76,37 @@ impl<'a> Lowerer<'a> {
             Value::Array(array) => array.get(at),
             _ => value.clone(),
         };
-        let cells = (0..index.len()).map(|at| self.zip(&part(left, at), &part(right, at), span, rule));
+        let cells =
+            (0..index.len()).map(|at| self.zip(&part(left, at), &part(right, at), span, rule));
         let cells = cells.collect::<Lowered<_>>()?;
         Ok(self.array(index.clone(), cells))
     }
 
     #[cold]
     pub(super) fn mismatch(&self, found: &Index, wanted: &Index, span: &Span) -> Diagnostic {
-        let message = format!("this runs over {}, but must run over {}", self.describe_index(found), self.describe_index(wanted));
+        let message = format!(
+            "this runs over {}, but must run over {}",
+            self.describe_index(found),
+            self.describe_index(wanted)
+        );
         Diagnostic::error("slice_mismatch", message)
             .at(span, "")
             .help("slices go together cell by cell, so they need the same members")
     }
 
     #[inline]
-    pub(super) fn binary(&mut self, op: BinaryOp, left: &Value, right: &Value, spans: [&Span; 2]) -> Lowered<Value> {
+    pub(super) fn binary(
+        &mut self,
+        op: BinaryOp,
+        left: &Value,
+        right: &Value,
+        spans: [&Span; 2],
+    ) -> Lowered<Value> {
         match (left, right) {
             (Value::Array(_), _) | (_, Value::Array(_)) => {
-                self.zip(left, right, spans[1], &|this, left, right| this.binary(op, left, right, spans))
+                self.zip(left, right, spans[1], &|this, left, right| {
+                    this.binary(op, left, right, spans)
+                })
             }
             (Value::Missing(..), _) => Ok(left.clone()),
             (_, Value::Missing(..)) => Ok(right.clone()),
@@ -86,7 +122,13 @@ impl<'a> Lowerer<'a> {
     }
 
     #[inline]
-    fn primitive(&mut self, op: Op, left: &Value, right: &Value, spans: [&Span; 2]) -> Lowered<Value> {
+    fn primitive(
+        &mut self,
+        op: Op,
+        left: &Value,
+        right: &Value,
+        spans: [&Span; 2],
+    ) -> Lowered<Value> {
         if let (Value::Number(a), Value::Number(b)) = (left, right) {
             return Ok(Value::Number(op.apply([*a, *b, *a])));
         }
@@ -95,9 +137,17 @@ impl<'a> Lowerer<'a> {
         Ok(self.value_of(node))
     }
 
-    fn compare(&mut self, op: BinaryOp, left: &Value, right: &Value, spans: [&Span; 2]) -> Lowered<Value> {
+    fn compare(
+        &mut self,
+        op: BinaryOp,
+        left: &Value,
+        right: &Value,
+        spans: [&Span; 2],
+    ) -> Lowered<Value> {
         let known = match (left, right) {
-            (Value::Label(..) | Value::Text(_), _) | (_, Value::Label(..) | Value::Text(_)) => Some(self.order_labels(op, left, right, spans)?),
+            (Value::Label(..) | Value::Text(_), _) | (_, Value::Label(..) | Value::Text(_)) => {
+                Some(self.order_labels(op, left, right, spans)?)
+            }
             _ => self.known(left).zip(self.known(right)),
         };
         let (primitive, swapped) = match op {
@@ -114,20 +164,37 @@ impl<'a> Lowerer<'a> {
         let (a, b) = (self.node(left, spans[0])?, self.node(right, spans[1])?);
         let (a, b) = if swapped { (b, a) } else { (a, b) };
         let holds = self.builder.expr(a).binary(primitive, self.builder.expr(b));
-        Ok(Value::Node(if op == BinaryOp::NotEqual { 1.0 - holds } else { holds }.node))
+        Ok(Value::Node(
+            if op == BinaryOp::NotEqual {
+                1.0 - holds
+            } else {
+                holds
+            }
+            .node,
+        ))
     }
 
     /// Two numbers that compare as these labels do: by their order in their dimension.
-    fn order_labels(&mut self, op: BinaryOp, left: &Value, right: &Value, spans: [&Span; 2]) -> Lowered<(f64, f64)> {
+    fn order_labels(
+        &mut self,
+        op: BinaryOp,
+        left: &Value,
+        right: &Value,
+        spans: [&Span; 2],
+    ) -> Lowered<(f64, f64)> {
         let equality = matches!(op, BinaryOp::Equal | BinaryOp::NotEqual);
         match (left, right) {
-            (Value::Label(a, first), Value::Label(b, second)) if a == b => return Ok((f64::from(*first), f64::from(*second))),
+            (Value::Label(a, first), Value::Label(b, second)) if a == b => {
+                return Ok((f64::from(*first), f64::from(*second)));
+            }
             (Value::Label(dimension, key), Value::Text(_)) => {
                 let index = self.dimensions[*dimension as usize].index.clone();
                 return Ok((f64::from(*key), self.key(right, &index, spans[1])? as f64));
             }
             (Value::Text(_), Value::Label(..)) => {
-                return self.order_labels(op, right, left, [spans[1], spans[0]]).map(|(b, a)| (a, b));
+                return self
+                    .order_labels(op, right, left, [spans[1], spans[0]])
+                    .map(|(b, a)| (a, b));
             }
             _ => {}
         }
@@ -135,11 +202,15 @@ impl<'a> Lowerer<'a> {
             Some((a, b)) if equality => Ok((0.0, f64::from(a != b))),
             texts => {
                 let error = Diagnostic::error("bad_comparison", "these cannot be compared");
-                let error = error.at(spans[0], self.describe(left)).at(spans[1], self.describe(right));
-                Err(error.help(match texts {
-                    Some(_) => "only labels of one dimension have an order; use `==` or `!=`",
-                    None => "a label compares with text in quotes, and a number with a number",
-                }).into())
+                let error = error
+                    .at(spans[0], self.describe(left))
+                    .at(spans[1], self.describe(right));
+                Err(error
+                    .help(match texts {
+                        Some(_) => "only labels of one dimension have an order; use `==` or `!=`",
+                        None => "a label compares with text in quotes, and a number with a number",
+                    })
+                    .into())
             }
         }
     }

@@ -21,7 +21,10 @@ impl<'a> Lowerer<'a> {
         }
         match &set.kind {
             ExprKind::Binary(BinaryOp::Range, ends) => {
-                let (first, last) = (self.whole(&ends[0], Purpose::Range)?, self.whole(&ends[1], Purpose::Range)?);
+                let (first, last) = (
+                    self.whole(&ends[0], Purpose::Range)?,
+                    self.whole(&ends[1], Purpose::Range)?,
+                );
                 Ok(Index::run(None, first, (last - first + 1).max(0) as usize))
             }
             ExprKind::List(members) => self.listed_set(set, members),
@@ -52,9 +55,15 @@ impl<'a> Lowerer<'a> {
             let (message, fix) = match (new, keys.is_empty() || labels.is_empty()) {
                 (true, true) => continue,
                 (false, _) => ("this member is listed twice", "remove one"),
-                (_, false) => ("this list mixes numbers and labels", "put every member in quotes, or none"),
+                (_, false) => (
+                    "this list mixes numbers and labels",
+                    "put every member in quotes, or none",
+                ),
             };
-            return Err(Diagnostic::error("bad_members", message).at(&member.span, "").help(fix).into());
+            return Err(Diagnostic::error("bad_members", message)
+                .at(&member.span, "")
+                .help(fix)
+                .into());
         }
         if labels.is_empty() {
             return Ok(Index::of(None, &keys));
@@ -63,7 +72,10 @@ impl<'a> Lowerer<'a> {
         let dimension = match self.listed.get(&key) {
             Some(&dimension) => dimension,
             None => {
-                let axis = Axis { labels: Some(key.1.clone()), ..Axis::default() };
+                let axis = Axis {
+                    labels: Some(key.1.clone()),
+                    ..Axis::default()
+                };
                 let dimension = self.add_dimension(axis, false);
                 *self.listed.entry(key).or_insert(dimension)
             }
@@ -100,7 +112,11 @@ impl<'a> Lowerer<'a> {
     pub(super) fn axis(&self, dimension: Option<DimensionId>, name: &str) -> Arc<Axis> {
         match dimension.map(|id| &self.dimensions[id as usize]) {
             Some(dimension) if dimension.declared => Arc::clone(&dimension.axis),
-            _ => Arc::new(Axis { name: name.to_owned(), labels: self.labels(dimension).map(<[_]>::to_vec), ..Axis::default() }),
+            _ => Arc::new(Axis {
+                name: name.to_owned(),
+                labels: self.labels(dimension).map(<[_]>::to_vec),
+                ..Axis::default()
+            }),
         }
     }
 
@@ -113,20 +129,32 @@ impl<'a> Lowerer<'a> {
         self.each_member(binder, &set, &mut |this| this.each(inner, visit))
     }
 
-    pub(super) fn each_member(&mut self, binder: &Binder, set: &Index, visit: &mut Visit<'_, 'a>) -> Lowered<bool> {
+    pub(super) fn each_member(
+        &mut self,
+        binder: &Binder,
+        set: &Index,
+        visit: &mut Visit<'_, 'a>,
+    ) -> Lowered<bool> {
         let (slot, outer) = (self.locals.len(), self.context.repeats);
         self.repeat(set.len(), &binder.set.span)?;
         let mut going = true;
         for position in 0..set.len() {
             self.locals.push(self.member(set, position));
-            let visited = self.verify_size(&binder.set.span).and_then(|()| match self.passes(binder)? {
-                true => visit(self),
-                false => Ok(true),
-            });
+            let visited =
+                self.verify_size(&binder.set.span)
+                    .and_then(|()| match self.passes(binder)? {
+                        true => visit(self),
+                        false => Ok(true),
+                    });
             self.pop_locals(slot);
             going = visited.map_err(|stop| {
-                let span = binder.name.as_ref().map_or(&binder.set.span, |name| &name.span);
-                stop.within(span, || format!("at {}", self.describe(&self.member(set, position))))
+                let span = binder
+                    .name
+                    .as_ref()
+                    .map_or(&binder.set.span, |name| &name.span);
+                stop.within(span, || {
+                    format!("at {}", self.describe(&self.member(set, position)))
+                })
             })?;
             if !going {
                 break;
@@ -138,9 +166,12 @@ impl<'a> Lowerer<'a> {
 
     #[inline]
     fn passes(&mut self, binder: &Binder) -> Lowered<bool> {
-        let Some(filter) = &binder.filter else { return Ok(true) };
+        let Some(filter) = &binder.filter else {
+            return Ok(true);
+        };
         let value = self.evaluate(filter)?;
-        self.decide(&value, &filter.span)?.ok_or_else(|| Purpose::Filter.depends_on_parameter(&filter.span).into())
+        self.decide(&value, &filter.span)?
+            .ok_or_else(|| Purpose::Filter.depends_on_parameter(&filter.span).into())
     }
 
     /// The key of the binder that is `back` places from the top of the locals.
@@ -153,7 +184,12 @@ impl<'a> Lowerer<'a> {
     }
 
     /// The array with a cell for each combination of members.
-    pub(super) fn build(&mut self, binders: &[Binder], body: &Expr, outer_cells: f64) -> Lowered<Value> {
+    pub(super) fn build(
+        &mut self,
+        binders: &[Binder],
+        body: &Expr,
+        outer_cells: f64,
+    ) -> Lowered<Value> {
         let Some((binder, inner)) = binders.split_first() else {
             let value = self.evaluate(body)?;
             return Ok(self.copy(value));

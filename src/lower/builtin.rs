@@ -10,7 +10,12 @@ use crate::graph::{self, Op};
 use crate::syntax::{Argument, BinaryOp, Expr};
 
 impl Lowerer<'_> {
-    pub(super) fn builtin(&mut self, call: &Expr, builtin: Builtin, arguments: &[Argument]) -> Lowered<Value> {
+    pub(super) fn builtin(
+        &mut self,
+        call: &Expr,
+        builtin: Builtin,
+        arguments: &[Argument],
+    ) -> Lowered<Value> {
         let Some(Argument { value: first, .. }) = arguments.first() else {
             self.parts.reads_phase = true;
             return self.current_phase();
@@ -19,7 +24,10 @@ impl Lowerer<'_> {
             return self.about_index(builtin, first);
         }
         let (value, span) = (self.evaluate(first)?, &first.span);
-        let rest = arguments[1..].iter().map(|each| self.evaluate(&each.value)).collect::<Lowered<Vec<_>>>()?;
+        let rest = arguments[1..]
+            .iter()
+            .map(|each| self.evaluate(&each.value))
+            .collect::<Lowered<Vec<_>>>()?;
         if builtin.rounds() {
             self.verify_roundable(&value, span)?;
         }
@@ -51,7 +59,10 @@ impl Lowerer<'_> {
             Builtin::Reindex => {
                 let array = self.slice(&value, span)?;
                 let first = self.integer(&rest[0], &arguments[1].value.span, Purpose::Range)?;
-                Ok(Value::Array(Rc::new(Array { index: Index::run(None, first, array.len()), ..Array::clone(&array) })))
+                Ok(Value::Array(Rc::new(Array {
+                    index: Index::run(None, first, array.len()),
+                    ..Array::clone(&array)
+                })))
             }
             _ => self.transform_slice(builtin, &value, span),
         }
@@ -60,21 +71,29 @@ impl Lowerer<'_> {
     /// The phase being fitted. With none given, the last one that any unknown declares.
     fn current_phase(&mut self) -> Lowered<Value> {
         let last = self.parts.coordinates.iter().map(|each| each.phase).max();
-        Ok(Value::Number(self.options.phase.or(last).unwrap_or(1).into()))
+        Ok(Value::Number(
+            self.options.phase.or(last).unwrap_or(1).into(),
+        ))
     }
 
     fn slice(&self, value: &Value, span: &Span) -> Lowered<Rc<Array>> {
         match value {
             Value::Array(array) => Ok(Rc::clone(array)),
-            _ => Err(Diagnostic::error("not_a_slice", "a slice is needed, but this is one value")
-                .at(span, "")
-                .help("take a whole dimension with `:`, as in `n[y, :]`")
-                .into()),
+            _ => Err(
+                Diagnostic::error("not_a_slice", "a slice is needed, but this is one value")
+                    .at(span, "")
+                    .help("take a whole dimension with `:`, as in `n[y, :]`")
+                    .into(),
+            ),
         }
     }
 
     fn about_index(&mut self, builtin: Builtin, argument: &Expr) -> Lowered<Value> {
-        let index = if self.checked.symbol(argument, SymbolKind::Dimension).is_some() {
+        let index = if self
+            .checked
+            .symbol(argument, SymbolKind::Dimension)
+            .is_some()
+        {
             self.set(argument)?
         } else {
             let value = self.evaluate(argument)?;
@@ -93,15 +112,24 @@ impl Lowerer<'_> {
         let Value::Array(array) = value else {
             return Value::truth(!matches!(value, Value::Missing(..)));
         };
-        let cells = array.values().iter().map(|cell| self.present(cell)).collect();
+        let cells = array
+            .values()
+            .iter()
+            .map(|cell| self.present(cell))
+            .collect();
         self.array(array.index.clone(), cells)
     }
 
     /// Rounding a parameter would hide it from the gradient, so it must be asked for with `detach`.
     fn verify_roundable(&mut self, value: &Value, span: &Span) -> Lowered<()> {
         match *value {
-            Value::Array(ref array) => array.values().iter().try_for_each(|cell| self.verify_roundable(cell, span)),
-            Value::Node(node) if self.graph().varies(node) && self.graph().op(node) != Op::Detach => {
+            Value::Array(ref array) => array
+                .values()
+                .iter()
+                .try_for_each(|cell| self.verify_roundable(cell, span)),
+            Value::Node(node)
+                if self.graph().varies(node) && self.graph().op(node) != Op::Detach =>
+            {
                 Err(Purpose::Rounding.depends_on_parameter(span).into())
             }
             _ => Ok(()),
@@ -113,7 +141,10 @@ impl Lowerer<'_> {
         let array = self.slice(value, span)?;
         let mut cells = array.values();
         if value.rank() > 1 {
-            let rows = cells.iter().map(|row| self.transform_slice(builtin, row, span)).collect::<Lowered<_>>()?;
+            let rows = cells
+                .iter()
+                .map(|row| self.transform_slice(builtin, row, span))
+                .collect::<Lowered<_>>()?;
             return Ok(self.array(array.index.clone(), rows));
         }
         match builtin {
@@ -128,7 +159,8 @@ impl Lowerer<'_> {
             }
             _ => {
                 for at in 1..cells.len() {
-                    cells[at] = self.binary(BinaryOp::Add, &cells[at - 1], &cells[at], [span; 2])?;
+                    cells[at] =
+                        self.binary(BinaryOp::Add, &cells[at - 1], &cells[at], [span; 2])?;
                 }
                 Ok(self.array(array.index.clone(), cells))
             }

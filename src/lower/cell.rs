@@ -32,11 +32,24 @@ pub struct Global {
 
 impl Global {
     pub fn new(layout: Rc<Layout>, values: Vec<Value>) -> Self {
-        Self { layout, values, ..Self::default() }
+        Self {
+            layout,
+            values,
+            ..Self::default()
+        }
     }
 
-    pub fn data(layout: Rc<Layout>, values: Vec<Value>, replaceable: bool, source: Option<(usize, Vec<(u32, u32)>)>) -> Self {
-        Self { replaceable, source, ..Self::new(layout, values) }
+    pub fn data(
+        layout: Rc<Layout>,
+        values: Vec<Value>,
+        replaceable: bool,
+        source: Option<(usize, Vec<(u32, u32)>)>,
+    ) -> Self {
+        Self {
+            replaceable,
+            source,
+            ..Self::new(layout, values)
+        }
     }
 
     pub fn single(value: Value) -> Self {
@@ -53,14 +66,26 @@ impl<'a> Lowerer<'a> {
         if let Some((_, text)) = self.options.set.iter().rfind(|each| each.0 == name.text) {
             let number = match text.as_str() {
                 "true" | "false" => Some(f64::from(text == "true")),
-                _ => text.replace('_', "").parse::<f64>().ok().filter(|number| !number.is_nan()),
+                _ => text
+                    .replace('_', "")
+                    .parse::<f64>()
+                    .ok()
+                    .filter(|number| !number.is_nan()),
             };
             value = match (&value, number) {
-                (Value::Text(_) | Value::Label(..), _) => Value::Text(Rc::new(text.trim_matches('"').to_owned())),
+                (Value::Text(_) | Value::Label(..), _) => {
+                    Value::Text(Rc::new(text.trim_matches('"').to_owned()))
+                }
                 (Value::Number(_) | Value::Node(_), Some(number)) => Value::Number(number),
                 _ => {
-                    let error = Diagnostic::error("bad_setting", format!("`{}` cannot be set to `{text}`", name.text));
-                    return Err(error.at(&expr.span, "its value in the spec").help("a number replaces a number, and text replaces text").into());
+                    let error = Diagnostic::error(
+                        "bad_set",
+                        format!("`{}` cannot be set to `{text}`", name.text),
+                    );
+                    return Err(error
+                        .at(&expr.span, "its value in the spec")
+                        .help("a number replaces a number, and text replaces text")
+                        .into());
                 }
             };
         }
@@ -69,10 +94,20 @@ impl<'a> Lowerer<'a> {
         Ok(())
     }
 
-    pub(super) fn lay_out_equation(&mut self, symbol: SymbolId, equation: &Equation) -> Lowered<()> {
+    pub(super) fn lay_out_equation(
+        &mut self,
+        symbol: SymbolId,
+        equation: &Equation,
+    ) -> Lowered<()> {
         let layout = self.layout(&equation.heading)?;
-        let (values, busy) = (vec![Value::Nothing; layout.count], vec![false; layout.count]);
-        self.globals[symbol] = Global { busy, ..Global::new(layout, values) };
+        let (values, busy) = (
+            vec![Value::Nothing; layout.count],
+            vec![false; layout.count],
+        );
+        self.globals[symbol] = Global {
+            busy,
+            ..Global::new(layout, values)
+        };
         Ok(())
     }
 
@@ -84,8 +119,15 @@ impl<'a> Lowerer<'a> {
             return self.prepare(declared.declaration);
         }
         if self.globals[symbol].values.is_empty() {
-            let error = Diagnostic::error("used_before_declared", format!("`{}` is used before its `var`", declared.name.text));
-            return Err(error.at(span, "used here").at(&declared.name.span, "declared here").help("steps run in order: move the `var` up").into());
+            let error = Diagnostic::error(
+                "used_before_declared",
+                format!("`{}` is used before its `var`", declared.name.text),
+            );
+            return Err(error
+                .at(span, "used here")
+                .at(&declared.name.span, "declared here")
+                .help("steps run in order: move the `var` up")
+                .into());
         }
         Ok(())
     }
@@ -133,7 +175,9 @@ impl<'a> Lowerer<'a> {
     fn compute_last(&mut self) -> Lowered<()> {
         let (symbol, cell) = self.chain[self.chain.len() - 1];
         let declared = &self.checked.symbols[symbol];
-        let DeclarationKind::Equation(equation) = &self.checked.declarations[declared.declaration].kind else {
+        let DeclarationKind::Equation(equation) =
+            &self.checked.declarations[declared.declaration].kind
+        else {
             return Err(Stop::Reported);
         };
         let layout = Rc::clone(&self.globals[symbol].layout);
@@ -144,7 +188,13 @@ impl<'a> Lowerer<'a> {
             this.equation(equation, &layout, cell)
         });
         let name = || format!("in {}", self.cell_name(symbol, cell));
-        let computed = computed.map_err(|stop| if layout.extents.is_empty() { stop } else { stop.within(&declared.name.span, name) });
+        let computed = computed.map_err(|stop| {
+            if layout.extents.is_empty() {
+                stop
+            } else {
+                stop.within(&declared.name.span, name)
+            }
+        });
         match computed {
             Ok(value) => self.globals[symbol].values[cell] = value,
             Err(Stop::Error(error)) => {
@@ -162,7 +212,9 @@ impl<'a> Lowerer<'a> {
         let value = self.evaluate(&equation.value)?;
         match &value {
             Value::Array(_) if binders.is_empty() => value.freeze(),
-            Value::Array(array) if array.index.positional || binders.iter().all(|each| each.name.is_none()) => {
+            Value::Array(array)
+                if array.index.positional || binders.iter().all(|each| each.name.is_none()) =>
+            {
                 return self.pick(value, layout, cell, span);
             }
             Value::Array(_) | Value::Nothing => return Err(self.not_a_number(&value, span).into()),
@@ -172,28 +224,53 @@ impl<'a> Lowerer<'a> {
     }
 
     pub(super) fn cell_name(&self, symbol: SymbolId, cell: usize) -> String {
-        self.globals[symbol].layout.cells.name(&self.checked.symbols[symbol].name.text, cell)
+        self.globals[symbol]
+            .layout
+            .cells
+            .name(&self.checked.symbols[symbol].name.text, cell)
     }
 
     fn cell_cycle(&self, symbol: SymbolId, cell: usize) -> Diagnostic {
-        let start = self.chain.iter().rposition(|&link| link == (symbol, cell)).unwrap_or(0);
-        let links = self.chain[start..].iter().map(|&(symbol, cell)| self.cell_name(symbol, cell));
+        let start = self
+            .chain
+            .iter()
+            .rposition(|&link| link == (symbol, cell))
+            .unwrap_or(0);
+        let links = self.chain[start..]
+            .iter()
+            .map(|&(symbol, cell)| self.cell_name(symbol, cell));
         cycle(links.collect(), &self.checked.symbols[symbol].name.span)
             .help("a recurrence must refer to an earlier cell, such as `[y - 1]`, and start from one that refers to none; for an implicit equation use `solve`")
     }
 
     pub(super) fn declaration_cycle(&self, declaration: usize) -> Diagnostic {
-        let start = self.preparing.iter().rposition(|&each| each == declaration).unwrap_or(0);
-        let name = |&at: &usize| self.checked.defined[at].clone().next().map(|symbol| &self.checked.symbols[symbol].name);
+        let start = self
+            .preparing
+            .iter()
+            .rposition(|&each| each == declaration)
+            .unwrap_or(0);
+        let name = |&at: &usize| {
+            self.checked.defined[at]
+                .clone()
+                .next()
+                .map(|symbol| &self.checked.symbols[symbol].name)
+        };
         let names: Vec<_> = self.preparing[start..].iter().filter_map(name).collect();
-        let span = names.first().map_or(&self.checked.declarations[declaration].span, |name| &name.span);
-        cycle(names.iter().map(|name| name.text.clone()).collect(), span)
-            .help("a dimension, a constant, data or a procedure cannot be defined from its own results")
+        let span = names
+            .first()
+            .map_or(&self.checked.declarations[declaration].span, |name| {
+                &name.span
+            });
+        cycle(names.iter().map(|name| name.text.clone()).collect(), span).help(
+            "a dimension, a constant, data or a procedure cannot be defined from its own results",
+        )
     }
 
     /// Where a cell of data was read, in brackets; nothing if it is written in the spec.
     pub(super) fn place_in_file(&self, symbol: SymbolId, cell: usize) -> String {
-        let Some((reading, places)) = &self.globals[symbol].source else { return String::new() };
+        let Some((reading, places)) = &self.globals[symbol].source else {
+            return String::new();
+        };
         let table = &self.parts.readings[*reading].table;
         match places[cell] {
             (u32::MAX, _) => format!(" ({} has no cell for it)", table.name()),
@@ -204,7 +281,10 @@ impl<'a> Lowerer<'a> {
     pub(super) fn missing(&self, symbol: u32, cell: u32, span: &Span) -> Diagnostic {
         let (name, from) = match (symbol, symbol as usize, cell as usize) {
             (Value::WRITTEN, ..) => ("`NA`".to_owned(), String::new()),
-            (_, symbol, cell) => (self.cell_name(symbol, cell), self.place_in_file(symbol, cell)),
+            (_, symbol, cell) => (
+                self.cell_name(symbol, cell),
+                self.place_in_file(symbol, cell),
+            ),
         };
         Diagnostic::error("missing_value", format!("{name} is missing{from}, but is needed"))
             .at(span, "needed here")
@@ -228,19 +308,33 @@ impl<'a> Lowerer<'a> {
             let listed = self.list_cells(&value, &mut keys, &mut quantity, strict);
             listed.map_err(|stop| match keys.is_empty() {
                 true => stop,
-                false => stop.within(&declared.name.span, || format!("in {}", Cells::name_at(&quantity.name, &quantity.cells.axes, &keys))),
+                false => stop.within(&declared.name.span, || {
+                    format!(
+                        "in {}",
+                        Cells::name_at(&quantity.name, &quantity.cells.axes, &keys)
+                    )
+                }),
             })?;
         }
         Ok(quantity)
     }
 
     /// Adds the cells of a number or of a nested array.
-    pub(super) fn list_cells(&mut self, value: &Value, keys: &mut KeyList, quantity: &mut Quantity, strict: bool) -> Lowered<()> {
+    pub(super) fn list_cells(
+        &mut self,
+        value: &Value,
+        keys: &mut KeyList,
+        quantity: &mut Quantity,
+        strict: bool,
+    ) -> Lowered<()> {
         let rank = quantity.cells.axes.len();
         match value {
             Value::Array(array) if keys.len() < rank || quantity.nodes.is_empty() => {
                 if keys.len() == rank {
-                    quantity.cells.axes.push(self.axis(array.index.dimension, "index"));
+                    quantity
+                        .cells
+                        .axes
+                        .push(self.axis(array.index.dimension, "index"));
                 }
                 for position in 0..array.len() {
                     keys.push(array.index.key(position));
@@ -253,8 +347,14 @@ impl<'a> Lowerer<'a> {
                 quantity.cells.push(keys);
             }
             Value::Number(_) | Value::Node(_) if strict => {
-                let error = Diagnostic::error("slice_mismatch", "the cells of this array differ in their number of subscripts");
-                return Err(error.at(&quantity.span, "").help("give every row the same depth").into());
+                let error = Diagnostic::error(
+                    "slice_mismatch",
+                    "the cells of this array differ in their number of subscripts",
+                );
+                return Err(error
+                    .at(&quantity.span, "")
+                    .help("give every row the same depth")
+                    .into());
             }
             _ if strict => return Err(self.not_a_number(value, &quantity.span).into()),
             _ => {}
@@ -264,12 +364,19 @@ impl<'a> Lowerer<'a> {
 
     pub(super) fn list_data(&mut self, symbol: SymbolId) {
         debug_assert_eq!(self.checked.symbols[symbol].kind, SymbolKind::Data);
-        let Ok(quantity) = self.quantity(symbol, false) else { return };
+        let Ok(quantity) = self.quantity(symbol, false) else {
+            return;
+        };
         let global = std::mem::take(&mut self.globals[symbol]);
         let (reading, places) = global.source.unzip();
         let numbers = places.into_iter().flatten().zip(&global.values);
-        let numbers = numbers.filter(|(_, value)| matches!(value, Value::Number(_) | Value::Node(_)));
-        self.parts.data.push(DataArray { quantity, reading, places: numbers.map(|(place, _)| place).collect() });
+        let numbers =
+            numbers.filter(|(_, value)| matches!(value, Value::Number(_) | Value::Node(_)));
+        self.parts.data.push(DataArray {
+            quantity,
+            reading,
+            places: numbers.map(|(place, _)| place).collect(),
+        });
     }
 }
 
@@ -280,5 +387,9 @@ fn cycle(mut links: Vec<String>, span: &Span) -> Diagnostic {
         links.splice(6..6 + left_out, [format!("({left_out} more)")]);
     }
     links.push(first.clone());
-    Diagnostic::error("cycle", format!("{first} depends on itself: {}", links.join(" → "))).at(span, "")
+    Diagnostic::error(
+        "cycle",
+        format!("{first} depends on itself: {}", links.join(" → ")),
+    )
+    .at(span, "")
 }

@@ -33,22 +33,36 @@ impl Dimension {
 }
 
 fn integers(keys: Vec<i64>) -> Axis {
-    Axis { keys, ..Axis::default() }
+    Axis {
+        keys,
+        ..Axis::default()
+    }
 }
 
 fn labelled(labels: Vec<String>) -> Axis {
-    Axis { labels: Some(labels), ..Axis::default() }
+    Axis {
+        labels: Some(labels),
+        ..Axis::default()
+    }
 }
 
 impl Lowerer<'_> {
     pub(super) fn add_dimension(&mut self, mut axis: Axis, declared: bool) -> DimensionId {
         let id = self.dimensions.len() as DimensionId;
-        let keys_by_label: FxHashMap<_, _> = axis.labels.iter().flatten().cloned().zip(0..).collect();
+        let keys_by_label: FxHashMap<_, _> =
+            axis.labels.iter().flatten().cloned().zip(0..).collect();
         if let Some(labels) = &axis.labels {
             axis.keys = (0..labels.len() as i64).collect();
         }
         let index = Index::of(Some(id), &axis.keys);
-        self.dimensions.push(Dimension { axis: Arc::new(axis), index, declared, keys_by_label, column: None, rows: None });
+        self.dimensions.push(Dimension {
+            axis: Arc::new(axis),
+            index,
+            declared,
+            keys_by_label,
+            column: None,
+            rows: None,
+        });
         id
     }
 
@@ -57,7 +71,11 @@ impl Lowerer<'_> {
         self.globals[symbol].dimension.ok_or(Stop::Reported)
     }
 
-    pub(super) fn dimension(&mut self, symbol: SymbolId, dimension: &syntax::Dimension) -> Lowered<()> {
+    pub(super) fn dimension(
+        &mut self,
+        symbol: SymbolId,
+        dimension: &syntax::Dimension,
+    ) -> Lowered<()> {
         let (declared, name) = (&self.checked.symbols[symbol], &dimension.name);
         let (mut column, mut rows) = (None, None);
         let mut axis = match &dimension.members {
@@ -72,7 +90,10 @@ impl Lowerer<'_> {
             Members::Values(source) => {
                 let mut header = name.clone();
                 if let Some(option) = Self::option(source, "column") {
-                    header = Name { text: self.texts(option)?.concat(), span: option.span.clone() };
+                    header = Name {
+                        text: self.texts(option)?.concat(),
+                        span: option.span.clone(),
+                    };
                     column = Some(header.text.clone());
                 }
                 let mut opened = self.open(declared.declaration, source)?;
@@ -90,18 +111,39 @@ impl Lowerer<'_> {
         };
         if dimension.time {
             if axis.labels.is_some() || !axis.keys.is_sorted() {
-                let error = Diagnostic::error("bad_time", format!("`{}` is `time`, so its members must be whole numbers in rising order", name.text));
-                return Err(error.at(&name.span, "").help("number the periods, or remove `time`").into());
+                let error = Diagnostic::error(
+                    "bad_time",
+                    format!(
+                        "`{}` is `time`, so its members must be whole numbers in rising order",
+                        name.text
+                    ),
+                );
+                return Err(error
+                    .at(&name.span, "")
+                    .help("number the periods, or remove `time`")
+                    .into());
             }
-            axis.keys.retain(|&key| self.options.last_time.is_none_or(|last| key <= last));
+            axis.keys
+                .retain(|&key| self.options.last_time.is_none_or(|last| key <= last));
         }
         if axis.keys.is_empty() && axis.labels.as_ref().is_none_or(Vec::is_empty) {
-            let error = Diagnostic::error("empty_dimension", format!("`{}` has no members", name.text));
-            return Err(error.at(&declared.span, "").help("a range runs upward, as in `1976..2017`; a file needs rows below its header").into());
+            let error =
+                Diagnostic::error("empty_dimension", format!("`{}` has no members", name.text));
+            return Err(error
+                .at(&declared.span, "")
+                .help("a range runs upward, as in `1976..2017`; a file needs rows below its header")
+                .into());
         }
-        (axis.name, axis.description, axis.time) = (name.text.clone(), description(&declared.span), dimension.time);
+        (axis.name, axis.description, axis.time) = (
+            name.text.clone(),
+            description(&declared.span),
+            dimension.time,
+        );
         let id = self.add_dimension(axis, true);
-        (self.dimensions[id as usize].column, self.dimensions[id as usize].rows) = (column, rows);
+        (
+            self.dimensions[id as usize].column,
+            self.dimensions[id as usize].rows,
+        ) = (column, rows);
         self.globals[symbol].dimension = Some(id);
         Ok(())
     }
@@ -112,7 +154,10 @@ impl Lowerer<'_> {
         let mut left_out = opened.filtered.clone();
         if let Some(option) = Self::option(source, "except") {
             for text in self.texts(option)? {
-                left_out.push(opened.require(&Name { text, span: option.span.clone() })?);
+                left_out.push(opened.require(&Name {
+                    text,
+                    span: option.span.clone(),
+                })?);
             }
         }
         for declaration in &self.checked.declarations {
@@ -121,11 +166,19 @@ impl Lowerer<'_> {
                 syntax::DeclarationKind::Dimension(dimension) => {
                     keys.push(&dimension.name.text);
                     if let Members::Values(table) = &dimension.members {
-                        keys.extend(Self::option(table, "column").map(|column| column.span.text().trim_matches('"')));
+                        keys.extend(
+                            Self::option(table, "column")
+                                .map(|column| column.span.text().trim_matches('"')),
+                        );
                     }
                 }
-                syntax::DeclarationKind::DataFile(table, arrays) if table.file.text == source.file.text => {
-                    let renamed = arrays.iter().flat_map(|array| &array.keys).filter_map(|key| key.column.as_ref());
+                syntax::DeclarationKind::DataFile(table, arrays)
+                    if table.file.text == source.file.text =>
+                {
+                    let renamed = arrays
+                        .iter()
+                        .flat_map(|array| &array.keys)
+                        .filter_map(|key| key.column.as_ref());
                     keys.extend(renamed.map(|column| column.text.as_str()));
                 }
                 _ => {}
@@ -133,11 +186,20 @@ impl Lowerer<'_> {
             left_out.extend(keys.into_iter().filter_map(|key| opened.table.column(key)));
         }
         let headers = opened.table.headers().iter().enumerate();
-        let headers: Vec<String> = headers.filter(|(at, _)| !left_out.contains(at)).map(|(_, header)| header.clone()).collect();
+        let headers: Vec<String> = headers
+            .filter(|(at, _)| !left_out.contains(at))
+            .map(|(_, header)| header.clone())
+            .collect();
         for header in &headers {
-            opened.require(&Name { text: header.clone(), span: opened.span.clone() })?;
+            opened.require(&Name {
+                text: header.clone(),
+                span: opened.span.clone(),
+            })?;
         }
-        let numbered: Option<Vec<i64>> = headers.iter().map(|header| header.parse().ok().and_then(as_integer)).collect();
+        let numbered: Option<Vec<i64>> = headers
+            .iter()
+            .map(|header| header.parse().ok().and_then(as_integer))
+            .collect();
         Ok(numbered.map_or_else(|| labelled(headers), sorted))
     }
 }
@@ -150,7 +212,11 @@ fn sorted(mut keys: Vec<i64>) -> Axis {
 
 /// Whole numbers in order, or else labels as they first appear.
 fn values(opened: &Opened, column: usize, time: bool) -> Lowered<Axis> {
-    let numbered: Lowered<Vec<i64>> = opened.rows.iter().map(|&row| opened.integer(row, column)).collect();
+    let numbered: Lowered<Vec<i64>> = opened
+        .rows
+        .iter()
+        .map(|&row| opened.integer(row, column))
+        .collect();
     if time || numbered.is_ok() {
         return numbered.map(sorted);
     }

@@ -44,7 +44,9 @@ impl Lowerer<'_> {
     fn compound(&mut self, expr: &Expr) -> Lowered<Value> {
         match &expr.kind {
             ExprKind::Index(array, subscripts) => self.index(expr, array, subscripts),
-            ExprKind::Binary(op @ (BinaryOp::And | BinaryOp::Or), sides) => self.logical(expr, *op == BinaryOp::Or, sides),
+            ExprKind::Binary(op @ (BinaryOp::And | BinaryOp::Or), sides) => {
+                self.logical(expr, *op == BinaryOp::Or, sides)
+            }
             ExprKind::Binary(BinaryOp::In, sides) => self.membership(&sides[0], &sides[1]),
             ExprKind::Binary(op, sides) => {
                 let (left, right) = (self.evaluate(&sides[0])?, self.evaluate(&sides[1])?);
@@ -59,7 +61,12 @@ impl Lowerer<'_> {
             ExprKind::Not(inner) => {
                 let value = self.evaluate(inner)?;
                 self.graph().origin = expr.id;
-                self.binary(BinaryOp::Equal, &value, &Value::Number(0.0), [&inner.span; 2])
+                self.binary(
+                    BinaryOp::Equal,
+                    &value,
+                    &Value::Number(0.0),
+                    [&inner.span; 2],
+                )
             }
             ExprKind::If(branches, otherwise) => self.choose(expr, branches, otherwise),
             ExprKind::Call(_, arguments) => match self.checked.binding(expr) {
@@ -68,13 +75,24 @@ impl Lowerer<'_> {
                 _ => Err(Stop::Reported),
             },
             ExprKind::Reduce(_, binders, body) => match self.checked.binding(expr) {
-                Binding::Builtin(Builtin::Reduce(reduction)) => self.reduce_over(expr, reduction, binders, body),
+                Binding::Builtin(Builtin::Reduce(reduction)) => {
+                    self.reduce_over(expr, reduction, binders, body)
+                }
                 _ => Err(Stop::Reported),
             },
             ExprKind::Build(binders, body) => self.build(binders, body, 1.0),
             ExprKind::List(items) => {
-                let cells = items.iter().map(|item| self.evaluate(item)).collect::<Lowered<_>>()?;
-                Ok(self.array(Index { positional: true, ..Index::run(None, 1, items.len()) }, cells))
+                let cells = items
+                    .iter()
+                    .map(|item| self.evaluate(item))
+                    .collect::<Lowered<_>>()?;
+                Ok(self.array(
+                    Index {
+                        positional: true,
+                        ..Index::run(None, 1, items.len())
+                    },
+                    cells,
+                ))
             }
             ExprKind::Solve(variable, parts) => self.solve(expr, variable, parts),
             ExprKind::Text(text) => Ok(Value::Text(Rc::new(text.clone()))),
@@ -88,8 +106,14 @@ impl Lowerer<'_> {
     pub(super) fn decide(&mut self, condition: &Value, span: &Span) -> Lowered<Option<bool>> {
         match (self.known(condition), condition) {
             (Some(number), _) if number.is_nan() => {
-                let error = Diagnostic::error("undefined_condition", "this condition is not a number (NaN)");
-                Err(error.at(span, "").help("look for 0 / 0, or the log or root of a negative number").into())
+                let error = Diagnostic::error(
+                    "undefined_condition",
+                    "this condition is not a number (NaN)",
+                );
+                Err(error
+                    .at(span, "")
+                    .help("look for 0 / 0, or the log or root of a negative number")
+                    .into())
             }
             (Some(number), _) => Ok(Some(number != 0.0)),
             (None, Value::Node(_)) => Ok(None),
@@ -97,7 +121,12 @@ impl Lowerer<'_> {
         }
     }
 
-    fn choose(&mut self, expr: &Expr, branches: &[(Expr, Expr)], otherwise: &Expr) -> Lowered<Value> {
+    fn choose(
+        &mut self,
+        expr: &Expr,
+        branches: &[(Expr, Expr)],
+        otherwise: &Expr,
+    ) -> Lowered<Value> {
         for (at, (condition, value)) in branches.iter().enumerate() {
             let test = self.evaluate(condition)?;
             match self.decide(&test, &condition.span)? {
@@ -123,7 +152,12 @@ impl Lowerer<'_> {
         let open = |this: &mut Self| {
             let value = this.evaluate(right)?;
             this.graph().origin = expr.id;
-            this.binary(BinaryOp::NotEqual, &value, &Value::Number(0.0), [&right.span; 2])
+            this.binary(
+                BinaryOp::NotEqual,
+                &value,
+                &Value::Number(0.0),
+                [&right.span; 2],
+            )
         };
         match (self.decide(&test, &left.span)?, or) {
             (Some(holds), _) if holds == or => settled(self),
@@ -139,9 +173,18 @@ impl Lowerer<'_> {
             let mut found = false;
             for item in items {
                 let candidate = self.evaluate(item)?;
-                match self.binary(BinaryOp::Equal, &value, &candidate, [&member.span, &item.span])? {
+                match self.binary(
+                    BinaryOp::Equal,
+                    &value,
+                    &candidate,
+                    [&member.span, &item.span],
+                )? {
                     missing @ Value::Missing(..) => return Ok(missing),
-                    equal => found |= self.number(&equal, &member.span, crate::check::Purpose::Membership)? != 0.0,
+                    equal => {
+                        found |=
+                            self.number(&equal, &member.span, crate::check::Purpose::Membership)?
+                                != 0.0
+                    }
                 }
             }
             return Ok(Value::truth(found));
@@ -151,12 +194,15 @@ impl Lowerer<'_> {
             return Ok(value);
         }
         let key = self.key_in(&value, &set, &member.span)?;
-        Ok(Value::truth(key.is_some_and(|key| set.position(key).is_some())))
+        Ok(Value::truth(
+            key.is_some_and(|key| set.position(key).is_some()),
+        ))
     }
 
     fn call(&mut self, call: &Expr, declaration: usize, arguments: &[Argument]) -> Lowered<Value> {
         self.prepare(declaration)?;
-        let DeclarationKind::Function(function) = &self.checked.declarations[declaration].kind else {
+        let DeclarationKind::Function(function) = &self.checked.declarations[declaration].kind
+        else {
             return Err(Stop::Reported);
         };
         let mut values: SmallVec<[Value; 6]> = SmallVec::new();
@@ -186,7 +232,12 @@ impl Lowerer<'_> {
         })
     }
 
-    fn solve(&mut self, expr: &Expr, variable: &Name, [lower, upper, left, right]: &[Expr; 4]) -> Lowered<Value> {
+    fn solve(
+        &mut self,
+        expr: &Expr,
+        variable: &Name,
+        [lower, upper, left, right]: &[Expr; 4],
+    ) -> Lowered<Value> {
         let limits = [self.evaluate(lower)?, self.evaluate(upper)?];
         // Marked as varying, so that no condition on it is decided for good.
         let unknown = self.graph().leaf(Stage::Parameter, f64::NAN);
@@ -194,18 +245,35 @@ impl Lowerer<'_> {
         self.locals.push(Value::Node(unknown));
         let sides = [self.evaluate(left)?, self.evaluate(right)?];
         self.pop_locals(slot);
-        if let Some(missing) = limits.iter().chain(&sides).find(|each| matches!(each, Value::Missing(..))) {
+        if let Some(missing) = limits
+            .iter()
+            .chain(&sides)
+            .find(|each| matches!(each, Value::Missing(..)))
+        {
             return Ok(missing.clone());
         }
-        let (lower, upper) = (self.node(&limits[0], &lower.span)?, self.node(&limits[1], &upper.span)?);
-        let (left, right) = (self.node(&sides[0], &left.span)?, self.node(&sides[1], &right.span)?);
+        let (lower, upper) = (
+            self.node(&limits[0], &lower.span)?,
+            self.node(&limits[1], &upper.span)?,
+        );
+        let (left, right) = (
+            self.node(&sides[0], &left.span)?,
+            self.node(&sides[1], &right.span)?,
+        );
         let graph = self.graph();
         graph.origin = expr.id;
         let residual = graph.binary(Op::Subtract, left, right);
-        let root = graph.solve(unknown, residual, lower, upper).ok_or_else(|| {
-            let message = format!("this equation does not depend smoothly on `{}`", variable.text);
-            Diagnostic::error("bad_solve", message).at(&expr.span, "").help(format!("use `{}` on one side of `==`", variable.text))
-        })?;
+        let root = graph
+            .solve(unknown, residual, lower, upper)
+            .ok_or_else(|| {
+                let message = format!(
+                    "this equation does not depend smoothly on `{}`",
+                    variable.text
+                );
+                Diagnostic::error("bad_solve", message)
+                    .at(&expr.span, "")
+                    .help(format!("use `{}` on one side of `==`", variable.text))
+            })?;
         Ok(Value::Node(root))
     }
 }

@@ -58,11 +58,18 @@ struct Journal {
 
 impl Journal {
     fn get(&self, place: &Place) -> Option<Value> {
-        self.positions.get(&place.identity()).map(|&at| self.entries[at].1.clone())
+        self.positions
+            .get(&place.identity())
+            .map(|&at| self.entries[at].1.clone())
     }
 
     fn note(&mut self, place: &Place, value: Value) {
-        if *self.positions.entry(place.identity()).or_insert(self.entries.len()) == self.entries.len() {
+        if *self
+            .positions
+            .entry(place.identity())
+            .or_insert(self.entries.len())
+            == self.entries.len()
+        {
             self.entries.push((place.clone(), value));
         }
     }
@@ -87,8 +94,17 @@ pub struct Guards {
 
 impl Default for Guards {
     fn default() -> Self {
-        let registers = [Value::Number(0.0), Value::Number(0.0), Value::Number(0.0), Value::Nothing];
-        Self { open: Vec::new(), clock: Store::FROZEN + 1, registers }
+        let registers = [
+            Value::Number(0.0),
+            Value::Number(0.0),
+            Value::Number(0.0),
+            Value::Nothing,
+        ];
+        Self {
+            open: Vec::new(),
+            clock: Store::FROZEN + 1,
+            registers,
+        }
     }
 }
 
@@ -103,12 +119,21 @@ impl Guards {
 
     #[inline]
     pub fn set_aside(&mut self) -> Guards {
-        std::mem::replace(self, Guards { clock: self.clock, ..Guards::default() })
+        std::mem::replace(
+            self,
+            Guards {
+                clock: self.clock,
+                ..Guards::default()
+            },
+        )
     }
 
     #[inline]
     pub fn take_back(&mut self, outer: Guards) {
-        *self = Guards { clock: self.clock, ..outer };
+        *self = Guards {
+            clock: self.clock,
+            ..outer
+        };
     }
 
     /// The first guard from `base` on that stands for this register.
@@ -149,7 +174,9 @@ impl Lowerer<'_> {
         match place {
             Place::Local(slot) => std::mem::replace(&mut self.locals[*slot], value),
             Place::Global(symbol) => std::mem::replace(&mut self.globals[*symbol].values[0], value),
-            Place::Register(register) => std::mem::replace(&mut self.guards.registers[*register as usize], value),
+            Place::Register(register) => {
+                std::mem::replace(&mut self.guards.registers[*register as usize], value)
+            }
             Place::Cell(store, at) => std::mem::replace(&mut store.cells.borrow_mut()[*at], value),
             Place::Value(_) | Place::Column(..) => value,
         }
@@ -158,7 +185,9 @@ impl Lowerer<'_> {
     #[inline]
     pub(super) fn write(&mut self, place: &Place, value: Value) {
         let before = self.replace(place, value);
-        let Some(guard) = self.guards.open.last_mut() else { return };
+        let Some(guard) = self.guards.open.last_mut() else {
+            return;
+        };
         let outside = match place {
             Place::Local(slot) => *slot < guard.locals,
             Place::Cell(store, _) => store.born.get() < guard.opened,
@@ -173,7 +202,13 @@ impl Lowerer<'_> {
     #[inline]
     pub(super) fn pop_locals(&mut self, len: usize) {
         self.locals.truncate(len);
-        for guard in self.guards.open.iter_mut().rev().take_while(|guard| guard.locals > len) {
+        for guard in self
+            .guards
+            .open
+            .iter_mut()
+            .rev()
+            .take_while(|guard| guard.locals > len)
+        {
             guard.locals = len;
             for (place, value) in std::mem::take(&mut guard.before).entries {
                 if !matches!(place, Place::Local(slot) if slot >= len) {
@@ -184,10 +219,22 @@ impl Lowerer<'_> {
     }
 
     /// What follows takes effect only where `condition` is not 0.
-    pub(super) fn open_guard(&mut self, condition: Node, origin: ExprId, register: Option<Register>) {
+    pub(super) fn open_guard(
+        &mut self,
+        condition: Node,
+        origin: ExprId,
+        register: Option<Register>,
+    ) {
         self.guards.clock += 1;
         let (locals, opened) = (self.locals.len(), self.guards.clock);
-        self.guards.open.push(Guard { condition, origin, locals, opened, register, before: Journal::default() });
+        self.guards.open.push(Guard {
+            condition,
+            origin,
+            locals,
+            opened,
+            register,
+            before: Journal::default(),
+        });
     }
 
     /// Closes every guard from `base` on.
@@ -208,16 +255,31 @@ impl Lowerer<'_> {
         (guard.condition, guard.origin, guard.before)
     }
 
-    fn merge(&mut self, condition: Node, origin: ExprId, then: &Journal, otherwise: &Journal) -> Lowered<()> {
+    fn merge(
+        &mut self,
+        condition: Node,
+        origin: ExprId,
+        then: &Journal,
+        otherwise: &Journal,
+    ) -> Lowered<()> {
         let span = &self.checked.spans[origin as usize];
-        let only_otherwise = otherwise.entries.iter().filter(|(place, _)| then.get(place).is_none());
+        let only_otherwise = otherwise
+            .entries
+            .iter()
+            .filter(|(place, _)| then.get(place).is_none());
         for (place, _) in then.entries.iter().chain(only_otherwise) {
-            let [a, b] = [then, otherwise].map(|journal| journal.get(place).unwrap_or_else(|| self.read(place)));
+            let [a, b] = [then, otherwise]
+                .map(|journal| journal.get(place).unwrap_or_else(|| self.read(place)));
             self.graph().origin = origin;
             let merged = match (&a, &b) {
-                (Value::Array(first), Value::Array(second)) if !matches!(place, Place::Register(_)) => {
+                (Value::Array(first), Value::Array(second))
+                    if !matches!(place, Place::Register(_)) =>
+                {
                     if !first.is_same_view(second) {
-                        let error = Diagnostic::error("depends_on_parameter", "an `alias` cannot be moved under a condition on a parameter");
+                        let error = Diagnostic::error(
+                            "depends_on_parameter",
+                            "an `alias` cannot be moved under a condition on a parameter",
+                        );
                         return Err(error.at(span, "").help("assign the cells instead").into());
                     }
                     a
@@ -229,10 +291,18 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    fn select(&mut self, condition: Node, then: &Value, otherwise: &Value, span: &Span) -> Lowered<Value> {
+    fn select(
+        &mut self,
+        condition: Node,
+        then: &Value,
+        otherwise: &Value,
+        span: &Span,
+    ) -> Lowered<Value> {
         self.zip(then, otherwise, span, &|this, a, b| match (a, b) {
             (Value::Nothing, only) | (only, Value::Nothing) => Ok(only.clone()),
-            (missing @ Value::Missing(..), _) | (_, missing @ Value::Missing(..)) => Ok(missing.clone()),
+            (missing @ Value::Missing(..), _) | (_, missing @ Value::Missing(..)) => {
+                Ok(missing.clone())
+            }
             _ => {
                 let (a, b) = (this.node(a, span)?, this.node(b, span)?);
                 let chosen = this.graph().select(condition, a, b);
@@ -252,7 +322,9 @@ impl Lowerer<'_> {
         let holds = self.node(condition, &expr.span)?;
         let fails = self.builder.expr(holds).equal(0.0).node;
         self.budget.depth += 1;
-        let ways = self.one_way(holds, expr, then).and_then(|first| Ok((first, self.one_way(fails, expr, otherwise)?)));
+        let ways = self
+            .one_way(holds, expr, then)
+            .and_then(|first| Ok((first, self.one_way(fails, expr, otherwise)?)));
         self.budget.depth -= 1;
         let ((a, then), (b, otherwise)) = ways?;
         self.merge(holds, expr.id, &then, &otherwise)?;
@@ -260,7 +332,12 @@ impl Lowerer<'_> {
         self.select(holds, &a, &b, &expr.span)
     }
 
-    fn one_way(&mut self, condition: Node, expr: &Expr, lower: impl FnOnce(&mut Self) -> Lowered<Value>) -> Lowered<(Value, Journal)> {
+    fn one_way(
+        &mut self,
+        condition: Node,
+        expr: &Expr,
+        lower: impl FnOnce(&mut Self) -> Lowered<Value>,
+    ) -> Lowered<(Value, Journal)> {
         self.open_guard(condition, expr.id, None);
         let base = self.guards.count();
         let value = lower(self)?;

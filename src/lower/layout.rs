@@ -28,7 +28,9 @@ impl Layout {
 
     fn place(&self, keys: &[i64]) -> Option<usize> {
         let mut extents = self.extents.iter().zip(keys);
-        extents.try_fold(0, |place, (extent, &key)| Some(place * extent.len() + extent.position(key)?))
+        extents.try_fold(0, |place, (extent, &key)| {
+            Some(place * extent.len() + extent.position(key)?)
+        })
     }
 
     #[inline]
@@ -51,7 +53,12 @@ impl Lowerer<'_> {
     pub(super) fn full_layout(&self, extents: Vec<Index>, span: &Span) -> Lowered<Rc<Layout>> {
         verify_cells(extents.iter().map(|each| each.len() as f64).product(), span)?;
         let count = extents.iter().map(Index::len).product();
-        let mut cells = Cells::new(extents.iter().map(|each| self.axis(each.dimension, "index")).collect());
+        let mut cells = Cells::new(
+            extents
+                .iter()
+                .map(|each| self.axis(each.dimension, "index"))
+                .collect(),
+        );
         let mut keys = KeyList::from_elem(0, extents.len());
         for cell in 0..count {
             let mut rest = cell;
@@ -60,29 +67,50 @@ impl Lowerer<'_> {
             }
             cells.push(&keys);
         }
-        Ok(Rc::new(Layout { extents, cells, count, places: Vec::new() }))
+        Ok(Rc::new(Layout {
+            extents,
+            cells,
+            count,
+            places: Vec::new(),
+        }))
     }
 
     pub(super) fn layout(&mut self, heading: &Heading) -> Lowered<Rc<Layout>> {
         let (binders, span) = (&heading.binders, &heading.name.span);
-        let mut found = Found { sets: vec![None; binders.len()], keys: Vec::new(), count: 0, regular: true };
+        let mut found = Found {
+            sets: vec![None; binders.len()],
+            keys: Vec::new(),
+            count: 0,
+            regular: true,
+        };
         self.find_cells(binders, &mut found, span, 1.0)?;
         let rank = binders.len();
         let extent = |(at, set): (usize, &Option<Index>)| match set {
             Some(set) if set.dimension.is_some() || found.regular => set.clone(),
             _ => {
-                let mut keys: Vec<i64> = found.keys.iter().skip(at).step_by(rank).copied().collect();
+                let mut keys: Vec<i64> =
+                    found.keys.iter().skip(at).step_by(rank).copied().collect();
                 keys.sort_unstable();
                 keys.dedup();
                 Index::of(None, &keys)
             }
         };
         let extents: Vec<_> = found.sets.iter().enumerate().map(extent).collect();
-        let axis = |(binder, extent): (&Binder, &Index)| self.axis(extent.dimension, binder.name.as_ref().map_or("index", |name| &name.text));
+        let axis = |(binder, extent): (&Binder, &Index)| {
+            self.axis(
+                extent.dimension,
+                binder.name.as_ref().map_or("index", |name| &name.text),
+            )
+        };
         let mut cells = Cells::new(binders.iter().zip(&extents).map(axis).collect());
         cells.push(&found.keys);
         let size: f64 = extents.iter().map(|each| each.len() as f64).product();
-        let mut layout = Layout { extents, cells, count: found.count, places: Vec::new() };
+        let mut layout = Layout {
+            extents,
+            cells,
+            count: found.count,
+            places: Vec::new(),
+        };
         if !found.regular || size > found.count as f64 {
             verify_cells(size, span)?;
             let mut places = vec![Layout::ABSENT; size as usize];
@@ -96,10 +124,18 @@ impl Lowerer<'_> {
         Ok(Rc::new(layout))
     }
 
-    fn find_cells(&mut self, binders: &[Binder], found: &mut Found, span: &Span, outer_cells: f64) -> Lowered<bool> {
+    fn find_cells(
+        &mut self,
+        binders: &[Binder],
+        found: &mut Found,
+        span: &Span,
+        outer_cells: f64,
+    ) -> Lowered<bool> {
         let rank = found.sets.len();
         let Some((binder, inner)) = binders.split_first() else {
-            found.keys.extend((1..=rank).rev().map(|back| self.bound_key(back)));
+            found
+                .keys
+                .extend((1..=rank).rev().map(|back| self.bound_key(back)));
             found.count += 1;
             return verify_cells(found.count as f64, span).map(|()| true);
         };
@@ -109,10 +145,15 @@ impl Lowerer<'_> {
         let first = found.sets[rank - binders.len()].get_or_insert_with(|| set.clone());
         if first.dimension != set.dimension {
             let error = Diagnostic::error("bad_members", "these labels differ from row to row");
-            return Err(error.at(&binder.set.span, "").help("run over a dimension, and choose its members with `where`").into());
+            return Err(error
+                .at(&binder.set.span, "")
+                .help("run over a dimension, and choose its members with `where`")
+                .into());
         }
         found.regular &= first.matches(&set);
-        self.each_member(binder, &set, &mut |this| this.find_cells(inner, found, span, cells))
+        self.each_member(binder, &set, &mut |this| {
+            this.find_cells(inner, found, span, cells)
+        })
     }
 
     /// Puts the subscripts of a cell in scope.
@@ -123,21 +164,48 @@ impl Lowerer<'_> {
     }
 
     /// A cell's share of a value given for the whole array. A slice or a list stands for the last subscripts.
-    pub(super) fn pick(&mut self, mut value: Value, layout: &Layout, cell: usize, span: &Span) -> Lowered<Value> {
+    pub(super) fn pick(
+        &mut self,
+        mut value: Value,
+        layout: &Layout,
+        cell: usize,
+        span: &Span,
+    ) -> Lowered<Value> {
         let Some(first) = layout.extents.len().checked_sub(value.rank()) else {
             return Err(self.not_a_number(&value, span).into());
         };
-        for (extent, &key) in layout.extents.iter().zip(layout.cells.keys(cell)).skip(first) {
+        for (extent, &key) in layout
+            .extents
+            .iter()
+            .zip(layout.cells.keys(cell))
+            .skip(first)
+        {
             let Value::Array(array) = &value else {
-                let error = Diagnostic::error("slice_mismatch", "a row of this list is a single number");
-                return Err(error.at(span, "").help(format!("give each row a value for each of {}", self.describe_index(extent))).into());
+                let error =
+                    Diagnostic::error("slice_mismatch", "a row of this list is a single number");
+                return Err(error
+                    .at(span, "")
+                    .help(format!(
+                        "give each row a value for each of {}",
+                        self.describe_index(extent)
+                    ))
+                    .into());
             };
             // A retrospective shortens dimensions, but not the lists written for them.
-            let whole = array.len() == extent.len() || (self.options.last_time.is_some() && array.len() > extent.len());
+            let whole = array.len() == extent.len()
+                || (self.options.last_time.is_some() && array.len() > extent.len());
             let position = match array.index.positional {
                 true if layout.extents.len() == 1 && array.len() == layout.count => Some(cell),
                 true => extent.position(key).filter(|_| whole),
-                false if array.index.dimension.zip(extent.dimension).is_some_and(|(a, b)| a != b) => None,
+                false
+                    if array
+                        .index
+                        .dimension
+                        .zip(extent.dimension)
+                        .is_some_and(|(a, b)| a != b) =>
+                {
+                    None
+                }
                 false => array.index.position(key),
             };
             value = array.get(position.ok_or_else(|| self.mismatch(&array.index, extent, span))?);

@@ -33,7 +33,9 @@ pub struct Budget {
 }
 
 pub fn too_large(span: &Span, message: String, fix: &str) -> Diagnostic {
-    Diagnostic::error("too_large", message).at(span, "").help(fix)
+    Diagnostic::error("too_large", message)
+        .at(span, "")
+        .help(fix)
 }
 
 pub fn verify_cells(cells: f64, span: &Span) -> Lowered<()> {
@@ -61,8 +63,16 @@ impl Lowerer<'_> {
         if self.context.repeats <= MOST_REPEATS {
             return self.verify_size(span);
         }
-        let message = format!("this is repeated {:e} times, and the limit is {MOST_REPEATS:e}", self.context.repeats);
-        Err(too_large(span, message, "check the ranges, or name an inner sum with `let` so that it is computed once").into())
+        let message = format!(
+            "this is repeated {:e} times, and the limit is {MOST_REPEATS:e}",
+            self.context.repeats
+        );
+        Err(too_large(
+            span,
+            message,
+            "check the ranges, or name an inner sum with `let` so that it is computed once",
+        )
+        .into())
     }
 
     #[inline]
@@ -80,7 +90,12 @@ impl Lowerer<'_> {
         };
         self.budget.exhausted = true;
         let message = format!("the model passes the limit of {limit} {what} here");
-        Err(too_large(span, message, "check the ranges and the loops; a `let` array computes each cell only once").into())
+        Err(too_large(
+            span,
+            message,
+            "check the ranges and the loops; a `let` array computes each cell only once",
+        )
+        .into())
     }
 
     #[inline]

@@ -49,7 +49,11 @@ pub struct Surroundings<'a> {
     pub folders: &'a [Arc<Path>],
 }
 
-pub fn lower(checked: &Checked, surroundings: &Surroundings, options: &Options) -> Result<Model, Diagnostics> {
+pub fn lower(
+    checked: &Checked,
+    surroundings: &Surroundings,
+    options: &Options,
+) -> Result<Model, Diagnostics> {
     let mut lowerer = Lowerer::new(checked, surroundings, options, ImpliedBounds::default());
     lowerer.run();
     // A prior can narrow the bounds of an unknown, which was lowered before it.
@@ -81,7 +85,9 @@ impl Stop {
     fn within(self, span: &Span, label: impl FnOnce() -> String) -> Self {
         const MOST_LABELS: usize = 5;
         match self {
-            Stop::Error(error) if error.labels.len() < MOST_LABELS => Stop::Error(error.at(span, label())),
+            Stop::Error(error) if error.labels.len() < MOST_LABELS => {
+                Stop::Error(error.at(span, label()))
+            }
             other => other,
         }
     }
@@ -155,8 +161,19 @@ struct Parts {
 }
 
 impl<'a> Lowerer<'a> {
-    fn new(checked: &'a Checked, surroundings: &'a Surroundings, options: &'a Options, implied: ImpliedBounds) -> Self {
-        let progress = |&faulty: &bool| if faulty { Progress::Failed } else { Progress::Waiting };
+    fn new(
+        checked: &'a Checked,
+        surroundings: &'a Surroundings,
+        options: &'a Options,
+        implied: ImpliedBounds,
+    ) -> Self {
+        let progress = |&faulty: &bool| {
+            if faulty {
+                Progress::Failed
+            } else {
+                Progress::Waiting
+            }
+        };
         Self {
             checked,
             surroundings,
@@ -169,7 +186,12 @@ impl<'a> Lowerer<'a> {
             listed: FxHashMap::default(),
             chain: Vec::new(),
             locals: Vec::new(),
-            context: Context { frame: 0, nested_cells: 0, running: None, repeats: 1.0 },
+            context: Context {
+                frame: 0,
+                nested_cells: 0,
+                running: None,
+                repeats: 1.0,
+            },
             guards: Guards::default(),
             budget: limits::Budget::default(),
             implied,
@@ -189,13 +211,19 @@ impl<'a> Lowerer<'a> {
             DeclarationKind::Dimension(_) | DeclarationKind::Constant(..) => 0,
             DeclarationKind::DataFile(..) | DeclarationKind::DataInline(..) => 1,
             DeclarationKind::Unknown(_) => 2,
-            DeclarationKind::Equation(_) | DeclarationKind::Procedure(_) | DeclarationKind::Report(_) => 3,
+            DeclarationKind::Equation(_)
+            | DeclarationKind::Procedure(_)
+            | DeclarationKind::Report(_) => 3,
             _ => 4,
         };
-        let mut order: Vec<_> = declarations.map(|(at, each)| (stage(&each.kind), at)).collect();
+        let mut order: Vec<_> = declarations
+            .map(|(at, each)| (stage(&each.kind), at))
+            .collect();
         order.sort_unstable();
         for (_, declaration) in order {
-            let lowered = self.prepare(declaration).and_then(|()| self.complete(declaration));
+            let lowered = self
+                .prepare(declaration)
+                .and_then(|()| self.complete(declaration));
             self.record(lowered, declaration);
             if self.budget.exhausted {
                 return;
@@ -236,9 +264,22 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Lowers something in a frame of its own, outside any branch or procedure that asked for it.
-    fn apart<T>(&mut self, nested_cells: usize, repeats: f64, lower: impl FnOnce(&mut Self) -> Lowered<T>) -> Lowered<T> {
+    fn apart<T>(
+        &mut self,
+        nested_cells: usize,
+        repeats: f64,
+        lower: impl FnOnce(&mut Self) -> Lowered<T>,
+    ) -> Lowered<T> {
         let frame = self.locals.len();
-        let outer = std::mem::replace(&mut self.context, Context { frame, nested_cells, running: None, repeats });
+        let outer = std::mem::replace(
+            &mut self.context,
+            Context {
+                frame,
+                nested_cells,
+                running: None,
+                repeats,
+            },
+        );
         let guards = self.guards.set_aside();
         let lowered = lower(self);
         self.guards.take_back(guards);
@@ -252,7 +293,9 @@ impl<'a> Lowerer<'a> {
         let symbol = self.checked.defined[at].start;
         self.verify_depth(&declaration.span)?;
         match &declaration.kind {
-            DeclarationKind::Use(_) | DeclarationKind::Function(_) | DeclarationKind::Report(_) => Ok(()),
+            DeclarationKind::Use(_) | DeclarationKind::Function(_) | DeclarationKind::Report(_) => {
+                Ok(())
+            }
             DeclarationKind::Dimension(dimension) => self.dimension(symbol, dimension),
             DeclarationKind::Constant(name, value) => self.constant(symbol, name, value),
             DeclarationKind::DataFile(table, arrays) => self.data_file(at, table, arrays),
@@ -261,15 +304,21 @@ impl<'a> Lowerer<'a> {
             DeclarationKind::Equation(equation) => self.lay_out_equation(symbol, equation),
             DeclarationKind::Procedure(steps) => self.procedure(at, steps),
             DeclarationKind::Term(term) => self.term(term, &declaration.span),
-            DeclarationKind::Penalty(heading, value, weight) => self.penalty(heading, value, weight.as_ref(), &declaration.span),
-            DeclarationKind::Constraint(heading, comparison) => self.constraint(heading, comparison, &declaration.span),
+            DeclarationKind::Penalty(heading, value, weight) => {
+                self.penalty(heading, value, weight.as_ref(), &declaration.span)
+            }
+            DeclarationKind::Constraint(heading, comparison) => {
+                self.constraint(heading, comparison, &declaration.span)
+            }
         }
     }
 
     /// Computes every cell of an equation, needed or not, so that all its subscripts are checked.
     fn complete(&mut self, at: usize) -> Lowered<()> {
         let (symbol, reported) = match &self.checked.declarations[at].kind {
-            DeclarationKind::Equation(equation) => (self.checked.defined[at].start, equation.reported),
+            DeclarationKind::Equation(equation) => {
+                (self.checked.defined[at].start, equation.reported)
+            }
             DeclarationKind::Report(name) => match self.checked.binding(name) {
                 crate::check::Binding::Global(symbol) => (symbol, true),
                 _ => return Err(Stop::Reported),
@@ -282,7 +331,12 @@ impl<'a> Lowerer<'a> {
         }
         if reported {
             let report = self.quantity(symbol, true)?;
-            if self.parts.reports.iter().all(|other| other.name != report.name) {
+            if self
+                .parts
+                .reports
+                .iter()
+                .all(|other| other.name != report.name)
+            {
                 self.parts.reports.push(report);
             }
         }
@@ -299,23 +353,36 @@ impl<'a> Lowerer<'a> {
     fn finish(mut self) -> Result<Model, Diagnostics> {
         let mut warnings = self.checked.warnings.clone();
         if !self.errors.is_empty() {
-            let place = |error: &Diagnostic| error.labels.first().map(|(span, _)| (span.source.name.clone(), span.start));
+            let place = |error: &Diagnostic| {
+                error
+                    .labels
+                    .first()
+                    .map(|(span, _)| (span.source.name.clone(), span.start))
+            };
             self.errors.extend(warnings);
             self.errors.sort_by_cached_key(place);
-            self.errors.dedup_by(|a, b| a.message == b.message && place(a) == place(b));
+            self.errors
+                .dedup_by(|a, b| a.message == b.message && place(a) == place(b));
             return Err(Diagnostics(self.errors));
         }
         let mut equations = Vec::new();
         for (id, symbol) in self.checked.symbols.iter().enumerate() {
             match symbol.kind {
-                SymbolKind::Equation | SymbolKind::Variable => equations.extend(self.quantity(id, false).ok()),
+                SymbolKind::Equation | SymbolKind::Variable => {
+                    equations.extend(self.quantity(id, false).ok())
+                }
                 SymbolKind::Data => self.list_data(id),
                 _ => {}
             }
         }
         let (objective, target) = self.objective();
         self.lint_observed_twice();
-        let Self { builder, parts, dimensions, .. } = self;
+        let Self {
+            builder,
+            parts,
+            dimensions,
+            ..
+        } = self;
         let mut graph = builder.into_graph();
         graph.finish();
         warnings.extend(parts.warnings);

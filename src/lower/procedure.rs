@@ -95,20 +95,33 @@ impl Lowerer<'_> {
             }
             StepKind::Call(call) => drop(self.evaluate(call)?),
             StepKind::For(binders, body) => return self.for_loop(binders, body),
-            StepKind::While(condition, limit, body) => return self.while_loop(condition, limit.as_ref(), body),
+            StepKind::While(condition, limit, body) => {
+                return self.while_loop(condition, limit.as_ref(), body);
+            }
             StepKind::If(branches, otherwise) => return self.branch(branches, otherwise),
             StepKind::Break => return Ok(self.leave(Register::Broke)),
             StepKind::Continue => return Ok(self.leave(Register::Continued)),
             StepKind::Return(value) => {
-                let value = value.as_ref().map(|value| self.evaluate(value)).transpose()?.unwrap_or_default();
-                let value = if self.guards.count() > 0 { self.copy(value) } else { value };
+                let value = value
+                    .as_ref()
+                    .map(|value| self.evaluate(value))
+                    .transpose()?
+                    .unwrap_or_default();
+                let value = if self.guards.count() > 0 {
+                    self.copy(value)
+                } else {
+                    value
+                };
                 self.write(&Place::Register(Register::Result), value);
                 return Ok(self.leave(Register::Returned));
             }
             StepKind::Fail(_) if self.guards.count() > 0 => self.fail_under_guards(),
             StepKind::Fail(message) => {
-                let error = Diagnostic::error("failed", message.clone()).at(&step.span, "the model stops here");
-                return Err(error.help("change the data or the settings that lead to this step").into());
+                let error = Diagnostic::error("failed", message.clone())
+                    .at(&step.span, "the model stops here");
+                return Err(error
+                    .help("change the data or the settings that lead to this step")
+                    .into());
             }
         }
         Ok(true)
@@ -137,7 +150,8 @@ impl Lowerer<'_> {
                 })
             }
             (ExprKind::Index(array, subscripts), _)
-                if !matches!(self.checked.binding(array), Binding::Global(_)) || variable(self, array).is_some() =>
+                if !matches!(self.checked.binding(array), Binding::Global(_))
+                    || variable(self, array).is_some() =>
             {
                 let value = self.evaluate(array)?;
                 self.locate(value, array, subscripts)
@@ -148,7 +162,9 @@ impl Lowerer<'_> {
 
     fn verify_assignable(&self, place: &Place, span: &Span) -> Lowered<()> {
         let assignable = match place {
-            Place::Global(symbol) => self.context.running == Some(self.checked.symbols[*symbol].declaration),
+            Place::Global(symbol) => {
+                self.context.running == Some(self.checked.symbols[*symbol].declaration)
+            }
             Place::Cell(store, _) => store.born.get() != Store::FROZEN,
             Place::Value(_) => false,
             _ => true,
@@ -156,10 +172,16 @@ impl Lowerer<'_> {
         if assignable {
             return Ok(());
         }
-        Err(Diagnostic::error("not_assignable", format!("`{}` cannot be assigned to here", span.text()))
-            .at(span, "it is data, a parameter, an equation or the result of a procedure")
-            .help("work on a copy, made with `var`")
-            .into())
+        Err(Diagnostic::error(
+            "not_assignable",
+            format!("`{}` cannot be assigned to here", span.text()),
+        )
+        .at(
+            span,
+            "it is data, a parameter, an equation or the result of a procedure",
+        )
+        .help("work on a copy, made with `var`")
+        .into())
     }
 
     /// An array is assigned cell by cell, so that its views see the change. A number fills it.
@@ -168,7 +190,9 @@ impl Lowerer<'_> {
         let index = match (place, &target, &value) {
             (Place::Column(index, _), ..) => index,
             (_, Value::Array(array), _) => &array.index,
-            (_, _, Value::Array(_) | Value::Nothing) => return Err(self.not_a_number(&value, spans[1]).into()),
+            (_, _, Value::Array(_) | Value::Nothing) => {
+                return Err(self.not_a_number(&value, spans[1]).into());
+            }
             _ => {
                 self.verify_assignable(place, spans[0])?;
                 self.write(place, value);
@@ -182,10 +206,18 @@ impl Lowerer<'_> {
         }
         self.budget.cells += index.len();
         for at in 0..index.len() {
-            let cell = if let Value::Array(source) = &value { source.get(at) } else { value.clone() };
+            let cell = if let Value::Array(source) = &value {
+                source.get(at)
+            } else {
+                value.clone()
+            };
             match (place, &target) {
                 (Place::Column(_, places), _) => self.assign(&places[at], cell, spans)?,
-                (_, Value::Array(array)) => self.assign(&Place::Cell(array.store.clone(), array.offset + at), cell, spans)?,
+                (_, Value::Array(array)) => self.assign(
+                    &Place::Cell(array.store.clone(), array.offset + at),
+                    cell,
+                    spans,
+                )?,
                 _ => {}
             }
         }
@@ -230,7 +262,10 @@ impl Lowerer<'_> {
                 None => {
                     self.verify_depth(&condition.span)?;
                     let then = |this: &mut Self| this.block(body).map(|_| Value::Nothing);
-                    let rest = |this: &mut Self| this.branch(&branches[at + 1..], otherwise).map(|_| Value::Nothing);
+                    let rest = |this: &mut Self| {
+                        this.branch(&branches[at + 1..], otherwise)
+                            .map(|_| Value::Nothing)
+                    };
                     self.both_ways(&test, condition, then, rest)?;
                     return Ok(self.resume(condition.id));
                 }
@@ -267,9 +302,16 @@ impl Lowerer<'_> {
         self.end_loop(base, set.id)
     }
 
-    fn while_loop(&mut self, condition: &Expr, limit: Option<&Expr>, body: &[Step]) -> Lowered<bool> {
+    fn while_loop(
+        &mut self,
+        condition: &Expr,
+        limit: Option<&Expr>,
+        body: &[Step],
+    ) -> Lowered<bool> {
         let (base, span) = (self.guards.count(), &condition.span);
-        let limit = limit.map(|limit| self.whole(limit, Purpose::Range)).transpose()?;
+        let limit = limit
+            .map(|limit| self.whole(limit, Purpose::Range))
+            .transpose()?;
         for turns in 0.. {
             self.count_step(span)?;
             let test = self.evaluate(condition)?;
@@ -288,14 +330,23 @@ impl Lowerer<'_> {
                 self.fail_under_guards();
                 break;
             }
-            let unbounded = matches!(test, Value::Node(_)) && self.known(&test).is_none() || turns >= MOST_TURNS_WITHOUT_LIMIT;
+            let unbounded = matches!(test, Value::Node(_)) && self.known(&test).is_none()
+                || turns >= MOST_TURNS_WITHOUT_LIMIT;
             if guarded && limit.is_none() && unbounded {
-                let error = Diagnostic::error("unlimited_loop", "when this loop ends depends on a parameter");
-                return Err(error.at(span, "").help("give the most turns that it can need: `while ... limit 50 { ... }`").into());
+                let error = Diagnostic::error(
+                    "unlimited_loop",
+                    "when this loop ends depends on a parameter",
+                );
+                return Err(error
+                    .at(span, "")
+                    .help("give the most turns that it can need: `while ... limit 50 { ... }`")
+                    .into());
             }
             if turns as usize >= MOST_TURNS {
                 let message = format!("this loop has not ended after {MOST_TURNS} turns");
-                return Err(too_large(span, message, "check that its steps change the condition").into());
+                return Err(
+                    too_large(span, message, "check that its steps change the condition").into(),
+                );
             }
             if !self.turn(body, condition.id)? {
                 break;

@@ -8,7 +8,13 @@ use crate::graph::{Builder, Expr, Node, Op};
 use crate::syntax::{self, BinaryOp, Binder};
 
 impl Lowerer<'_> {
-    pub(super) fn reduce_over(&mut self, expr: &syntax::Expr, reduction: Reduction, binders: &[Binder], body: &syntax::Expr) -> Lowered<Value> {
+    pub(super) fn reduce_over(
+        &mut self,
+        expr: &syntax::Expr,
+        reduction: Reduction,
+        binders: &[Binder],
+        body: &syntax::Expr,
+    ) -> Lowered<Value> {
         let (mut total, mut terms) = (Value::Number(0.0), Vec::new());
         self.each(binders, &mut |this| {
             let term = this.evaluate(body)?;
@@ -32,9 +38,17 @@ impl Lowerer<'_> {
     }
 
     /// `min(a, b)` and the like. With a slice among the arguments it goes cell by cell.
-    pub(super) fn reduce_arguments(&mut self, reduction: Reduction, first: Value, mut rest: Vec<Value>, span: &Span) -> Lowered<Value> {
+    pub(super) fn reduce_arguments(
+        &mut self,
+        reduction: Reduction,
+        first: Value,
+        mut rest: Vec<Value>,
+        span: &Span,
+    ) -> Lowered<Value> {
         if let [second] = &rest[..] {
-            return self.zip(&first, second, span, &|this, a, b| this.reduce(reduction, &[a.clone(), b.clone()], span));
+            return self.zip(&first, second, span, &|this, a, b| {
+                this.reduce(reduction, &[a.clone(), b.clone()], span)
+            });
         }
         rest.insert(0, first);
         match rest.iter().find(|each| each.rank() > 0) {
@@ -44,7 +58,12 @@ impl Lowerer<'_> {
     }
 
     /// Reduces every cell of these numbers and arrays to one number.
-    pub(super) fn reduce(&mut self, reduction: Reduction, values: &[Value], span: &Span) -> Lowered<Value> {
+    pub(super) fn reduce(
+        &mut self,
+        reduction: Reduction,
+        values: &[Value],
+        span: &Span,
+    ) -> Lowered<Value> {
         let mut nodes = Vec::new();
         if let Some(missing) = self.flatten(values, &mut nodes, span)? {
             return Ok(missing);
@@ -55,15 +74,23 @@ impl Lowerer<'_> {
             _ => 1,
         };
         if nodes.len() < fewest {
-            let message = format!("this needs at least {fewest} of its values, but has {}", nodes.len());
-            return Err(Diagnostic::error("empty_reduction", message).at(span, "").help("check the range and the `where`, or guard it with `if`").into());
+            let message = format!(
+                "this needs at least {fewest} of its values, but has {}",
+                nodes.len()
+            );
+            return Err(Diagnostic::error("empty_reduction", message)
+                .at(span, "")
+                .help("check the range and the `where`, or guard it with `if`")
+                .into());
         }
         // A sorting network is only worth building if the order can change.
         const LONGEST_NETWORK_OF_DATA: usize = 256;
         let graph = self.builder.graph();
         let sorted = reduction == Reduction::Median
             && nodes.len() > LONGEST_NETWORK_OF_DATA
-            && nodes.iter().all(|&node| !graph.varies(node) && !graph.value(node).is_nan());
+            && nodes
+                .iter()
+                .all(|&node| !graph.varies(node) && !graph.value(node).is_nan());
         if sorted {
             nodes.sort_by(|a, b| graph.value(*a).total_cmp(&graph.value(*b)));
         }
@@ -73,7 +100,12 @@ impl Lowerer<'_> {
     }
 
     /// Appends the node of every cell, or gives the first missing value.
-    pub(super) fn flatten(&mut self, values: &[Value], nodes: &mut Vec<Node>, span: &Span) -> Lowered<Option<Value>> {
+    pub(super) fn flatten(
+        &mut self,
+        values: &[Value],
+        nodes: &mut Vec<Node>,
+        span: &Span,
+    ) -> Lowered<Option<Value>> {
         for value in values {
             match value {
                 Value::Missing(..) => return Ok(Some(value.clone())),
@@ -89,7 +121,12 @@ impl Lowerer<'_> {
     }
 }
 
-fn combine<'g>(builder: &'g Builder, reduction: Reduction, mut terms: Vec<Expr<'g>>, sorted: bool) -> Expr<'g> {
+fn combine<'g>(
+    builder: &'g Builder,
+    reduction: Reduction,
+    mut terms: Vec<Expr<'g>>,
+    sorted: bool,
+) -> Expr<'g> {
     let count = terms.len();
     let mean = |terms: &[Expr<'g>]| builder.sum(terms.iter().copied()) / count as f64;
     match reduction {
@@ -105,14 +142,21 @@ fn combine<'g>(builder: &'g Builder, reduction: Reduction, mut terms: Vec<Expr<'
         }
         Reduction::LogSumExp => {
             // Any finite shift gives the same value, so it needs no derivative.
-            let shift = pairwise(Op::Max, &terms).binary(Op::Max, f64::MIN).binary(Op::Min, f64::MAX).detach();
+            let shift = pairwise(Op::Max, &terms)
+                .binary(Op::Max, f64::MIN)
+                .binary(Op::Min, f64::MAX)
+                .detach();
             builder.sum(terms.iter().map(|&x| (x - shift).exp())).log() + shift
         }
         Reduction::Median => {
             if !sorted {
                 sort(&mut terms);
             }
-            if count % 2 == 1 { terms[count / 2] } else { 0.5 * (terms[count / 2 - 1] + terms[count / 2]) }
+            if count % 2 == 1 {
+                terms[count / 2]
+            } else {
+                0.5 * (terms[count / 2 - 1] + terms[count / 2])
+            }
         }
     }
 }
@@ -130,12 +174,18 @@ fn pairwise<'g>(op: Op, terms: &[Expr<'g>]) -> Expr<'g> {
 
 /// Batcher's odd-even merge network. A tie sends one argument each way, so no derivative is lost.
 fn sort(terms: &mut [Expr]) {
-    let powers_below = |limit: usize| (0..usize::BITS).map(|bit| 1usize << bit).take_while(move |&power| power < limit);
+    let powers_below = |limit: usize| {
+        (0..usize::BITS)
+            .map(|bit| 1usize << bit)
+            .take_while(move |&power| power < limit)
+    };
     let count = terms.len();
     for run in powers_below(count) {
         for gap in powers_below(run + 1).collect::<Vec<_>>().into_iter().rev() {
             for start in (gap % run..count - gap).step_by(2 * gap) {
-                for low in (start..(start + gap).min(count - gap)).filter(|low| low / (2 * run) == (low + gap) / (2 * run)) {
+                for low in (start..(start + gap).min(count - gap))
+                    .filter(|low| low / (2 * run) == (low + gap) / (2 * run))
+                {
                     let (a, b) = (terms[low], terms[low + gap]);
                     (terms[low], terms[low + gap]) = (a.binary(Op::Min, b), b.binary(Op::Max, a));
                 }

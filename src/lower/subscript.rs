@@ -23,16 +23,27 @@ enum Selection {
 impl Lowerer<'_> {
     /// The key of a member in the terms of `index`, or `None` if its dimension can have none such.
     #[inline]
-    pub(super) fn key_in(&mut self, member: &Value, index: &Index, span: &Span) -> Lowered<Option<i64>> {
+    pub(super) fn key_in(
+        &mut self,
+        member: &Value,
+        index: &Index,
+        span: &Span,
+    ) -> Lowered<Option<i64>> {
         if let Value::Label(dimension, key) = *member
             && Some(dimension) == index.dimension
         {
             return Ok(Some(key.into()));
         }
-        let labelled = index.dimension.filter(|_| self.labels(index.dimension).is_some());
+        let labelled = index
+            .dimension
+            .filter(|_| self.labels(index.dimension).is_some());
         let fix = match (self.text_of(member), labelled) {
-            (None, None) => return Ok(as_integer(self.number(member, span, Purpose::Subscript)?)),
-            (Some(text), Some(dimension)) => return Ok(self.dimensions[dimension as usize].key_of(text)),
+            (None, None) => {
+                return Ok(as_integer(self.number(member, span, Purpose::Subscript)?));
+            }
+            (Some(text), Some(dimension)) => {
+                return Ok(self.dimensions[dimension as usize].key_of(text));
+            }
             (Some(_), None) => "its members are whole numbers; check the order of the subscripts",
             (None, Some(_)) => {
                 self.number(member, span, Purpose::Subscript)?;
@@ -57,8 +68,14 @@ impl Lowerer<'_> {
 
     #[cold]
     fn not_a_member(&mut self, member: &Value, index: &Index, span: &Span) -> Diagnostic {
-        let member = self.known(member).map_or_else(|| self.describe(member), |number| number.to_string());
-        Diagnostic::error("not_a_member", format!("{member} is not a member of {}", self.describe_index(index))).at(span, "")
+        let member = self
+            .known(member)
+            .map_or_else(|| self.describe(member), |number| number.to_string());
+        Diagnostic::error(
+            "not_a_member",
+            format!("{member} is not a member of {}", self.describe_index(index)),
+        )
+        .at(span, "")
     }
 
     #[inline]
@@ -68,7 +85,10 @@ impl Lowerer<'_> {
             ExprKind::Binary(BinaryOp::Range, _) => {
                 let range = self.set(subscript)?;
                 self.key(&Value::Number(0.0), index, &subscript.span)?;
-                Ok(Selection::Range(Index { dimension: index.dimension, ..range }))
+                Ok(Selection::Range(Index {
+                    dimension: index.dimension,
+                    ..range
+                }))
             }
             _ => {
                 let member = self.evaluate(subscript)?;
@@ -77,7 +97,12 @@ impl Lowerer<'_> {
         }
     }
 
-    pub(super) fn index(&mut self, expr: &Expr, array: &Expr, subscripts: &[Expr]) -> Lowered<Value> {
+    pub(super) fn index(
+        &mut self,
+        expr: &Expr,
+        array: &Expr,
+        subscripts: &[Expr],
+    ) -> Lowered<Value> {
         if let Binding::Global(symbol) = self.checked.binding(array) {
             self.require(symbol, &array.span)?;
             if !self.globals[symbol].layout.extents.is_empty() {
@@ -90,7 +115,12 @@ impl Lowerer<'_> {
     }
 
     /// A cell or a slice of an array declared with subscripts. Only those cells are computed.
-    fn index_declared(&mut self, expr: &Expr, symbol: SymbolId, subscripts: &[Expr]) -> Lowered<Value> {
+    fn index_declared(
+        &mut self,
+        expr: &Expr,
+        symbol: SymbolId,
+        subscripts: &[Expr],
+    ) -> Lowered<Value> {
         let layout = Rc::clone(&self.globals[symbol].layout);
         let mut selections: SmallVec<[Selection; 4]> = SmallVec::new();
         for (subscript, extent) in subscripts.iter().zip(&layout.extents) {
@@ -100,30 +130,62 @@ impl Lowerer<'_> {
                 if matches!(member, Value::Missing(..)) {
                     return Ok(member);
                 }
-                selections.push(Selection::One(self.key(&member, extent, &subscript.span)?));
+                selections.push(Selection::One(self.key(
+                    &member,
+                    extent,
+                    &subscript.span,
+                )?));
             } else {
                 selections.push(self.selection(subscript, extent)?);
             }
         }
-        let slice = self.gather(symbol, &layout, &selections, &mut KeyList::new(), &expr.span)?;
+        let slice = self.gather(
+            symbol,
+            &layout,
+            &selections,
+            &mut KeyList::new(),
+            &expr.span,
+        )?;
         if let Some(slice) = slice {
             slice.freeze();
             return Ok(slice);
         }
         // Every subscript is in range here, so the cells were left out by `where`.
-        let keys = selections.iter().map(|each| if let Selection::One(key) = each { Some(*key) } else { None });
-        match keys.collect::<Option<KeyList>>().filter(|keys| keys.len() == layout.extents.len()) {
+        let keys = selections.iter().map(|each| {
+            if let Selection::One(key) = each {
+                Some(*key)
+            } else {
+                None
+            }
+        });
+        match keys
+            .collect::<Option<KeyList>>()
+            .filter(|keys| keys.len() == layout.extents.len())
+        {
             Some(keys) => Err(self.no_cell(symbol, &keys, &expr.span).into()),
             None => {
-                let extents = layout.extents.iter().zip(selections.iter().map(Some).chain(std::iter::repeat(None)));
-                let sliced = extents.filter(|(_, selection)| !matches!(selection, Some(Selection::One(_)))).map(|(extent, _)| extent.dimension).next();
+                let extents = layout
+                    .extents
+                    .iter()
+                    .zip(selections.iter().map(Some).chain(std::iter::repeat(None)));
+                let sliced = extents
+                    .filter(|(_, selection)| !matches!(selection, Some(Selection::One(_))))
+                    .map(|(extent, _)| extent.dimension)
+                    .next();
                 Ok(self.array(Index::run(sliced.flatten(), 1, 0), Vec::new()))
             }
         }
     }
 
     /// The selected cells under the subscripts in `keys`; `None` if the array has none of them.
-    fn gather(&mut self, symbol: SymbolId, layout: &Layout, selections: &[Selection], keys: &mut KeyList, span: &Span) -> Lowered<Option<Value>> {
+    fn gather(
+        &mut self,
+        symbol: SymbolId,
+        layout: &Layout,
+        selections: &[Selection],
+        keys: &mut KeyList,
+        span: &Span,
+    ) -> Lowered<Option<Value>> {
         let outer = keys.len();
         while let Some(Selection::One(key)) = selections.get(keys.len()) {
             keys.push(*key);
@@ -131,7 +193,14 @@ impl Lowerer<'_> {
         let Some(extent) = layout.extents.get(keys.len()) else {
             let value = match layout.cell(keys) {
                 Some(cell) => Some(self.cell(symbol, cell)?),
-                None if layout.extents.iter().zip(&*keys).all(|(extent, &key)| extent.position(key).is_some()) => None,
+                None if layout
+                    .extents
+                    .iter()
+                    .zip(&*keys)
+                    .all(|(extent, &key)| extent.position(key).is_some()) =>
+                {
+                    None
+                }
                 None => return Err(self.no_cell(symbol, keys, span).into()),
             };
             keys.truncate(outer);
@@ -149,7 +218,9 @@ impl Lowerer<'_> {
                     present.extend((!layout.is_full()).then_some(key));
                     cells.push(cell);
                 }
-                None if explicit && keys.len() == layout.extents.len() => return Err(self.no_cell(symbol, keys, span).into()),
+                None if explicit && keys.len() == layout.extents.len() => {
+                    return Err(self.no_cell(symbol, keys, span).into());
+                }
                 None => {}
             }
             keys.pop();
@@ -164,21 +235,38 @@ impl Lowerer<'_> {
 
     #[cold]
     fn no_cell(&self, symbol: SymbolId, keys: &[i64], span: &Span) -> Diagnostic {
-        let (layout, name) = (&self.globals[symbol].layout, &self.checked.symbols[symbol].name);
+        let (layout, name) = (
+            &self.globals[symbol].layout,
+            &self.checked.symbols[symbol].name,
+        );
         let cell = Cells::name_at(&name.text, &layout.cells.axes, keys);
-        let outside = layout.extents.iter().zip(keys).find(|(extent, key)| extent.position(**key).is_none());
+        let outside = layout
+            .extents
+            .iter()
+            .zip(keys)
+            .find(|(extent, key)| extent.position(**key).is_none());
         let Some((extent, &key)) = outside else {
             return Diagnostic::error("out_of_range", format!("{cell} does not exist"))
                 .at(span, "")
                 .at(&name.span, "its declaration leaves that cell out")
                 .help("guard this with the same condition, using `if` or `where`");
         };
-        let fits_another = layout.extents.iter().any(|other| other.position(key).is_some());
-        let message = format!("{cell} does not exist: {key} is outside {}", self.describe_index(extent));
-        Diagnostic::error("out_of_range", message).at(span, "").help(match fits_another {
-            true => "check the order of the subscripts, or guard the ends with `if` or `where`",
-            false => "guard the ends with `if y == first(year) then ... else ...`, or with `where`",
-        })
+        let fits_another = layout
+            .extents
+            .iter()
+            .any(|other| other.position(key).is_some());
+        let message = format!(
+            "{cell} does not exist: {key} is outside {}",
+            self.describe_index(extent)
+        );
+        Diagnostic::error("out_of_range", message)
+            .at(span, "")
+            .help(match fits_another {
+                true => "check the order of the subscripts, or guard the ends with `if` or `where`",
+                false => {
+                    "guard the ends with `if y == first(year) then ... else ...`, or with `where`"
+                }
+            })
     }
 
     /// A symbol with no subscripts: a number, or all its cells.
@@ -194,13 +282,20 @@ impl Lowerer<'_> {
         }
         let layout = Rc::clone(&global.layout);
         let whole = self.gather(symbol, &layout, &[], &mut KeyList::new(), span)?;
-        let whole = whole.unwrap_or_else(|| self.array(Index::run(layout.extents[0].dimension, 1, 0), Vec::new()));
+        let whole = whole.unwrap_or_else(|| {
+            self.array(Index::run(layout.extents[0].dimension, 1, 0), Vec::new())
+        });
         whole.freeze();
         Ok(self.globals[symbol].whole.insert(whole).clone())
     }
 
     /// The cell or the view that subscripts choose from an array value.
-    pub(super) fn locate(&mut self, value: Value, array_expr: &Expr, subscripts: &[Expr]) -> Lowered<Place> {
+    pub(super) fn locate(
+        &mut self,
+        value: Value,
+        array_expr: &Expr,
+        subscripts: &[Expr],
+    ) -> Lowered<Place> {
         let Some((subscript, rest)) = subscripts.split_first() else {
             return Ok(Place::Value(value));
         };
@@ -209,38 +304,69 @@ impl Lowerer<'_> {
                 Value::Missing(..) => Ok(Place::Value(value)),
                 _ => {
                     let message = format!("`{}` has too many subscripts", array_expr.span.text());
-                    Err(Diagnostic::error("subscript_count", message).at(&subscript.span, "").help("remove this one").into())
+                    Err(Diagnostic::error("subscript_count", message)
+                        .at(&subscript.span, "")
+                        .help("remove this one")
+                        .into())
                 }
             };
         };
         let outside = |this: &Self, key: i64| -> Stop {
             let member = this.describe(&this.member_at(array.index.dimension, key));
-            let message = format!("{member} is outside `{}`, which runs over {}", array_expr.span.text(), this.describe_index(&array.index));
-            Diagnostic::error("out_of_range", message).at(&subscript.span, "").help("check the subscript, and the range of the loop").into()
+            let message = format!(
+                "{member} is outside `{}`, which runs over {}",
+                array_expr.span.text(),
+                this.describe_index(&array.index)
+            );
+            Diagnostic::error("out_of_range", message)
+                .at(&subscript.span, "")
+                .help("check the subscript, and the range of the loop")
+                .into()
         };
         let view = match self.selection(subscript, &array.index)? {
             Selection::One(key) => {
-                let position = array.index.position(key).ok_or_else(|| outside(self, key))?;
+                let position = array
+                    .index
+                    .position(key)
+                    .ok_or_else(|| outside(self, key))?;
                 return match rest.is_empty() {
-                    true => Ok(Place::Cell(Rc::clone(&array.store), array.offset + position)),
+                    true => Ok(Place::Cell(
+                        Rc::clone(&array.store),
+                        array.offset + position,
+                    )),
                     false => self.locate(array.get(position), array_expr, rest),
                 };
             }
             Selection::All => Array::clone(&array),
-            Selection::Range(range) if range.len() == 0 => Array { index: range, ..Array::clone(&array) },
+            Selection::Range(range) if range.len() == 0 => Array {
+                index: range,
+                ..Array::clone(&array)
+            },
             Selection::Range(range) => {
-                let start = array.index.position(range.key(0)).ok_or_else(|| outside(self, range.key(0)))?;
+                let start = array
+                    .index
+                    .position(range.key(0))
+                    .ok_or_else(|| outside(self, range.key(0)))?;
                 let mut keys = range.iter().enumerate();
-                if let Some((_, key)) = keys.find(|&(at, key)| array.index.position(key) != Some(start + at)) {
+                if let Some((_, key)) =
+                    keys.find(|&(at, key)| array.index.position(key) != Some(start + at))
+                {
                     return Err(outside(self, key));
                 }
-                Array { store: Rc::clone(&array.store), offset: array.offset + start, index: range.clone() }
+                Array {
+                    store: Rc::clone(&array.store),
+                    offset: array.offset + start,
+                    index: range.clone(),
+                }
             }
         };
         if rest.is_empty() {
             return Ok(Place::Value(Value::Array(Rc::new(view))));
         }
         let places = (0..view.len()).map(|row| self.locate(view.get(row), array_expr, rest));
-        Ok(Place::Column(view.index.clone(), places.collect::<Lowered<_>>()?))
+        Ok(Place::Column(
+            view.index.clone(),
+            places.collect::<Lowered<_>>()?,
+        ))
     }
 }

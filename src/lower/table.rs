@@ -25,27 +25,57 @@ enum KeySource {
 
 impl Lowerer<'_> {
     fn data_layout(&mut self, array: &DataArray) -> Lowered<(Rc<Layout>, Option<Index>)> {
-        let extents = array.keys.iter().map(|key| self.set(&key.dimension)).collect::<Lowered<_>>()?;
-        let member_of = array.member_of.as_ref().map(|dimension| self.set(dimension)).transpose()?;
+        let extents = array
+            .keys
+            .iter()
+            .map(|key| self.set(&key.dimension))
+            .collect::<Lowered<_>>()?;
+        let member_of = array
+            .member_of
+            .as_ref()
+            .map(|dimension| self.set(dimension))
+            .transpose()?;
         Ok((self.full_layout(extents, &array.name.span)?, member_of))
     }
 
-    pub(super) fn data_inline(&mut self, symbol: SymbolId, array: &DataArray, expr: &Expr) -> Lowered<()> {
+    pub(super) fn data_inline(
+        &mut self,
+        symbol: SymbolId,
+        array: &DataArray,
+        expr: &Expr,
+    ) -> Lowered<()> {
         let (layout, member_of) = self.data_layout(array)?;
         let (given, span) = (self.evaluate(expr)?, &expr.span);
         let mut values = Vec::with_capacity(layout.count);
         for cell in 0..layout.count {
             let value = self.pick(given.clone(), &layout, cell, span)?;
             values.push(match (&value, &member_of) {
-                (Value::Missing(..), _) if array.optional => Value::Missing(symbol as u32, cell as u32),
+                (Value::Missing(..), _) if array.optional => {
+                    Value::Missing(symbol as u32, cell as u32)
+                }
                 (Value::Missing(..), _) => {
-                    let error = Diagnostic::error("missing_cell", format!("{} is missing", layout.cells.name(&array.name.text, cell)));
+                    let error = Diagnostic::error(
+                        "missing_cell",
+                        format!("{} is missing", layout.cells.name(&array.name.text, cell)),
+                    );
                     return Err(error.at(span, "").help(allow_missing(array)).into());
                 }
                 (_, Some(set)) => {
                     let key = self.key(&value, set, span)?;
-                    let outside = || Diagnostic::error("not_a_member", format!("{key} is not a member of {}", self.describe_index(set)));
-                    self.member(set, set.position(key).ok_or_else(|| outside().at(span, "").help("correct it, or widen the dimension"))?)
+                    let outside = || {
+                        Diagnostic::error(
+                            "not_a_member",
+                            format!("{key} is not a member of {}", self.describe_index(set)),
+                        )
+                    };
+                    self.member(
+                        set,
+                        set.position(key).ok_or_else(|| {
+                            outside()
+                                .at(span, "")
+                                .help("correct it, or widen the dimension")
+                        })?,
+                    )
                 }
                 (_, None) => Value::Number(self.number(&value, span, Purpose::Data)?),
             });
@@ -54,9 +84,15 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    pub(super) fn data_file(&mut self, declaration: usize, source: &TableSource, arrays: &[DataArray]) -> Lowered<()> {
+    pub(super) fn data_file(
+        &mut self,
+        declaration: usize,
+        source: &TableSource,
+        arrays: &[DataArray],
+    ) -> Lowered<()> {
         let opened = self.open(declaration, source)?;
-        let (mut used, mut missing_cells, mut failed) = (vec![false; opened.table.rows()], 0, false);
+        let (mut used, mut missing_cells, mut failed) =
+            (vec![false; opened.table.rows()], 0, false);
         let mut filled = Vec::new();
         for (symbol, array) in self.checked.defined[declaration].clone().zip(arrays) {
             match self.fill(&opened, symbol, array, &mut used) {
@@ -72,8 +108,15 @@ impl Lowerer<'_> {
             return Err(super::Stop::Reported);
         }
         for (symbol, mut global) in filled {
-            missing_cells += global.values.iter().filter(|value| matches!(value, Value::Missing(..))).count();
-            global.source.iter_mut().for_each(|source| source.0 = self.parts.readings.len());
+            missing_cells += global
+                .values
+                .iter()
+                .filter(|value| matches!(value, Value::Missing(..)))
+                .count();
+            global
+                .source
+                .iter_mut()
+                .for_each(|source| source.0 = self.parts.readings.len());
             self.globals[symbol] = global;
         }
         let rows_used = used.iter().filter(|&&used| used).count();
@@ -90,27 +133,52 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    fn fill(&mut self, opened: &Opened, symbol: SymbolId, array: &DataArray, used: &mut [bool]) -> Lowered<Global> {
+    fn fill(
+        &mut self,
+        opened: &Opened,
+        symbol: SymbolId,
+        array: &DataArray,
+        used: &mut [bool],
+    ) -> Lowered<Global> {
         let (layout, member_of) = self.data_layout(array)?;
         let sources = self.key_sources(opened, array, &layout)?;
-        let wide = sources.iter().position(|source| matches!(source, KeySource::Headers(_)));
+        let wide = sources
+            .iter()
+            .position(|source| matches!(source, KeySource::Headers(_)));
         let columns = match wide.map(|at| &sources[at]) {
             Some(KeySource::Headers(columns)) => columns.clone(),
-            _ => vec![(0, opened.require(array.column.as_ref().unwrap_or(&array.name))?)],
+            _ => vec![(
+                0,
+                opened.require(array.column.as_ref().unwrap_or(&array.name))?,
+            )],
         };
-        let mut values: Vec<_> = (0..layout.count).map(|cell| Value::Missing(symbol as u32, cell as u32)).collect();
+        let mut values: Vec<_> = (0..layout.count)
+            .map(|cell| Value::Missing(symbol as u32, cell as u32))
+            .collect();
         let mut places = vec![(NO_ROW, 0); layout.count];
         for &row in &opened.rows {
-            let Some(mut keys) = self.row_keys(opened, row, &sources, &layout)? else { continue };
+            let Some(mut keys) = self.row_keys(opened, row, &sources, &layout)? else {
+                continue;
+            };
             used[row] = true;
             for &(key, column) in &columns {
                 wide.into_iter().for_each(|at| keys[at] = key);
-                let Some(cell) = layout.cell(&keys) else { continue };
+                let Some(cell) = layout.cell(&keys) else {
+                    continue;
+                };
                 let name = || layout.cells.name(&array.name.text, cell);
-                if let (first @ ..NO_ROW, _) = std::mem::replace(&mut places[cell], (row as u32, column as u32)) {
-                    let cause = format!("{} is given twice; it is also at {}", name(), opened.table.place(first as usize, column));
+                if let (first @ ..NO_ROW, _) =
+                    std::mem::replace(&mut places[cell], (row as u32, column as u32))
+                {
+                    let cause = format!(
+                        "{} is given twice; it is also at {}",
+                        name(),
+                        opened.table.place(first as usize, column)
+                    );
                     let fix = "remove one row, add the dimension that tells them apart, or choose rows with `where column = value`";
-                    return Err(opened.fault("duplicate_key", row, column, &cause, fix).into());
+                    return Err(opened
+                        .fault("duplicate_key", row, column, &cause, fix)
+                        .into());
                 }
                 let value = match &member_of {
                     None => opened.number(row, column)?.map(Value::Number),
@@ -119,39 +187,102 @@ impl Lowerer<'_> {
                 match value {
                     Some(value) => values[cell] = value,
                     None if array.optional => {}
-                    None => return Err(opened.fault("missing_cell", row, column, &format!("{} is missing", name()), &allow_missing(array)).into()),
+                    None => {
+                        return Err(opened
+                            .fault(
+                                "missing_cell",
+                                row,
+                                column,
+                                &format!("{} is missing", name()),
+                                &allow_missing(array),
+                            )
+                            .into());
+                    }
                 }
             }
         }
         let absent = places.iter().filter(|place| place.0 == NO_ROW).count();
-        if let Some(cell) = places.iter().position(|place| place.0 == NO_ROW).filter(|_| !array.optional) {
-            let more = if absent > 1 { format!(", nor for {} more of its cells", absent - 1) } else { String::new() };
-            let message = format!("{} has no row for {}{more}", opened.table.name(), layout.cells.name(&array.name.text, cell));
-            return Err(Diagnostic::error("missing_cell", message).at(&array.span, "").help(allow_missing(array)).into());
+        if let Some(cell) = places
+            .iter()
+            .position(|place| place.0 == NO_ROW)
+            .filter(|_| !array.optional)
+        {
+            let more = if absent > 1 {
+                format!(", nor for {} more of its cells", absent - 1)
+            } else {
+                String::new()
+            };
+            let message = format!(
+                "{} has no row for {}{more}",
+                opened.table.name(),
+                layout.cells.name(&array.name.text, cell)
+            );
+            return Err(Diagnostic::error("missing_cell", message)
+                .at(&array.span, "")
+                .help(allow_missing(array))
+                .into());
         }
         if absent == layout.count && self.options.last_time.is_none() {
-            let message = format!("no row of {} falls within the dimensions of `{}`", opened.table.name(), array.name.text);
-            self.parts.warnings.push(Diagnostic::warning("no_rows", message).at(&array.span, "").help("compare its key columns with the dimensions"));
+            let message = format!(
+                "no row of {} falls within the dimensions of `{}`",
+                opened.table.name(),
+                array.name.text
+            );
+            self.parts.warnings.push(
+                Diagnostic::warning("no_rows", message)
+                    .at(&array.span, "")
+                    .help("compare its key columns with the dimensions"),
+            );
         }
-        Ok(Global::data(layout, values, member_of.is_none(), Some((0, places))))
+        Ok(Global::data(
+            layout,
+            values,
+            member_of.is_none(),
+            Some((0, places)),
+        ))
     }
 
-    fn key_sources(&self, opened: &Opened, array: &DataArray, layout: &Layout) -> Lowered<Vec<KeySource>> {
+    fn key_sources(
+        &self,
+        opened: &Opened,
+        array: &DataArray,
+        layout: &Layout,
+    ) -> Lowered<Vec<KeySource>> {
         let mut sources: Vec<KeySource> = Vec::new();
         for (key, extent) in array.keys.iter().zip(&layout.extents) {
             let dimension = &self.dimensions[extent.dimension.unwrap_or_default() as usize];
-            let name = Name { text: dimension.axis.name.clone(), span: key.dimension.span.clone() };
-            let taken = |column: &usize| sources.iter().any(|source| matches!(source, KeySource::Column(other) if other == column));
-            let named = [Some(&name.text), dimension.column.as_ref()].into_iter().flatten();
-            let column = named.filter_map(|name| opened.table.column(name)).find(|column| !taken(column));
-            let own_rows = dimension.rows.as_ref().filter(|(path, table, _)| *path == opened.path && *table == opened.table.name());
-            let can_be_wide = array.column.is_none() && !sources.iter().any(|source| matches!(source, KeySource::Headers(_)));
+            let name = Name {
+                text: dimension.axis.name.clone(),
+                span: key.dimension.span.clone(),
+            };
+            let taken = |column: &usize| {
+                sources
+                    .iter()
+                    .any(|source| matches!(source, KeySource::Column(other) if other == column))
+            };
+            let named = [Some(&name.text), dimension.column.as_ref()]
+                .into_iter()
+                .flatten();
+            let column = named
+                .filter_map(|name| opened.table.column(name))
+                .find(|column| !taken(column));
+            let own_rows = dimension
+                .rows
+                .as_ref()
+                .filter(|(path, table, _)| *path == opened.path && *table == opened.table.name());
+            let can_be_wide = array.column.is_none()
+                && !sources
+                    .iter()
+                    .any(|source| matches!(source, KeySource::Headers(_)));
             sources.push(match (&key.column, own_rows, column) {
                 (Some(renamed), ..) => KeySource::Column(opened.require(renamed)?),
                 (_, Some((.., rows)), _) => {
                     let mut members = vec![0; opened.table.rows()];
                     for (member, &row) in (1..).zip(rows) {
-                        members.get_mut(row).into_iter().for_each(|each| *each = member);
+                        members
+                            .get_mut(row)
+                            .into_iter()
+                            .for_each(|each| *each = member);
                     }
                     KeySource::Row(members)
                 }
@@ -166,29 +297,56 @@ impl Lowerer<'_> {
     }
 
     /// The columns of a wide table, if any header is a member. An age of 4 may be headed `4` or `age4`.
-    fn headers(&self, opened: &Opened, array: &DataArray, extent: &Index) -> Lowered<Option<Vec<(i64, usize)>>> {
+    fn headers(
+        &self,
+        opened: &Opened,
+        array: &DataArray,
+        extent: &Index,
+    ) -> Lowered<Option<Vec<(i64, usize)>>> {
         let axis = self.axis(extent.dimension, "");
         let header = |key: i64| {
             let member = axis.member(key);
-            let prefixed = [&axis.name, &array.name.text].map(|prefix| format!("{prefix}_{member}"));
+            let prefixed =
+                [&axis.name, &array.name.text].map(|prefix| format!("{prefix}_{member}"));
             let mut headers = [member.to_string()].into_iter().chain(prefixed);
             headers.find_map(|header| opened.table.column(&header))
         };
-        let columns: Vec<_> = extent.iter().filter_map(|key| Some((key, header(key)?))).collect();
+        let columns: Vec<_> = extent
+            .iter()
+            .filter_map(|key| Some((key, header(key)?)))
+            .collect();
         // A misspelt header must not pass for a column of missing values.
-        if let Some(key) = extent.iter().find(|&key| !columns.is_empty() && header(key).is_none()) {
+        if let Some(key) = extent
+            .iter()
+            .find(|&key| !columns.is_empty() && header(key).is_none())
+        {
             let text = axis.member(key).to_string();
-            let spare = opened.table.headers().iter().enumerate().filter(|(at, _)| columns.iter().all(|each| each.1 != *at));
-            let misspelt = axis.labels.is_some() && nearest(&text, spare.map(|(_, header)| header.as_str())).is_some();
+            let spare = opened
+                .table
+                .headers()
+                .iter()
+                .enumerate()
+                .filter(|(at, _)| columns.iter().all(|each| each.1 != *at));
+            let misspelt = axis.labels.is_some()
+                && nearest(&text, spare.map(|(_, header)| header.as_str())).is_some();
             if misspelt || !array.optional {
-                opened.require(&Name { text, span: array.span.clone() })?;
+                opened.require(&Name {
+                    text,
+                    span: array.span.clone(),
+                })?;
             }
         }
         Ok(Some(columns).filter(|columns| !columns.is_empty()))
     }
 
     /// `None` if the row lies outside a dimension.
-    fn row_keys(&self, opened: &Opened, row: usize, sources: &[KeySource], layout: &Layout) -> Lowered<Option<KeyList>> {
+    fn row_keys(
+        &self,
+        opened: &Opened,
+        row: usize,
+        sources: &[KeySource],
+        layout: &Layout,
+    ) -> Lowered<Option<KeyList>> {
         let mut keys = KeyList::new();
         for (source, extent) in sources.iter().zip(&layout.extents) {
             let key = match source {
@@ -204,7 +362,13 @@ impl Lowerer<'_> {
         Ok(Some(keys))
     }
 
-    fn key_in_cell(&self, opened: &Opened, row: usize, column: usize, extent: &Index) -> Lowered<Option<i64>> {
+    fn key_in_cell(
+        &self,
+        opened: &Opened,
+        row: usize,
+        column: usize,
+        extent: &Index,
+    ) -> Lowered<Option<i64>> {
         let Some((dimension, labels)) = extent.dimension.zip(self.labels(extent.dimension)) else {
             return opened.integer(row, column).map(Some);
         };
@@ -212,35 +376,83 @@ impl Lowerer<'_> {
         let key = self.dimensions[dimension as usize].key_of(label);
         // Leaving such a row out would be a guess, and most likely a wrong one.
         const MOST_LABELS_COMPARED: usize = 1000;
-        let alike = || labels.iter().take(MOST_LABELS_COMPARED).find(|each| each.eq_ignore_ascii_case(label));
+        let alike = || {
+            labels
+                .iter()
+                .take(MOST_LABELS_COMPARED)
+                .find(|each| each.eq_ignore_ascii_case(label))
+        };
         match key.is_none().then(alike).flatten() {
             Some(meant) => {
                 let cause = format!("`{label}` differs from the label \"{meant}\" only in case");
-                Err(opened.fault("bad_key", row, column, &cause, "spell it the same way in the file and in the dimension").into())
+                Err(opened
+                    .fault(
+                        "bad_key",
+                        row,
+                        column,
+                        &cause,
+                        "spell it the same way in the file and in the dimension",
+                    )
+                    .into())
             }
             None => Ok(key),
         }
     }
 
-    fn member_in_cell(&self, opened: &Opened, row: usize, column: usize, set: &Index) -> Lowered<Option<Value>> {
-        let is_label = |text: &str| set.dimension.is_some_and(|id| self.dimensions[id as usize].key_of(text).is_some());
-        let Some(text) = opened.table.text(row, column).or(opened.table.label(row, column).filter(|text| is_label(text))) else {
+    fn member_in_cell(
+        &self,
+        opened: &Opened,
+        row: usize,
+        column: usize,
+        set: &Index,
+    ) -> Lowered<Option<Value>> {
+        let is_label = |text: &str| {
+            set.dimension
+                .is_some_and(|id| self.dimensions[id as usize].key_of(text).is_some())
+        };
+        let Some(text) = opened.table.text(row, column).or(opened
+            .table
+            .label(row, column)
+            .filter(|text| is_label(text)))
+        else {
             return Ok(None);
         };
-        match self.key_in_cell(opened, row, column, set)?.and_then(|key| set.position(key)) {
+        match self
+            .key_in_cell(opened, row, column, set)?
+            .and_then(|key| set.position(key))
+        {
             Some(position) => Ok(Some(self.member(set, position))),
             None => {
                 let cause = format!("`{text}` is not a member of {}", self.describe_index(set));
-                Err(opened.fault("not_a_member", row, column, &cause, "correct the cell, widen the dimension, or leave the row out with `where`").into())
+                Err(opened
+                    .fault(
+                        "not_a_member",
+                        row,
+                        column,
+                        &cause,
+                        "correct the cell, widen the dimension, or leave the row out with `where`",
+                    )
+                    .into())
             }
         }
     }
 }
 
 fn allow_missing(array: &DataArray) -> String {
-    let keys: Vec<_> = array.keys.iter().map(|key| key.dimension.span.text()).collect();
-    let keys = if keys.is_empty() { String::new() } else { format!("[{}]", keys.join(", ")) };
-    format!("fill it in, or allow missing cells with `{}{keys}?`", array.name.text)
+    let keys: Vec<_> = array
+        .keys
+        .iter()
+        .map(|key| key.dimension.span.text())
+        .collect();
+    let keys = if keys.is_empty() {
+        String::new()
+    } else {
+        format!("[{}]", keys.join(", "))
+    };
+    format!(
+        "fill it in, or allow missing cells with `{}{keys}?`",
+        array.name.text
+    )
 }
 
 fn no_key_column(opened: &Opened, array: &DataArray, dimension: &Name) -> Diagnostic {
@@ -250,11 +462,23 @@ fn no_key_column(opened: &Opened, array: &DataArray, dimension: &Name) -> Diagno
     {
         return error.at(&dimension.span, "");
     }
-    let message = format!("{} has no column `{name}`, and no header is a member of `{name}`", opened.table.name());
+    let message = format!(
+        "{} has no column `{name}`, and no header is a member of `{name}`",
+        opened.table.name()
+    );
     let near = nearest(name, headers.iter().map(String::as_str));
     let help = match near {
-        Some(found) => format!("did you mean its column `{found}`? Write `{}[{name} = \"{found}\"]`", array.name.text),
-        None => format!("name the key column, as in `{}[{name} = column]`; the columns are {}", array.name.text, headers[..headers.len().min(30)].join(", ")),
+        Some(found) => format!(
+            "did you mean its column `{found}`? Write `{}[{name} = \"{found}\"]`",
+            array.name.text
+        ),
+        None => format!(
+            "name the key column, as in `{}[{name} = column]`; the columns are {}",
+            array.name.text,
+            headers[..headers.len().min(30)].join(", ")
+        ),
     };
-    Diagnostic::error("missing_column", message).at(&dimension.span, "").help(help)
+    Diagnostic::error("missing_column", message)
+        .at(&dimension.span, "")
+        .help(help)
 }

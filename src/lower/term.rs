@@ -56,13 +56,19 @@ impl<'a> Lowerer<'a> {
     }
 
     fn form(&mut self, declared: &'a syntax::Term) -> Lowered<Form<'a>> {
-        let (Binding::Distribution(mut family, form), ExprKind::Call(_, arguments)) =
-            (self.checked.binding(&declared.distribution), &declared.distribution.kind)
-        else {
+        let (Binding::Distribution(mut family, form), ExprKind::Call(_, arguments)) = (
+            self.checked.binding(&declared.distribution),
+            &declared.distribution.kind,
+        ) else {
             return Err(Stop::Reported);
         };
         let given = |name: &str| {
-            let named = |argument: &&Argument| argument.name.as_ref().is_some_and(|label| label.text == name);
+            let named = |argument: &&Argument| {
+                argument
+                    .name
+                    .as_ref()
+                    .is_some_and(|label| label.text == name)
+            };
             arguments.iter().find(named).map(|argument| &argument.value)
         };
         if let Some((option, choices)) = family.option()
@@ -70,27 +76,68 @@ impl<'a> Lowerer<'a> {
         {
             let value = self.evaluate(expr)?;
             let text = self.text_of(&value).unwrap_or("");
-            let choice = choices.iter().position(|choice| *choice == text).ok_or_else(|| {
-                let error = Diagnostic::error("bad_option", format!("`{option}` cannot be {}", self.describe(&value)));
-                error.at(&expr.span, "").suggest(text, choices.iter().copied(), format!("it is one of \"{}\"", choices.join("\", \"")))
-            })?;
+            let choice = choices
+                .iter()
+                .position(|choice| *choice == text)
+                .ok_or_else(|| {
+                    let error = Diagnostic::error(
+                        "bad_option",
+                        format!("`{option}` cannot be {}", self.describe(&value)),
+                    );
+                    error.at(&expr.span, "").suggest(
+                        text,
+                        choices.iter().copied(),
+                        format!("it is one of \"{}\"", choices.join("\", \"")),
+                    )
+                })?;
             family = family.with_option(choice);
         }
-        let argument = |&name: &&'static str| Some(Input { name, expr: given(name)?, rank: family.argument_rank(name) });
-        let limits = declared.truncation.iter().flat_map(|limits| [&limits.lower, &limits.upper]);
-        let others = limits.chain(&declared.weight).map(|expr| Input { name: "", expr, rank: 0 });
-        let inputs = family.forms()[form].iter().filter_map(argument).chain(others).collect();
-        Ok(Form { declared, family, form, inputs })
+        let argument = |&name: &&'static str| {
+            Some(Input {
+                name,
+                expr: given(name)?,
+                rank: family.argument_rank(name),
+            })
+        };
+        let limits = declared
+            .truncation
+            .iter()
+            .flat_map(|limits| [&limits.lower, &limits.upper]);
+        let others = limits.chain(&declared.weight).map(|expr| Input {
+            name: "",
+            expr,
+            rank: 0,
+        });
+        let inputs = family.forms()[form]
+            .iter()
+            .filter_map(argument)
+            .chain(others)
+            .collect();
+        Ok(Form {
+            declared,
+            family,
+            form,
+            inputs,
+        })
     }
 
     /// A left side with more subscripts than the family takes makes a statement for each cell or row.
-    fn statements(&mut self, form: &Form, term: &mut Term, keys: &mut KeyList, left: &Value, inputs: &[Value]) -> Lowered<()> {
+    fn statements(
+        &mut self,
+        form: &Form,
+        term: &mut Term,
+        keys: &mut KeyList,
+        left: &Value,
+        inputs: &[Value],
+    ) -> Lowered<()> {
         let spare = left.rank().saturating_sub(form.family.rank());
         let (Value::Array(rows), 1..) = (left, spare) else {
             return self.statement(form, term, keys, left, inputs);
         };
         if term.cells.axes.len() == keys.len() {
-            term.cells.axes.push(self.axis(rows.index.dimension, "index"));
+            term.cells
+                .axes
+                .push(self.axis(rows.index.dimension, "index"));
         }
         for at in 0..rows.len() {
             let row = rows.get(at);
@@ -99,20 +146,41 @@ impl<'a> Lowerer<'a> {
                 continue;
             }
             let share = |(value, input): (&Value, &Input)| match value {
-                Value::Array(array) if value.rank() == input.rank + spare && array.index.matches(&rows.index) => Ok(array.get(at)),
-                Value::Array(array) if value.rank() == input.rank + spare => Err(self.mismatch(&array.index, &rows.index, &input.expr.span).into()),
+                Value::Array(array)
+                    if value.rank() == input.rank + spare && array.index.matches(&rows.index) =>
+                {
+                    Ok(array.get(at))
+                }
+                Value::Array(array) if value.rank() == input.rank + spare => Err(self
+                    .mismatch(&array.index, &rows.index, &input.expr.span)
+                    .into()),
                 _ => Ok(value.clone()),
             };
-            let shares: SmallVec<[Value; 4]> = inputs.iter().zip(&form.inputs).map(share).collect::<Lowered<_>>()?;
+            let shares: SmallVec<[Value; 4]> = inputs
+                .iter()
+                .zip(&form.inputs)
+                .map(share)
+                .collect::<Lowered<_>>()?;
             keys.push(rows.index.key(at));
             let lowered = self.statements(form, term, keys, &row, &shares);
-            lowered.map_err(|stop| stop.within(&term.span, || format!("at {}", self.describe(&self.member(&rows.index, at)))))?;
+            lowered.map_err(|stop| {
+                stop.within(&term.span, || {
+                    format!("at {}", self.describe(&self.member(&rows.index, at)))
+                })
+            })?;
             keys.pop();
         }
         Ok(())
     }
 
-    fn statement(&mut self, form: &Form, term: &mut Term, keys: &[i64], left: &Value, inputs: &[Value]) -> Lowered<()> {
+    fn statement(
+        &mut self,
+        form: &Form,
+        term: &mut Term,
+        keys: &[i64],
+        left: &Value,
+        inputs: &[Value],
+    ) -> Lowered<()> {
         let (declared, family) = (form.declared, form.family);
         let along = self.along(form, term, left)?;
         let mut x = self.cells_of(left, &declared.left.span)?;
@@ -122,61 +190,124 @@ impl<'a> Lowerer<'a> {
                 *node = self.graph().leaf(Stage::Data, number);
             }
             if declared.role == Role::Observe && self.graph().varies(*node) {
-                return Err(crate::check::Purpose::Observation.depends_on_parameter(&declared.left.span).into());
+                return Err(crate::check::Purpose::Observation
+                    .depends_on_parameter(&declared.left.span)
+                    .into());
             }
         }
         let count = family.forms()[form.form].len();
-        let arguments = inputs.iter().zip(&form.inputs[..count]).map(|(value, input)| self.argument(family, input, value, along));
+        let arguments = inputs
+            .iter()
+            .zip(&form.inputs[..count])
+            .map(|(value, input)| self.argument(family, input, value, along));
         let arguments: SmallVec<[Nodes; 3]> = arguments.collect::<Lowered<_>>()?;
         let limits = match &declared.truncation {
-            Some(limits) => Some([self.node(&inputs[count], &limits.lower.span)?, self.node(&inputs[count + 1], &limits.upper.span)?]),
+            Some(limits) => Some([
+                self.node(&inputs[count], &limits.lower.span)?,
+                self.node(&inputs[count + 1], &limits.upper.span)?,
+            ]),
             None => None,
         };
         let weight = self.weight(term, declared.weight.as_ref().zip(inputs.last()))?;
 
         self.graph().origin = declared.distribution.id;
-        let exprs = |nodes: &Nodes| -> Exprs { nodes.iter().map(|&node| self.builder.expr(node)).collect() };
-        let given: SmallVec<[Exprs; 3]> = arguments.iter().map(exprs).collect();
-        let given: SmallVec<[&[_]; 3]> = given.iter().map(|each| &each[..]).collect();
-        let canonical = family.canonical(form.form, &given);
-        let mut value = family.negative_log_density(&exprs(&x), &canonical);
-        if let Some(limits) = limits {
-            let [lower, upper] = limits.map(|node| Some(self.builder.expr(node)).filter(|limit| !limit.as_constant().is_some_and(f64::is_infinite)));
-            value = value + family.log_mass_between(&canonical, lower, upper);
-        }
-        let (mut value, canonical): (Node, Nodes) = (value.node, canonical.iter().map(|each| each.node).collect());
-        drop(given);
-
+        let (mut value, canonical) = self.density(form, &x, &arguments, limits);
         if declared.role == Role::Observe {
             self.verify_observation(form, left, &x, &canonical, limits)?;
         }
-        let bounded = declared.role != Role::Observe && weight > 0.0 && self.narrow_bounds(form, &x, &arguments, limits);
-        if let Some([lower, upper]) = limits.filter(|limits| !bounded && limits.iter().chain(&x).any(|&node| self.graph().varies(node))) {
-            let [x, lower, upper, density] = [x[0], lower, upper, value].map(|node| self.builder.expr(node));
-            value = (lower.less_or_equal(x) * x.less_or_equal(upper)).select(density, f64::INFINITY).node;
+        let bounded = declared.role != Role::Observe
+            && weight > 0.0
+            && self.narrow_bounds(form, &x, &arguments, limits);
+        if let Some([lower, upper]) = limits.filter(|limits| {
+            !bounded
+                && limits
+                    .iter()
+                    .chain(&x)
+                    .any(|&node| self.graph().varies(node))
+        }) {
+            let [x, lower, upper, density] =
+                [x[0], lower, upper, value].map(|node| self.builder.expr(node));
+            value = (lower.less_or_equal(x) * x.less_or_equal(upper))
+                .select(density, f64::INFINITY)
+                .node;
         }
         let width = x.len() as u32;
         x.extend(canonical.into_iter().chain(limits.into_iter().flatten()));
-        let omitted = weight == 0.0 || (declared.role == Role::Observe && self.is_omitted(term, keys));
-        term.statements.push(Statement { nodes: x, width, value, weight, truncated: limits.is_some(), omitted });
+        let omitted =
+            weight == 0.0 || (declared.role == Role::Observe && self.is_omitted(term, keys));
+        term.statements.push(Statement {
+            nodes: x,
+            width,
+            value,
+            weight,
+            truncated: limits.is_some(),
+            omitted,
+        });
         term.cells.push(keys);
         Ok(())
     }
 
+    /// The negative log density, and the family's canonical arguments.
+    fn density(
+        &self,
+        form: &Form,
+        x: &Nodes,
+        arguments: &[Nodes],
+        limits: Option<[Node; 2]>,
+    ) -> (Node, Nodes) {
+        let exprs = |nodes: &Nodes| -> Exprs {
+            nodes.iter().map(|&node| self.builder.expr(node)).collect()
+        };
+        let given: SmallVec<[Exprs; 3]> = arguments.iter().map(exprs).collect();
+        let given: SmallVec<[&[_]; 3]> = given.iter().map(|each| &each[..]).collect();
+        let canonical = form.family.canonical(form.form, &given);
+        let mut value = form.family.negative_log_density(&exprs(x), &canonical);
+        if let Some(limits) = limits {
+            let finite = |node| {
+                Some(self.builder.expr(node))
+                    .filter(|limit| !limit.as_constant().is_some_and(f64::is_infinite))
+            };
+            let [lower, upper] = limits.map(finite);
+            value = value + form.family.log_mass_between(&canonical, lower, upper);
+        }
+        (value.node, canonical.iter().map(|each| each.node).collect())
+    }
+
     /// The slice that a multivariate left side runs along.
-    fn along<'v>(&mut self, form: &Form, term: &mut Term, left: &'v Value) -> Lowered<Option<&'v Array>> {
+    fn along<'v>(
+        &mut self,
+        form: &Form,
+        term: &mut Term,
+        left: &'v Value,
+    ) -> Lowered<Option<&'v Array>> {
         if form.family.rank() == 0 {
             return Ok(None);
         }
         let span = &form.declared.left.span;
         let Value::Array(slice) = left else {
-            let error = Diagnostic::error("not_a_slice", "this distribution is of a slice, but the left side is one value");
-            return Err(error.at(span, "").help("take a whole dimension with `:`, as in `aged[y, :]`").into());
+            let error = Diagnostic::error(
+                "not_a_slice",
+                "this distribution is of a slice, but the left side is one value",
+            );
+            return Err(error
+                .at(span, "")
+                .help("take a whole dimension with `:`, as in `aged[y, :]`")
+                .into());
         };
         if slice.len() == 0 {
-            return Err(Diagnostic::error("not_a_slice", "the left side has no cells").at(span, "").help("leave this statement out with `where`").into());
+            return Err(
+                Diagnostic::error("not_a_slice", "the left side has no cells")
+                    .at(span, "")
+                    .help("leave this statement out with `where`")
+                    .into(),
+            );
         }
-        term.along.get_or_insert_with(|| (self.axis(slice.index.dimension, "index"), slice.index.iter().collect()));
+        term.along.get_or_insert_with(|| {
+            (
+                self.axis(slice.index.dimension, "index"),
+                slice.index.iter().collect(),
+            )
+        });
         Ok(Some(slice))
     }
 
@@ -191,24 +322,56 @@ impl<'a> Lowerer<'a> {
         Ok(nodes)
     }
 
-    fn argument(&mut self, family: Family, input: &Input, value: &Value, along: Option<&Array>) -> Lowered<Nodes> {
+    fn argument(
+        &mut self,
+        family: Family,
+        input: &Input,
+        value: &Value,
+        along: Option<&Array>,
+    ) -> Lowered<Nodes> {
         let span = &input.expr.span;
         let nodes = match (along.filter(|_| input.rank > 0), value) {
             (None, _) => Nodes::from_elem(self.node(value, span)?, 1),
             (Some(along), Value::Array(array)) if value.rank() == input.rank => {
                 // The rows and columns of a matrix may be two dimensions with the same members.
-                let fits = |index: &super::value::Index| index.matches(&along.index) || (input.rank == 2 && index.iter().eq(along.index.iter()));
-                let rows = array.values().into_iter().filter_map(|row| if let Value::Array(row) = row { Some(row.index.clone()) } else { None });
-                if let Some(index) = [array.index.clone()].into_iter().chain(rows).find(|index| !fits(index)) {
+                let fits = |index: &super::value::Index| {
+                    index.matches(&along.index)
+                        || (input.rank == 2 && index.iter().eq(along.index.iter()))
+                };
+                let rows = array.values().into_iter().filter_map(|row| {
+                    if let Value::Array(row) = row {
+                        Some(row.index.clone())
+                    } else {
+                        None
+                    }
+                });
+                if let Some(index) = [array.index.clone()]
+                    .into_iter()
+                    .chain(rows)
+                    .find(|index| !fits(index))
+                {
                     return Err(self.mismatch(&index, &along.index, span).into());
                 }
                 self.cells_of(value, span)?
             }
-            (Some(along), _) if input.rank == 1 && value.rank() == 0 => Nodes::from_elem(self.node(value, span)?, along.len()),
+            (Some(along), _) if input.rank == 1 && value.rank() == 0 => {
+                Nodes::from_elem(self.node(value, span)?, along.len())
+            }
             (Some(along), _) => {
-                let wanted = if input.rank == 1 { "a slice" } else { "a matrix" };
-                let message = format!("`{}` must be {wanted} over {}", input.name, self.describe_index(&along.index));
-                return Err(Diagnostic::error("slice_mismatch", message).at(span, "").help("write a slice as `p[y, :]` and a matrix as `v[:, :]`").into());
+                let wanted = if input.rank == 1 {
+                    "a slice"
+                } else {
+                    "a matrix"
+                };
+                let message = format!(
+                    "`{}` must be {wanted} over {}",
+                    input.name,
+                    self.describe_index(&along.index)
+                );
+                return Err(Diagnostic::error("slice_mismatch", message)
+                    .at(span, "")
+                    .help("write a slice as `p[y, :]` and a matrix as `v[:, :]`")
+                    .into());
             }
         };
         let graph = self.builder.graph();
@@ -218,25 +381,64 @@ impl<'a> Lowerer<'a> {
         if varies && values.iter().any(|value| !value.is_finite()) {
             return Ok(nodes);
         }
-        family.check_argument(input.name, &values).map_err(|Violation { requirement, fix, cell }| {
-            let (subject, when) = (if values.len() > 1 { "a cell of " } else { "" }, if varies { " at the start values" } else { "" });
-            let message = format!("{subject}`{}` is {}{when}, but {requirement}", input.name, values[cell]);
-            Diagnostic::error("bad_argument", message).at(span, "").help(fix)
-        })?;
+        family.check_argument(input.name, &values).map_err(
+            |Violation {
+                 requirement,
+                 fix,
+                 cell,
+             }| {
+                let (subject, when) = (
+                    if values.len() > 1 { "a cell of " } else { "" },
+                    if varies { " at the start values" } else { "" },
+                );
+                let message = format!(
+                    "{subject}`{}` is {}{when}, but {requirement}",
+                    input.name, values[cell]
+                );
+                Diagnostic::error("bad_argument", message)
+                    .at(span, "")
+                    .help(fix)
+            },
+        )?;
         Ok(nodes)
     }
 
-    fn verify_observation(&mut self, form: &Form, left: &Value, x: &[Node], canonical: &[Node], limits: Option<[Node; 2]>) -> Lowered<()> {
+    fn verify_observation(
+        &mut self,
+        form: &Form,
+        left: &Value,
+        x: &[Node],
+        canonical: &[Node],
+        limits: Option<[Node; 2]>,
+    ) -> Lowered<()> {
         let graph = self.builder.graph();
         let known = |&node: &Node| (!graph.varies(node)).then(|| graph.value(node));
         let values: SmallVec<[f64; 4]> = x.iter().map(|&node| graph.value(node)).collect();
         let canonical: SmallVec<[Option<f64>; 4]> = canonical.iter().map(known).collect();
         let [lower, upper] = limits.map_or([None; 2], |limits| limits.each_ref().map(known));
-        let violation = |cell, requirement: &str, fix: &str| Violation { requirement: requirement.into(), fix: fix.into(), cell };
-        let Violation { requirement, fix, cell } = if let Some(cell) = values.iter().position(|value| !value.is_finite()) {
-            violation(cell, "an observation must be finite", "look for a division by 0 or the log of 0, and leave such cells out with `where`")
-        } else if lower.is_some_and(|lower| values[0] < lower) || upper.is_some_and(|upper| values[0] > upper) {
-            violation(0, "that is outside the truncation", "widen the limits, or leave it out with `where`")
+        let violation = |cell, requirement: &str, fix: &str| Violation {
+            requirement: requirement.into(),
+            fix: fix.into(),
+            cell,
+        };
+        let Violation {
+            requirement,
+            fix,
+            cell,
+        } = if let Some(cell) = values.iter().position(|value| !value.is_finite()) {
+            violation(
+                cell,
+                "an observation must be finite",
+                "look for a division by 0 or the log of 0, and leave such cells out with `where`",
+            )
+        } else if lower.is_some_and(|lower| values[0] < lower)
+            || upper.is_some_and(|upper| values[0] > upper)
+        {
+            violation(
+                0,
+                "that is outside the truncation",
+                "widen the limits, or leave it out with `where`",
+            )
         } else if let Err(violation) = form.family.check_value(&values, &canonical) {
             violation
         } else {
@@ -244,56 +446,119 @@ impl<'a> Lowerer<'a> {
         };
         let span = &form.declared.left.span;
         let subject = self.datum_named(x[cell]).unwrap_or_else(|| match left {
-            Value::Array(slice) => format!("`{}` at {}", span.text(), self.describe(&self.member(&slice.index, cell))),
+            Value::Array(slice) => format!(
+                "`{}` at {}",
+                span.text(),
+                self.describe(&self.member(&slice.index, cell))
+            ),
             _ => format!("`{}`", span.text()),
         });
-        Err(Diagnostic::error("outside_support", format!("{subject} is {}, but {requirement}", values[cell])).at(span, "").help(fix).into())
+        Err(Diagnostic::error(
+            "outside_support",
+            format!("{subject} is {}, but {requirement}", values[cell]),
+        )
+        .at(span, "")
+        .help(fix)
+        .into())
     }
 
     /// The data cell that a node is, with its place in its file.
     fn datum_named(&self, node: Node) -> Option<String> {
-        self.globals.iter().enumerate().filter(|(_, global)| global.replaceable).find_map(|(symbol, global)| {
-            let cell = global.values.iter().position(|value| matches!(value, Value::Node(each) if *each == node))?;
-            Some(self.cell_name(symbol, cell) + &self.place_in_file(symbol, cell))
-        })
+        self.globals
+            .iter()
+            .enumerate()
+            .filter(|(_, global)| global.replaceable)
+            .find_map(|(symbol, global)| {
+                let cell = global
+                    .values
+                    .iter()
+                    .position(|value| matches!(value, Value::Node(each) if *each == node))?;
+                Some(self.cell_name(symbol, cell) + &self.place_in_file(symbol, cell))
+            })
     }
 
     /// Notes where a density confines its unknown, so that the next pass can bound it there.
     /// True if those bounds do all that the truncation asks.
-    fn narrow_bounds(&mut self, form: &Form, x: &[Node], arguments: &[Nodes], limits: Option<[Node; 2]>) -> bool {
+    fn narrow_bounds(
+        &mut self,
+        form: &Form,
+        x: &[Node],
+        arguments: &[Nodes],
+        limits: Option<[Node; 2]>,
+    ) -> bool {
         let graph = self.builder.graph();
         let closed = |node: Node, side: usize| match graph.varies(node) {
             true => UNBOUNDED[side],
-            false => Bound { value: graph.value(node), closed: graph.value(node).is_finite() },
+            false => Bound {
+                value: graph.value(node),
+                closed: graph.value(node).is_finite(),
+            },
         };
-        let mut bounds = <[f64; 2]>::from(form.family.support()).map(|value| Bound { value, closed: false });
-        let named = |name: &str| form.inputs.iter().position(|input| input.name == name).map(|at| arguments[at][0]);
-        for [lower, upper] in named("lower").zip(named("upper")).map(<[Node; 2]>::from).into_iter().chain(limits) {
+        let mut bounds = <[f64; 2]>::from(form.family.support()).map(|value| Bound {
+            value,
+            closed: false,
+        });
+        let named = |name: &str| {
+            form.inputs
+                .iter()
+                .position(|input| input.name == name)
+                .map(|at| arguments[at][0])
+        };
+        for [lower, upper] in named("lower")
+            .zip(named("upper"))
+            .map(<[Node; 2]>::from)
+            .into_iter()
+            .chain(limits)
+        {
             bounds = intersect(bounds, [closed(lower, 0), closed(upper, 1)]);
         }
         if bounds == UNBOUNDED || x.len() > 1 {
             return false;
         }
         if self.parts.unknown_cells.is_empty() {
-            for (unknown, each) in self.parts.unknowns.iter().enumerate().filter(|(_, each)| each.shape == Shape::Free) {
-                self.parts.unknown_cells.extend(each.quantity.nodes.iter().enumerate().map(|(cell, &node)| (node, (unknown, cell))));
+            for (unknown, each) in self
+                .parts
+                .unknowns
+                .iter()
+                .enumerate()
+                .filter(|(_, each)| each.shape == Shape::Free)
+            {
+                self.parts.unknown_cells.extend(
+                    each.quantity
+                        .nodes
+                        .iter()
+                        .enumerate()
+                        .map(|(cell, &node)| (node, (unknown, cell))),
+                );
             }
         }
-        let Some(&(unknown, cell)) = self.parts.unknown_cells.get(&x[0]) else { return false };
+        let Some(&(unknown, cell)) = self.parts.unknown_cells.get(&x[0]) else {
+            return false;
+        };
         let unknown = &self.parts.unknowns[unknown];
         let declared = [unknown.cells[cell].lower, unknown.cells[cell].upper];
         if intersect(declared, bounds) != declared {
-            let narrowed = self.narrowed.entry((unknown.quantity.name.clone(), cell)).or_insert(UNBOUNDED);
+            let narrowed = self
+                .narrowed
+                .entry((unknown.quantity.name.clone(), cell))
+                .or_insert(UNBOUNDED);
             *narrowed = intersect(*narrowed, bounds);
         }
         limits.is_some_and(|limits| limits.iter().all(|&limit| !graph.varies(limit)))
     }
 
     fn is_omitted(&self, term: &Term, keys: &[i64]) -> bool {
-        let at_member = |cells: &Cells, (dimension, members): &(String, Vec<_>)| {
-            cells.axes.iter().zip(keys).any(|(axis, &key)| axis.name == *dimension && members.contains(&axis.member(key)))
-        };
-        let mut omissions = self.options.omit.iter().filter(|each| each.term.as_ref().is_none_or(|name| *name == term.name));
+        let at_member =
+            |cells: &Cells, (dimension, members): &(String, Vec<_>)| {
+                cells.axes.iter().zip(keys).any(|(axis, &key)| {
+                    axis.name == *dimension && members.contains(&axis.member(key))
+                })
+            };
+        let mut omissions = self
+            .options
+            .omit
+            .iter()
+            .filter(|each| each.term.as_ref().is_none_or(|name| *name == term.name));
         omissions.any(|omission| omission.at.iter().all(|at| at_member(&term.cells, at)))
     }
 }
@@ -303,7 +568,9 @@ fn all_missing(value: &Value, rank: usize) -> Option<usize> {
     match value {
         Value::Missing(..) => Some(1),
         Value::Array(array) if array.len() > 0 => {
-            let count: Option<usize> = (0..array.len()).map(|at| all_missing(&array.get(at), rank)).sum();
+            let count: Option<usize> = (0..array.len())
+                .map(|at| all_missing(&array.get(at), rank))
+                .sum();
             count.map(|count| if value.rank() > rank { count } else { 1 })
         }
         _ => None,

@@ -12,17 +12,40 @@ use super::{Lowered, Lowerer};
 use crate::check::{Binding, Purpose, SymbolId};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::graph::{Node, Stage};
-use crate::model::{Bound, Cells, Constraint, Coordinate, Parameterisation, Quantity, Shape, Transform, Unknown, UnknownCell};
+use crate::model::{
+    Bound, Cells, Constraint, Coordinate, Parameterisation, Quantity, Shape, Transform, Unknown,
+    UnknownCell,
+};
 use crate::syntax::{self, Expr, description};
 
 /// Bounds that a prior's support or truncation puts on a cell, by the unknown's name.
 pub type ImpliedBounds = FxHashMap<(String, usize), [Bound; 2]>;
 
-pub const UNBOUNDED: [Bound; 2] = [Bound { value: f64::NEG_INFINITY, closed: false }, Bound { value: f64::INFINITY, closed: false }];
+pub const UNBOUNDED: [Bound; 2] = [
+    Bound {
+        value: f64::NEG_INFINITY,
+        closed: false,
+    },
+    Bound {
+        value: f64::INFINITY,
+        closed: false,
+    },
+];
 
 /// The part common to two intervals. Where they share an end, the first decides whether it is closed.
 pub fn intersect([lower, upper]: [Bound; 2], other: [Bound; 2]) -> [Bound; 2] {
-    [if other[0].value > lower.value { other[0] } else { lower }, if other[1].value < upper.value { other[1] } else { upper }]
+    [
+        if other[0].value > lower.value {
+            other[0]
+        } else {
+            lower
+        },
+        if other[1].value < upper.value {
+            other[1]
+        } else {
+            upper
+        },
+    ]
 }
 
 /// An unknown while it is lowered.
@@ -37,35 +60,61 @@ struct Draft<'a> {
 
 impl Draft<'_> {
     fn name(&self, cell: usize) -> String {
-        self.layout.cells.name(&self.declared.heading.name.text, cell)
+        self.layout
+            .cells
+            .name(&self.declared.heading.name.text, cell)
     }
 }
 
 impl<'a> Lowerer<'a> {
-    pub(super) fn unknown(&mut self, symbol: SymbolId, declared: &'a syntax::Unknown) -> Lowered<()> {
+    pub(super) fn unknown(
+        &mut self,
+        symbol: SymbolId,
+        declared: &'a syntax::Unknown,
+    ) -> Lowered<()> {
         let (layout, name) = (self.layout(&declared.heading)?, &declared.heading.name);
         let shape = match (declared.simplex, declared.sum_to_zero) {
             (true, _) => Shape::Simplex,
             (_, true) => Shape::SumToZero,
             _ => Shape::Free,
         };
-        let mut draft = Draft { declared, layout: Rc::clone(&layout), cells: Vec::new(), phases: Vec::new(), nodes: Vec::new(), groups: Vec::new() };
+        let mut draft = Draft {
+            declared,
+            layout: Rc::clone(&layout),
+            cells: Vec::new(),
+            phases: Vec::new(),
+            nodes: Vec::new(),
+            groups: Vec::new(),
+        };
         let frame = self.locals.len();
         // Whatever does not mention a binder is the same for every cell.
         let mut shared = FxHashMap::default();
         for cell in 0..layout.count {
             self.bind_cell(&layout, cell);
             let described = self.describe_cell(&mut draft, shape, cell, &mut shared);
-            described.map_err(|stop| if layout.count > 1 { stop.within(&name.span, || format!("in {}", draft.name(cell))) } else { stop })?;
+            described.map_err(|stop| {
+                if layout.count > 1 {
+                    stop.within(&name.span, || format!("in {}", draft.name(cell)))
+                } else {
+                    stop
+                }
+            })?;
             self.locals.truncate(frame);
         }
-        self.graph().origin = declared.start.iter().chain(declared.heading.binders.iter().map(|each| &each.set)).next().map_or(0, |expr| expr.id);
+        self.graph().origin = declared
+            .start
+            .iter()
+            .chain(declared.heading.binders.iter().map(|each| &each.set))
+            .next()
+            .map_or(0, |expr| expr.id);
         if shape == Shape::Free {
             (0..layout.count).for_each(|cell| self.free_cell(&mut draft, cell));
         } else {
             let row = |cell: usize| layout.cells.keys(cell).split_last().map(|(_, row)| row);
             let mut start = 0;
-            for end in (1..=layout.count).filter(|&end| end == layout.count || row(end) != row(end - 1)) {
+            for end in
+                (1..=layout.count).filter(|&end| end == layout.count || row(end) != row(end - 1))
+            {
                 self.group(&mut draft, shape, std::mem::replace(&mut start, end)..end)?;
             }
         }
@@ -79,13 +128,30 @@ impl<'a> Lowerer<'a> {
         if shape != Shape::Free && self.options.parameterisation != Parameterisation::Declared {
             self.bound_by_constraints(&quantity, &draft.cells, shape);
         }
-        let values = quantity.nodes.iter().map(|&node| self.value_of(node)).collect();
+        let values = quantity
+            .nodes
+            .iter()
+            .map(|&node| self.value_of(node))
+            .collect();
         self.globals[symbol] = Global::new(layout, values);
-        self.parts.unknowns.push(Unknown { quantity, random: declared.random, shape, cells: draft.cells, groups: draft.groups });
+        self.parts.unknowns.push(Unknown {
+            quantity,
+            random: declared.random,
+            shape,
+            cells: draft.cells,
+            groups: draft.groups,
+        });
         Ok(())
     }
 
-    fn setting(&mut self, expr: &Expr, draft: &Draft, cell: usize, purpose: Purpose, shared: &mut FxHashMap<u32, Value>) -> Lowered<f64> {
+    fn setting(
+        &mut self,
+        expr: &Expr,
+        draft: &Draft,
+        cell: usize,
+        purpose: Purpose,
+        shared: &mut FxHashMap<u32, Value>,
+    ) -> Lowered<f64> {
         let value = match shared.get(&expr.id) {
             Some(value) => value.clone(),
             None => self.evaluate(expr)?,
@@ -96,77 +162,190 @@ impl<'a> Lowerer<'a> {
         let value = self.pick(value, &draft.layout, cell, &expr.span)?;
         let number = self.number(&value, &expr.span, purpose)?;
         if number.is_nan() {
-            let error = Diagnostic::error("not_finite", "this is not a number (NaN)").at(&expr.span, "");
-            return Err(error.help("look for 0 / 0, or the log or root of a negative number").into());
+            let error =
+                Diagnostic::error("not_finite", "this is not a number (NaN)").at(&expr.span, "");
+            return Err(error
+                .help("look for 0 / 0, or the log or root of a negative number")
+                .into());
         }
         Ok(number)
     }
 
     fn mentions_local(&self, expr: &Expr) -> bool {
         let mut found = matches!(self.checked.binding(expr), Binding::Local(_));
-        expr.kind.for_each_child(|child| found |= self.mentions_local(child));
+        expr.kind
+            .for_each_child(|child| found |= self.mentions_local(child));
         found
     }
 
-    fn describe_cell(&mut self, draft: &mut Draft, shape: Shape, cell: usize, shared: &mut FxHashMap<u32, Value>) -> Lowered<()> {
+    fn describe_cell(
+        &mut self,
+        draft: &mut Draft,
+        shape: Shape,
+        cell: usize,
+        shared: &mut FxHashMap<u32, Value>,
+    ) -> Lowered<()> {
         let (declared, name) = (draft.declared, &draft.declared.heading.name);
-        let mut setting = |this: &mut Self, expr: &Expr, purpose| this.setting(expr, draft, cell, purpose, shared);
+        let mut setting = |this: &mut Self, expr: &Expr, purpose| {
+            this.setting(expr, draft, cell, purpose, shared)
+        };
         let mut bounds = UNBOUNDED;
         if let Some(interval) = &declared.bounds {
-            let ends = [(&interval.lower, interval.lower_closed), (&interval.upper, interval.upper_closed)];
+            let ends = [
+                (&interval.lower, interval.lower_closed),
+                (&interval.upper, interval.upper_closed),
+            ];
             for (bound, (end, closed)) in bounds.iter_mut().zip(ends) {
                 let value = setting(self, end, Purpose::Bound)?;
-                *bound = Bound { value, closed: closed && value.is_finite() };
+                *bound = Bound {
+                    value,
+                    closed: closed && value.is_finite(),
+                };
             }
         }
-        let start = declared.start.as_ref().map(|start| setting(self, start, Purpose::Start)).transpose()?;
-        let phase = declared.phase.as_ref().map(|phase| setting(self, phase, Purpose::Phase)).transpose()?.unwrap_or(1.0);
+        let start = declared
+            .start
+            .as_ref()
+            .map(|start| setting(self, start, Purpose::Start))
+            .transpose()?;
+        let phase = declared
+            .phase
+            .as_ref()
+            .map(|phase| setting(self, phase, Purpose::Phase))
+            .transpose()?
+            .unwrap_or(1.0);
         if !self.implied.is_empty() {
-            bounds = intersect(bounds, self.implied.get(&(name.text.clone(), cell)).copied().unwrap_or(UNBOUNDED));
+            bounds = intersect(
+                bounds,
+                self.implied
+                    .get(&(name.text.clone(), cell))
+                    .copied()
+                    .unwrap_or(UNBOUNDED),
+            );
         }
         if shape == Shape::Simplex {
-            bounds = intersect(bounds, [0.0, 1.0].map(|value| Bound { value, closed: false }));
+            bounds = intersect(
+                bounds,
+                [0.0, 1.0].map(|value| Bound {
+                    value,
+                    closed: false,
+                }),
+            );
         }
         let [lower, upper] = bounds;
         let held = self.held_at(&name.text, &draft.layout.cells, cell);
         let fixed = declared.fixed || phase < 0.0 || held.is_some();
-        let start = held.or(start).unwrap_or(if shape == Shape::Free { default_start(bounds) } else { f64::from(shape == Shape::Simplex) });
+        let start = held.or(start).unwrap_or(if shape == Shape::Free {
+            default_start(bounds)
+        } else {
+            f64::from(shape == Shape::Simplex)
+        });
 
-        let span = declared.bounds.as_ref().map_or(&name.span, |interval| &interval.span);
-        let interval = format!("{}{}, {}{}", if lower.closed { '[' } else { '(' }, lower.value, upper.value, if upper.closed { ']' } else { ')' });
+        let span = declared
+            .bounds
+            .as_ref()
+            .map_or(&name.span, |interval| &interval.span);
+        let interval = format!(
+            "{}{}, {}{}",
+            if lower.closed { '[' } else { '(' },
+            lower.value,
+            upper.value,
+            if upper.closed { ']' } else { ')' }
+        );
         if phase.fract() != 0.0 || phase > 1000.0 {
             let error = Diagnostic::error("bad_phase", format!("{phase} is not a phase"));
-            return Err(error.at(declared.phase.as_ref().map_or(span, |phase| &phase.span), "").help("phases are 1, 2, 3 and so on, and a negative one fixes the parameter").into());
+            return Err(error
+                .at(
+                    declared.phase.as_ref().map_or(span, |phase| &phase.span),
+                    "",
+                )
+                .help("phases are 1, 2, 3 and so on, and a negative one fixes the parameter")
+                .into());
         }
         if !fixed && lower.value >= upper.value {
-            let error = Diagnostic::error("empty_bounds", format!("nothing lies within the bounds {interval} of {}", draft.name(cell)));
-            return Err(error.at(span, "").help("the lower bound comes first; to hold a parameter at one value use `fixed`").into());
+            let error = Diagnostic::error(
+                "empty_bounds",
+                format!(
+                    "nothing lies within the bounds {interval} of {}",
+                    draft.name(cell)
+                ),
+            );
+            return Err(error
+                .at(span, "")
+                .help("the lower bound comes first; to hold a parameter at one value use `fixed`")
+                .into());
         }
-        let within = |bound: Bound, inside: bool| inside || (start == bound.value && (bound.closed || fixed));
-        let allowed = within(lower, start > lower.value) && within(upper, start < upper.value) && start.is_finite();
+        let within = |bound: Bound, inside: bool| {
+            inside || (start == bound.value && (bound.closed || fixed))
+        };
+        let allowed = within(lower, start > lower.value)
+            && within(upper, start < upper.value)
+            && start.is_finite();
         if shape == Shape::Free && !allowed && (phase >= 0.0 || held.is_some()) {
             let verb = if fixed { "is fixed" } else { "starts" };
-            let error = Diagnostic::error("start_outside_bounds", format!("{} {verb} at {start}, which is not in {interval}", draft.name(cell)));
-            let error = error.at(declared.start.as_ref().filter(|_| held.is_none()).map_or(span, |start| &start.span), "");
+            let error = Diagnostic::error(
+                "start_outside_bounds",
+                format!(
+                    "{} {verb} at {start}, which is not in {interval}",
+                    draft.name(cell)
+                ),
+            );
+            let error = error.at(
+                declared
+                    .start
+                    .as_ref()
+                    .filter(|_| held.is_none())
+                    .map_or(span, |start| &start.span),
+                "",
+            );
             return Err(error.help(match declared.bounds {
                 Some(_) => "choose a value inside the bounds; a round bracket excludes the bound itself",
                 None => "choose a finite value, within the support of any prior",
             }).into());
         }
-        draft.cells.push(UnknownCell { lower, upper, start, fixed, coordinate: None });
+        draft.cells.push(UnknownCell {
+            lower,
+            upper,
+            start,
+            fixed,
+            coordinate: None,
+        });
         draft.phases.push(phase.max(1.0) as u32);
         Ok(())
     }
 
     /// The value that `--fix` gives this cell.
     fn held_at(&self, name: &str, cells: &Cells, cell: usize) -> Option<f64> {
-        self.options.fix.iter().rfind(|(target, _)| names_cell(target, name, cells, cell)).map(|each| each.1)
+        self.options
+            .fix
+            .iter()
+            .rfind(|(target, _)| names_cell(target, name, cells, cell))
+            .map(|each| each.1)
     }
 
-    fn add_coordinate(&mut self, draft: &Draft, cell: usize, start: f64, [lower, upper]: [f64; 2]) -> Node {
+    fn add_coordinate(
+        &mut self,
+        draft: &Draft,
+        cell: usize,
+        start: f64,
+        [lower, upper]: [f64; 2],
+    ) -> Node {
         let node = self.graph().leaf(Stage::Parameter, start);
-        let (phase, random, unknown) = (draft.phases[cell], draft.declared.random, self.parts.unknowns.len());
-        self.parts.coordinates.push(Coordinate { node, lower, upper, start, phase, random, unknown, cell });
+        let (phase, random, unknown) = (
+            draft.phases[cell],
+            draft.declared.random,
+            self.parts.unknowns.len(),
+        );
+        self.parts.coordinates.push(Coordinate {
+            node,
+            lower,
+            upper,
+            start,
+            phase,
+            random,
+            unknown,
+            cell,
+        });
         node
     }
 
@@ -176,7 +355,13 @@ impl<'a> Lowerer<'a> {
     }
 
     fn free_cell(&mut self, draft: &mut Draft, at: usize) {
-        let UnknownCell { lower, upper, mut start, fixed, .. } = draft.cells[at];
+        let UnknownCell {
+            lower,
+            upper,
+            mut start,
+            fixed,
+            ..
+        } = draft.cells[at];
         let declared = self.options.parameterisation == Parameterisation::Declared;
         if fixed && !declared {
             let node = self.graph().leaf(Stage::Data, start);
@@ -185,7 +370,10 @@ impl<'a> Lowerer<'a> {
         let boxed = declared || ((lower.closed || upper.closed) && !self.needs_jacobian(draft));
         let (transform, mut limits) = match boxed {
             true => (Transform::Identity, [lower.value, upper.value]),
-            false => (Transform::onto(lower.value, upper.value), UNBOUNDED.map(|bound| bound.value)),
+            false => (
+                Transform::onto(lower.value, upper.value),
+                UNBOUNDED.map(|bound| bound.value),
+            ),
         };
         for (side, bound) in [lower, upper].into_iter().enumerate() {
             let width = Some(upper.value - lower.value).filter(|width| width.is_finite());
@@ -199,33 +387,61 @@ impl<'a> Lowerer<'a> {
             }
         }
         draft.cells[at].coordinate = Some((self.parts.coordinates.len(), transform));
-        let coordinate = self.add_coordinate(draft, at, transform.coordinate(start).clamp(limits[0], limits[1]), limits);
+        let coordinate = self.add_coordinate(
+            draft,
+            at,
+            transform.coordinate(start).clamp(limits[0], limits[1]),
+            limits,
+        );
         let coordinate = self.builder.expr(coordinate);
         draft.nodes.push(transform.apply(coordinate).node);
         if self.needs_jacobian(draft) {
-            self.parts.log_jacobians.extend(transform.log_jacobian(coordinate).map(|term| term.node));
+            self.parts
+                .log_jacobians
+                .extend(transform.log_jacobian(coordinate).map(|term| term.node));
         }
     }
 
     /// One simplex, or one run of cells that sum to zero.
     fn group(&mut self, draft: &mut Draft, shape: Shape, cells: Range<usize>) -> Lowered<()> {
-        let span = draft.declared.start.as_ref().map_or(&draft.declared.heading.name.span, |start| &start.span);
+        let span = draft
+            .declared
+            .start
+            .as_ref()
+            .map_or(&draft.declared.heading.name.span, |start| &start.span);
         let fixed = draft.cells[cells.start].fixed;
-        let differs = |&at: &usize| draft.cells[at].fixed != fixed || draft.phases[at] != draft.phases[cells.start];
+        let differs = |&at: &usize| {
+            draft.cells[at].fixed != fixed || draft.phases[at] != draft.phases[cells.start]
+        };
         if let Some(at) = cells.clone().find(differs) {
-            let message = format!("{} and {} are tied by their sum, so they must be fixed or freed together", draft.name(cells.start), draft.name(at));
-            return Err(Diagnostic::error("split_group", message).at(span, "").help("to hold one cell, use a `constraint` with `==`").into());
+            let message = format!(
+                "{} and {} are tied by their sum, so they must be fixed or freed together",
+                draft.name(cells.start),
+                draft.name(at)
+            );
+            return Err(Diagnostic::error("split_group", message)
+                .at(span, "")
+                .help("to hold one cell, use a `constraint` with `==`")
+                .into());
         }
-        let mut starts: Vec<f64> = draft.cells[cells.clone()].iter().map(|cell| cell.start).collect();
+        let mut starts: Vec<f64> = draft.cells[cells.clone()]
+            .iter()
+            .map(|cell| cell.start)
+            .collect();
         let (total, count) = (starts.iter().sum::<f64>(), starts.len() as f64);
         if shape == Shape::Simplex {
             verify_shares(&starts, fixed, span)?;
             starts.iter_mut().for_each(|start| *start /= total);
         } else if !fixed {
             // Until its phase comes, it keeps its start values even if they do not sum to zero.
-            let waiting = self.options.phase.is_some_and(|phase| phase < draft.phases[cells.start]);
+            let waiting = self
+                .options
+                .phase
+                .is_some_and(|phase| phase < draft.phases[cells.start]);
             self.parts.reads_phase |= total != 0.0 && draft.phases[cells.start] > 1;
-            starts.iter_mut().for_each(|start| *start -= if waiting { 0.0 } else { total / count });
+            starts
+                .iter_mut()
+                .for_each(|start| *start -= if waiting { 0.0 } else { total / count });
         }
         for (cell, &start) in draft.cells[cells.clone()].iter_mut().zip(&starts) {
             cell.start = start;
@@ -234,15 +450,31 @@ impl<'a> Lowerer<'a> {
             cells.for_each(|cell| self.free_cell(draft, cell));
             return Ok(());
         }
-        draft.groups.push((cells.clone(), self.parts.coordinates.len()));
+        draft
+            .groups
+            .push((cells.clone(), self.parts.coordinates.len()));
         let limits = UNBOUNDED.map(|bound| bound.value);
-        let coordinates = cells.zip(shape.coordinates(&starts)).map(|(cell, start)| self.add_coordinate(draft, cell, start, limits));
+        let coordinates = cells
+            .zip(shape.coordinates(&starts))
+            .map(|(cell, start)| self.add_coordinate(draft, cell, start, limits));
         let coordinates: Vec<_> = coordinates.collect();
-        let coordinates: Vec<_> = coordinates.into_iter().map(|node| self.builder.expr(node)).collect();
+        let coordinates: Vec<_> = coordinates
+            .into_iter()
+            .map(|node| self.builder.expr(node))
+            .collect();
         let (values, log_jacobian) = shape.apply(&self.builder, &coordinates);
-        let waiting = self.options.phase.is_some_and(|phase| phase < draft.phases[draft.nodes.len()]);
-        let offset = if waiting && shape == Shape::SumToZero { total / count } else { 0.0 };
-        draft.nodes.extend(values.into_iter().map(|value| (value + offset).node));
+        let waiting = self
+            .options
+            .phase
+            .is_some_and(|phase| phase < draft.phases[draft.nodes.len()]);
+        let offset = if waiting && shape == Shape::SumToZero {
+            total / count
+        } else {
+            0.0
+        };
+        draft
+            .nodes
+            .extend(values.into_iter().map(|value| (value + offset).node));
         if self.needs_jacobian(draft) {
             self.parts.log_jacobians.push(log_jacobian.node);
         }
@@ -250,19 +482,41 @@ impl<'a> Lowerer<'a> {
     }
 
     fn bound_by_constraints(&mut self, quantity: &Quantity, cells: &[UnknownCell], shape: Shape) {
-        let natural = if shape == Shape::Simplex { [0.0, 1.0] } else { UNBOUNDED.map(|bound| bound.value) };
+        let natural = if shape == Shape::Simplex {
+            [0.0, 1.0]
+        } else {
+            UNBOUNDED.map(|bound| bound.value)
+        };
         for (side, word) in ["lower", "upper"].into_iter().enumerate() {
             let name = format!("{word} bound of {}", quantity.name);
-            let mut slack = Quantity { name, cells: Cells::new(quantity.cells.axes.clone()), nodes: Vec::new(), ..quantity.clone() };
+            let mut slack = Quantity {
+                name,
+                cells: Cells::new(quantity.cells.axes.clone()),
+                nodes: Vec::new(),
+                ..quantity.clone()
+            };
             for (at, cell) in cells.iter().enumerate() {
-                let (bound, value) = ([cell.lower, cell.upper][side].value, self.builder.expr(quantity.nodes[at]));
+                let (bound, value) = (
+                    [cell.lower, cell.upper][side].value,
+                    self.builder.expr(quantity.nodes[at]),
+                );
                 if bound != natural[side] && !cell.fixed {
-                    slack.nodes.push(if side == 0 { value - bound } else { bound - value }.node);
+                    slack.nodes.push(
+                        if side == 0 {
+                            value - bound
+                        } else {
+                            bound - value
+                        }
+                        .node,
+                    );
                     slack.cells.push(quantity.cells.keys(at));
                 }
             }
             if !slack.nodes.is_empty() {
-                self.parts.constraints.push(Constraint { quantity: slack, equality: false });
+                self.parts.constraints.push(Constraint {
+                    quantity: slack,
+                    equality: false,
+                });
             }
         }
     }
@@ -270,10 +524,25 @@ impl<'a> Lowerer<'a> {
 
 /// Whether `beta` or `q[gillnet]` names this cell.
 pub fn names_cell(target: &str, name: &str, cells: &Cells, cell: usize) -> bool {
-    let Some(rest) = target.trim().strip_prefix(name) else { return false };
-    let subscripts = rest.trim().strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
-    let members = || cells.index(cell).into_iter().map(|member| member.to_string());
-    rest.is_empty() || subscripts.is_some_and(|list| list.split(',').map(|each| each.trim().trim_matches('"').to_owned()).eq(members()))
+    let Some(rest) = target.trim().strip_prefix(name) else {
+        return false;
+    };
+    let subscripts = rest
+        .trim()
+        .strip_prefix('[')
+        .and_then(|rest| rest.strip_suffix(']'));
+    let members = || {
+        cells
+            .index(cell)
+            .into_iter()
+            .map(|member| member.to_string())
+    };
+    rest.is_empty()
+        || subscripts.is_some_and(|list| {
+            list.split(',')
+                .map(|each| each.trim().trim_matches('"').to_owned())
+                .eq(members())
+        })
 }
 
 fn default_start([lower, upper]: [Bound; 2]) -> f64 {
@@ -290,6 +559,12 @@ fn verify_shares(starts: &[f64], fixed: bool, span: &Span) -> Lowered<()> {
     if starts.iter().all(allowed) && starts.iter().any(|&start| start > 0.0) {
         return Ok(());
     }
-    let error = Diagnostic::error("start_outside_bounds", "the start values of a simplex must be positive");
-    Err(error.at(span, "").help("they are scaled to sum to 1; leave them out to start from equal shares").into())
+    let error = Diagnostic::error(
+        "start_outside_bounds",
+        "the start values of a simplex must be positive",
+    );
+    Err(error
+        .at(span, "")
+        .help("they are scaled to sum to 1; leave them out to start from equal shares")
+        .into())
 }

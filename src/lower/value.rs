@@ -73,14 +73,22 @@ pub enum Keys {
 
 impl Index {
     pub fn run(dimension: Option<DimensionId>, first: i64, len: usize) -> Self {
-        Self { dimension, keys: Keys::Run(first, len), positional: false }
+        Self {
+            dimension,
+            keys: Keys::Run(first, len),
+            positional: false,
+        }
     }
 
     pub fn of(dimension: Option<DimensionId>, keys: &[i64]) -> Self {
         if keys.windows(2).all(|pair| pair[0] + 1 == pair[1]) {
             return Self::run(dimension, keys.first().copied().unwrap_or(1), keys.len());
         }
-        Self { dimension, keys: Keys::List(keys.into()), positional: false }
+        Self {
+            dimension,
+            keys: Keys::List(keys.into()),
+            positional: false,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -106,7 +114,10 @@ impl Index {
     pub fn position(&self, key: i64) -> Option<usize> {
         match &self.keys {
             Keys::Run(first, len) => usize::try_from(key - first).ok().filter(|at| at < len),
-            Keys::List(keys) => keys.binary_search(&key).ok().or_else(|| keys.iter().position(|&each| each == key)),
+            Keys::List(keys) => keys
+                .binary_search(&key)
+                .ok()
+                .or_else(|| keys.iter().position(|&each| each == key)),
         }
     }
 
@@ -116,8 +127,12 @@ impl Index {
             (Keys::Run(first, len), Keys::Run(other, _)) => first == other || *len == 0,
             _ => self.iter().eq(other.iter()),
         };
-        let same_dimension = self.dimension.zip(other.dimension).is_none_or(|(a, b)| a == b);
-        self.len() == other.len() && (self.positional || other.positional || (same_dimension && same_keys()))
+        let same_dimension = self
+            .dimension
+            .zip(other.dimension)
+            .is_none_or(|(a, b)| a == b);
+        self.len() == other.len()
+            && (self.positional || other.positional || (same_dimension && same_keys()))
     }
 }
 
@@ -155,21 +170,36 @@ impl Array {
     }
 
     pub fn is_same_view(&self, other: &Array) -> bool {
-        Rc::ptr_eq(&self.store, &other.store) && self.offset == other.offset && self.index.matches(&other.index)
+        Rc::ptr_eq(&self.store, &other.store)
+            && self.offset == other.offset
+            && self.index.matches(&other.index)
     }
 }
 
 impl Lowerer<'_> {
     pub(super) fn array(&mut self, index: Index, cells: Vec<Value>) -> Value {
         self.budget.cells += cells.len();
-        let store = Store { cells: RefCell::new(cells), born: Cell::new(self.guards.now()) };
-        Value::Array(Rc::new(Array { store: Rc::new(store), offset: 0, index }))
+        let store = Store {
+            cells: RefCell::new(cells),
+            born: Cell::new(self.guards.now()),
+        };
+        Value::Array(Rc::new(Array {
+            store: Rc::new(store),
+            offset: 0,
+            index,
+        }))
     }
 
     /// The same value, sharing no cells with the original.
     pub(super) fn copy(&mut self, value: Value) -> Value {
-        let Value::Array(array) = value else { return value };
-        let cells = array.values().into_iter().map(|cell| self.copy(cell)).collect();
+        let Value::Array(array) = value else {
+            return value;
+        };
+        let cells = array
+            .values()
+            .into_iter()
+            .map(|cell| self.copy(cell))
+            .collect();
         self.array(array.index.clone(), cells)
     }
 
@@ -195,7 +225,9 @@ impl Lowerer<'_> {
     pub(super) fn known(&mut self, value: &Value) -> Option<f64> {
         match *value {
             Value::Number(number) => Some(number),
-            Value::Node(node) if self.graph().stage(node) != Stage::Parameter => Some(self.graph().value(node)),
+            Value::Node(node) if self.graph().stage(node) != Stage::Parameter => {
+                Some(self.graph().value(node))
+            }
             _ => None,
         }
     }
@@ -212,8 +244,14 @@ impl Lowerer<'_> {
     pub(super) fn integer(&mut self, value: &Value, span: &Span, purpose: Purpose) -> Lowered<i64> {
         let number = self.number(value, span, purpose)?;
         as_integer(number).ok_or_else(|| {
-            let error = Diagnostic::error("not_an_integer", format!("a whole number is needed, but this is {number}"));
-            error.at(span, "").help("`/` is real division: use `floor` or `round`").into()
+            let error = Diagnostic::error(
+                "not_an_integer",
+                format!("a whole number is needed, but this is {number}"),
+            );
+            error
+                .at(span, "")
+                .help("`/` is real division: use `floor` or `round`")
+                .into()
         })
     }
 
@@ -229,16 +267,26 @@ impl Lowerer<'_> {
                 format!("a slice over {}", self.describe_index(&array.index)),
                 "give it subscripts, or reduce it with `sum`",
             ),
-            _ => ("no value".to_owned(), "the function must end with `return value`"),
+            _ => (
+                "no value".to_owned(),
+                "the function must end with `return value`",
+            ),
         };
-        Diagnostic::error("not_a_number", format!("a number is needed, but this is {what}")).at(span, "").help(fix)
+        Diagnostic::error(
+            "not_a_number",
+            format!("a number is needed, but this is {what}"),
+        )
+        .at(span, "")
+        .help(fix)
     }
 
     /// As a spec would write a member.
     pub(super) fn describe(&self, value: &Value) -> String {
         match value {
             Value::Number(number) => number.to_string(),
-            Value::Label(dimension, key) => self.dimensions[*dimension as usize].axis.subscript((*key).into()),
+            Value::Label(dimension, key) => self.dimensions[*dimension as usize]
+                .axis
+                .subscript((*key).into()),
             Value::Text(text) => format!("\"{text}\""),
             _ => "a value".to_owned(),
         }
@@ -251,12 +299,16 @@ impl Lowerer<'_> {
         let members = match (index.len(), &index.keys) {
             (0, _) => "no members".to_owned(),
             (len, _) if index.positional => format!("a list of {len}"),
-            (len, Keys::Run(..)) if !labelled && len > 1 => format!("{}..{}", member(0), member(len - 1)),
+            (len, Keys::Run(..)) if !labelled && len > 1 => {
+                format!("{}..{}", member(0), member(len - 1))
+            }
             (len @ ..=12, _) => (0..len).map(member).collect::<Vec<_>>().join(", "),
             (len, _) => format!("{}, {}, ... {}", member(0), member(1), member(len - 1)),
         };
         match index.dimension.map(|id| &self.dimensions[id as usize]) {
-            Some(dimension) if dimension.declared => format!("`{}` ({members})", dimension.axis.name),
+            Some(dimension) if dimension.declared => {
+                format!("`{}` ({members})", dimension.axis.name)
+            }
             _ => members,
         }
     }

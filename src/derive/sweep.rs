@@ -1,0 +1,314 @@
+//! Carries directions through every instance's partial derivatives, in the widest vector code there is.
+
+use std::slice::ChunksExact;
+
+use fearless_simd::{Level, dispatch};
+
+use crate::jit::Machine;
+use crate::program::{Partials, Step};
+
+pub const LANES: usize = 8;
+
+/// One number for each of eight directions.
+#[derive(Clone, Copy, Default, Debug)]
+#[repr(align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+/// How products are taken.
+trait Product {
+    fn of(a: f64, b: f64) -> f64;
+
+    #[inline(always)]
+    fn add_scaled(total: &mut Lanes, factor: f64, lanes: Lanes) {
+        for lane in 0..LANES {
+            total.0[lane] += Self::of(factor, lanes.0[lane]);
+        }
+    }
+
+    #[inline(always)]
+    fn lanes(a: Lanes, b: Lanes) -> Lanes {
+        let mut product = a;
+        for lane in 0..LANES {
+            product.0[lane] = Self::of(a.0[lane], b.0[lane]);
+        }
+        product
+    }
+}
+
+struct Plain;
+
+impl Product for Plain {
+    #[inline(always)]
+    fn of(a: f64, b: f64) -> f64 {
+        a * b
+    }
+}
+
+/// For when some partial derivative is not finite, as in a branch not taken: 0 times anything is 0.
+struct Guarded;
+
+impl Product for Guarded {
+    #[inline(always)]
+    fn of(a: f64, b: f64) -> f64 {
+        if a == 0.0 || b == 0.0 { 0.0 } else { a * b }
+    }
+}
+
+/// Calls a sweep with the right product, compiled for this processor.
+macro_rules! sweep {
+    ($self:ident . $method:ident ( $($argument:expr),* )) => {
+        match $self.finite {
+            true => dispatch!(Level::new(), _simd => $self.$method::<Plain>($($argument),*)),
+            false => dispatch!(Level::new(), _simd => $self.$method::<Guarded>($($argument),*)),
+        }
+    };
+}
+
+/// Arrays over the varying slots, made when first needed.
+#[derive(Default)]
+pub struct Workspace([Vec<Lanes>; 6]);
+
+impl Workspace {
+    fn planes<const N: usize>(&mut self, slots: usize) -> [&mut [Lanes]; N] {
+        let mut planes = self.0.iter_mut();
+        [(); N].map(|()| {
+            let plane = planes.next().expect("no sweep needs more planes");
+            plane.resize(slots, Lanes::default());
+            &mut plane[..]
+        })
+    }
+}
+
+/// A program's partial derivatives at one point.
+#[derive(Clone, Copy)]
+pub struct Expansion<'a> {
+    pub machine: &'a Machine,
+    pub order: u8,
+    pub partials: &'a [f64],
+    pub adjoints: &'a [f64],
+    pub finite: bool,
+    /// The steps whose results matter to second derivatives; `None` when all results are wanted.
+    pub curved: Option<&'a [bool]>,
+}
+
+/// One step's instances, each with its partial derivatives.
+pub struct Batch<'a> {
+    pub listed: &'a Partials,
+    pub accumulates: bool,
+    curved: bool,
+    rows: ChunksExact<'a, u32>,
+    partials: &'a [f64],
+}
+
+impl<'a> Batch<'a> {
+    #[inline(always)]
+    pub fn instances(&self) -> impl Iterator<Item = (&'a [u32], &'a [f64])> {
+        let (count, partials) = (self.listed.count, self.partials);
+        self.rows
+            .clone()
+            .enumerate()
+            .map(move |(at, row)| (row, &partials[at * count..][..count]))
+    }
+}
+
+impl<'a> Expansion<'a> {
+    #[inline(always)]
+    fn batch(&self, at: usize, step: &Step, take: impl FnOnce(usize) -> &'a [f64]) -> Batch<'a> {
+        let (program, listed) = (
+            self.machine.program(),
+            self.machine.partials(self.order, step),
+        );
+        Batch {
+            listed,
+            accumulates: program.kernel(step).accumulates,
+            curved: self.curved.is_none_or(|curved| curved[at]),
+            rows: program.rows(step),
+            partials: take(step.count as usize * listed.count),
+        }
+    }
+
+    #[inline(always)]
+    pub fn batches(&self) -> impl Iterator<Item = Batch<'a>> {
+        let mut rest = self.partials;
+        let steps = self.machine.program().steps.iter().enumerate();
+        steps.map(move |(at, step)| {
+            self.batch(at, step, |length| {
+                rest.split_off(..length).unwrap_or_default()
+            })
+        })
+    }
+
+    #[inline(always)]
+    fn batches_backward(&self) -> impl Iterator<Item = Batch<'a>> {
+        let mut rest = self.partials;
+        let steps = self.machine.program().steps.iter().enumerate().rev();
+        steps.map(move |(at, step)| {
+            self.batch(at, step, |length| {
+                rest.split_off(rest.len() - length..).unwrap_or_default()
+            })
+        })
+    }
+
+    /// Zeroes the inputs and sums of a plane, and returns the inputs.
+    fn clear<'p>(&self, plane: &'p mut [Lanes]) -> &'p mut [Lanes] {
+        let program = self.machine.program();
+        plane[..program.sums.end].fill(Lanes::default());
+        &mut plane[..program.inputs]
+    }
+
+    /// How every slot changes along these directions.
+    pub fn tangents<'w>(
+        &self,
+        workspace: &'w mut Workspace,
+        direct: impl FnOnce(&mut [Lanes]),
+    ) -> &'w [Lanes] {
+        let [tangents] = workspace.planes(self.adjoints.len());
+        direct(self.clear(tangents));
+        sweep!(self.forward(tangents));
+        tangents
+    }
+
+    pub fn hessian_times<'w>(
+        &self,
+        workspace: &'w mut Workspace,
+        direct: impl FnOnce(&mut [Lanes]),
+    ) -> &'w [Lanes] {
+        let [tangents, changes] = workspace.planes(self.adjoints.len());
+        direct(self.clear(tangents));
+        sweep!(self.forward(tangents));
+        sweep!(self.backward(tangents, changes));
+        &changes[..self.machine.program().inputs]
+    }
+
+    /// The gradient of u'Hv in each lane.
+    pub fn curvature_gradient<'w>(
+        &self,
+        workspace: &'w mut Workspace,
+        direct: impl FnOnce(&mut [Lanes], &mut [Lanes]),
+    ) -> &'w [Lanes] {
+        let [u, u_changes, v, v_changes, mixed, gradient] = workspace.planes(self.adjoints.len());
+        direct(self.clear(u), self.clear(v));
+        for (tangents, changes) in [(&mut *u, &mut *u_changes), (&mut *v, &mut *v_changes)] {
+            sweep!(self.forward(tangents));
+            sweep!(self.backward(tangents, changes));
+        }
+        self.clear(mixed);
+        sweep!(self.forward_mixed([u, v], mixed));
+        gradient.fill(Lanes::default());
+        sweep!(self.backward_mixed([u, v, u_changes, v_changes, mixed], gradient));
+        &gradient[..self.machine.program().inputs]
+    }
+
+    #[inline(always)]
+    fn forward<P: Product>(&self, tangents: &mut [Lanes]) {
+        for batch in self.batches() {
+            if !batch.curved {
+                continue;
+            }
+            for (row, partials) in batch.instances() {
+                let mut total = if batch.accumulates {
+                    tangents[row[0] as usize]
+                } else {
+                    Lanes::default()
+                };
+                for &([a], place) in &batch.listed.first {
+                    P::add_scaled(&mut total, partials[place], tangents[row[a] as usize]);
+                }
+                tangents[row[0] as usize] = total;
+            }
+        }
+    }
+
+    /// How every adjoint changes along the directions.
+    #[inline(always)]
+    fn backward<P: Product>(&self, tangents: &[Lanes], changes: &mut [Lanes]) {
+        changes.fill(Lanes::default());
+        for batch in self.batches_backward() {
+            let first = if batch.curved {
+                &batch.listed.first[..]
+            } else {
+                &[]
+            };
+            if first.is_empty() && batch.listed.second.is_empty() {
+                continue;
+            }
+            for (row, partials) in batch.instances() {
+                let (change, adjoint) = (changes[row[0] as usize], self.adjoints[row[0] as usize]);
+                for &([a], place) in first {
+                    P::add_scaled(&mut changes[row[a] as usize], partials[place], change);
+                }
+                for &([a, b], place) in &batch.listed.second {
+                    P::add_scaled(
+                        &mut changes[row[a] as usize],
+                        P::of(adjoint, partials[place]),
+                        tangents[row[b] as usize],
+                    );
+                }
+            }
+        }
+    }
+
+    /// The second derivative of every slot along u and v.
+    #[inline(always)]
+    fn forward_mixed<P: Product>(&self, [u, v]: [&[Lanes]; 2], mixed: &mut [Lanes]) {
+        for batch in self.batches() {
+            if !batch.curved {
+                continue;
+            }
+            for (row, partials) in batch.instances() {
+                let mut total = if batch.accumulates {
+                    mixed[row[0] as usize]
+                } else {
+                    Lanes::default()
+                };
+                for &([a], place) in &batch.listed.first {
+                    P::add_scaled(&mut total, partials[place], mixed[row[a] as usize]);
+                }
+                for &([a, b], place) in &batch.listed.second {
+                    P::add_scaled(
+                        &mut total,
+                        partials[place],
+                        P::lanes(u[row[a] as usize], v[row[b] as usize]),
+                    );
+                }
+                mixed[row[0] as usize] = total;
+            }
+        }
+    }
+
+    /// The second derivative of every adjoint along u and v.
+    #[inline(always)]
+    fn backward_mixed<P: Product>(
+        &self,
+        [u, v, u_changes, v_changes, mixed]: [&[Lanes]; 5],
+        gradient: &mut [Lanes],
+    ) {
+        for batch in self.batches_backward() {
+            let first = if batch.curved {
+                &batch.listed.first[..]
+            } else {
+                &[]
+            };
+            for (row, partials) in batch.instances() {
+                let (output, slot) = (row[0] as usize, |column: usize| row[column] as usize);
+                let (change, adjoint) = (gradient[output], self.adjoints[output]);
+                for &([a], place) in first {
+                    P::add_scaled(&mut gradient[slot(a)], partials[place], change);
+                }
+                for &([a, b], place) in &batch.listed.second {
+                    let mut sum = P::lanes(u_changes[output], v[slot(b)]);
+                    P::add_scaled(&mut sum, 1.0, P::lanes(v_changes[output], u[slot(b)]));
+                    P::add_scaled(&mut sum, adjoint, mixed[slot(b)]);
+                    P::add_scaled(&mut gradient[slot(a)], partials[place], sum);
+                }
+                for &([a, b, c], place) in &batch.listed.third {
+                    P::add_scaled(
+                        &mut gradient[slot(a)],
+                        P::of(adjoint, partials[place]),
+                        P::lanes(u[slot(b)], v[slot(c)]),
+                    );
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,508 @@
+//! The loops around a routine.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, F64X2, I64};
+use cranelift_codegen::ir::{
+    AbiParam, Block, BlockArg, Function, InstBuilder, MemFlagsData, Signature, Value,
+};
+use cranelift_codegen::isa::TargetIsa;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+
+use super::compiler::Variant;
+use super::operations::{Callees, Operations};
+use super::pattern::{Access, Pattern};
+use crate::graph::Node;
+use crate::program::{Plane, Routine};
+
+const FLAGS: MemFlagsData = MemFlagsData::new().with_notrap();
+const NUMBER: i64 = size_of::<f64>() as i64;
+const SLOT: i64 = size_of::<u32>() as i64;
+
+pub fn signature(isa: &dyn TargetIsa) -> Signature {
+    let mut signature = Signature::new(isa.default_call_conv());
+    signature.params.extend([AbiParam::new(I64); 5]);
+    signature
+}
+
+/// Builds the function for a routine. Each instance writes `partials` partial derivatives.
+pub fn function(
+    function: &mut Function,
+    context: &mut FunctionBuilderContext,
+    isa: &dyn TargetIsa,
+    routine: &Routine,
+    variant: &Variant,
+    partials: usize,
+) -> Callees {
+    function.signature = signature(isa);
+    let mut builder = FunctionBuilder::new(function, context);
+    let entry = builder.create_block();
+    builder.append_block_params_for_function_params(entry);
+    builder.switch_to_block(entry);
+    let [values, second, slopes, table, end] =
+        std::array::from_fn(|at| builder.block_params(entry)[at]);
+    let columns = match &variant.pattern {
+        Pattern::Rows => vec![Access::Listed; variant.kernel.width()],
+        Pattern::Runs { columns, .. } => columns.clone(),
+    };
+    let mut emitter = Emitter {
+        operations: Operations {
+            builder,
+            callees: Callees::default(),
+        },
+        routine,
+        planes: [values, second, slopes],
+        firsts: vec![None; columns.len()],
+        fixed: vec![None; routine.graph.len()],
+        columns,
+    };
+    match variant.pattern {
+        _ if routine.stores.is_empty() => {}
+        Pattern::Rows => emitter.rows(table, end, partials),
+        Pattern::Runs { paired, .. } => emitter.runs(table, end, paired),
+    }
+    let Operations {
+        mut builder,
+        callees,
+    } = emitter.operations;
+    builder.ins().return_(&[]);
+    builder.seal_all_blocks();
+    builder.finalize(isa.frontend_config());
+    callees
+}
+
+struct Emitter<'a> {
+    operations: Operations<'a>,
+    routine: &'a Routine,
+    columns: Vec<Access>,
+    /// The start of the values, of the adjoints or partials, and of the slopes.
+    planes: [Value; 3],
+    /// The first slot of the current run, for each column that is not listed.
+    firsts: Vec<Option<Value>>,
+    /// The nodes that are the same throughout the current run.
+    fixed: Vec<Option<Value>>,
+}
+
+/// What changes from one turn of a loop to the next.
+#[derive(Clone)]
+struct Turn {
+    /// The listed slots of the instance.
+    table: Value,
+    /// Each plane, moved on by the instances already done.
+    planes: [Value; 3],
+    /// The total so far for each store to a fixed column.
+    totals: Vec<Value>,
+}
+
+/// The work of one turn.
+struct Instance {
+    paired: bool,
+    nodes: Vec<Option<Value>>,
+    /// The slots that have been read from the table, by column and half.
+    slots: Vec<[Option<Value>; 2]>,
+}
+
+fn plane_number(plane: Plane) -> usize {
+    match plane {
+        Plane::Values => 0,
+        Plane::Adjoints | Plane::Partials => 1,
+        Plane::Slopes => 2,
+    }
+}
+
+fn block_arguments(values: &[Value]) -> Vec<BlockArg> {
+    values.iter().map(|&value| value.into()).collect()
+}
+
+impl<'a> Emitter<'a> {
+    fn builder(&mut self) -> &mut FunctionBuilder<'a> {
+        &mut self.operations.builder
+    }
+
+    /// A block that takes values of the same types as these.
+    fn block_like(&mut self, values: &[Value]) -> (Block, Vec<Value>) {
+        let builder = self.builder();
+        let block = builder.create_block();
+        let parameters = values
+            .iter()
+            .map(|&value| builder.append_block_param(block, builder.func.dfg.value_type(value)));
+        (block, parameters.collect())
+    }
+
+    /// Repeats `body` on the carried values for as long as the first is below `end`, and at least once.
+    fn repeat(
+        &mut self,
+        carried: &[Value],
+        end: Value,
+        body: impl FnOnce(&mut Self, &[Value]) -> Vec<Value>,
+    ) -> Vec<Value> {
+        let (head, parameters) = self.block_like(carried);
+        let after = self.builder().create_block();
+        self.builder().ins().jump(head, &block_arguments(carried));
+        self.builder().switch_to_block(head);
+        let next = body(self, &parameters);
+        let more = self
+            .builder()
+            .ins()
+            .icmp(IntCC::UnsignedLessThan, next[0], end);
+        self.builder()
+            .ins()
+            .brif(more, head, &block_arguments(&next), after, &[]);
+        self.builder().switch_to_block(after);
+        next
+    }
+
+    /// Runs `body` on the carried values only if the first compares so with `other`.
+    fn when(
+        &mut self,
+        carried: &[Value],
+        test: IntCC,
+        other: Value,
+        body: impl FnOnce(&mut Self) -> Vec<Value>,
+    ) -> Vec<Value> {
+        let (after, results) = self.block_like(carried);
+        let inside = self.builder().create_block();
+        let holds = self.builder().ins().icmp(test, carried[0], other);
+        self.builder()
+            .ins()
+            .brif(holds, inside, &[], after, &block_arguments(carried));
+        self.builder().switch_to_block(inside);
+        let next = body(self);
+        self.builder().ins().jump(after, &block_arguments(&next));
+        self.builder().switch_to_block(after);
+        results
+    }
+
+    fn rows(&mut self, table: Value, end: Value, partials: usize) {
+        let carried = [table, self.planes[1]];
+        self.repeat(
+            &carried[..1 + usize::from(partials > 0)],
+            end,
+            |this, carried| {
+                let mut planes = this.planes;
+                planes[1] = *carried.get(1).unwrap_or(&planes[1]);
+                let mut turn = Turn {
+                    table: carried[0],
+                    planes,
+                    totals: Vec::new(),
+                };
+                this.instance(&mut turn, false);
+                let strides = [this.listed() * SLOT, partials as i64 * NUMBER];
+                carried
+                    .iter()
+                    .zip(strides)
+                    .map(|(&value, stride)| this.builder().ins().iadd_imm_s(value, stride))
+                    .collect()
+            },
+        );
+    }
+
+    fn listed(&self) -> i64 {
+        self.columns
+            .iter()
+            .filter(|&&access| access == Access::Listed)
+            .count() as i64
+    }
+
+    fn runs(&mut self, table: Value, end: Value, paired: bool) {
+        self.repeat(&[table], end, |this, carried| {
+            let length = this.builder().ins().uload32(FLAGS, carried[0], 0);
+            let mut header = SLOT;
+            for column in (0..this.columns.len())
+                .filter(|&column| this.columns[column] != Access::Listed)
+                .collect::<Vec<_>>()
+            {
+                this.firsts[column] = Some(this.builder().ins().uload32(
+                    FLAGS,
+                    carried[0],
+                    header as i32,
+                ));
+                header += SLOT;
+            }
+            let table = this.builder().ins().iadd_imm_s(carried[0], header);
+            this.hoist();
+            let totals = vec![this.operations.constant(0.0); this.fixed_stores().count()];
+            let turn = this.run(
+                Turn {
+                    table,
+                    planes: this.planes,
+                    totals,
+                },
+                length,
+                paired,
+            );
+            for (address, total) in this
+                .fixed_stores()
+                .collect::<Vec<_>>()
+                .into_iter()
+                .zip(turn.totals)
+            {
+                let (place, total) = (
+                    this.fixed_place(address),
+                    this.builder().ins().extractlane(total, 0),
+                );
+                this.store(place, total);
+            }
+            vec![turn.table]
+        });
+    }
+
+    fn fixed_stores(&self) -> impl Iterator<Item = (Plane, usize)> {
+        let addresses = self.routine.stores.iter().map(|each| each.0);
+        addresses.filter(|address| self.columns[address.1] == Access::Fixed)
+    }
+
+    /// The instances of one run: in pairs while two are left, and then the last alone.
+    fn run(&mut self, start: Turn, length: Value, paired: bool) -> Turn {
+        let addresses = self
+            .routine
+            .loads
+            .iter()
+            .map(|each| each.1)
+            .chain(self.routine.stores.iter().map(|each| each.0));
+        let moving: Vec<usize> = addresses
+            .filter(|address| self.columns[address.1] == Access::Consecutive)
+            .map(|address| plane_number(address.0))
+            .collect();
+        // The values always move, as they count the instances.
+        let moving: Vec<usize> = (0..3)
+            .filter(|plane| *plane == 0 || moving.contains(plane))
+            .collect();
+        let lists = self.listed() > 0;
+        let pack = |turn: &Turn| -> Vec<Value> {
+            moving
+                .iter()
+                .map(|&plane| turn.planes[plane])
+                .chain(lists.then_some(turn.table))
+                .chain(turn.totals.iter().copied())
+                .collect()
+        };
+        let unpack = |carried: &[Value]| {
+            let mut turn = start.clone();
+            moving
+                .iter()
+                .zip(carried)
+                .for_each(|(&plane, &value)| turn.planes[plane] = value);
+            if lists {
+                turn.table = carried[moving.len()];
+            }
+            turn.totals = carried[moving.len() + usize::from(lists)..].to_vec();
+            turn
+        };
+        let advance = |this: &mut Self, carried: &[Value], paired: bool| {
+            let (mut turn, instances) = (unpack(carried), 1 + i64::from(paired));
+            this.instance(&mut turn, paired);
+            for &plane in &moving {
+                turn.planes[plane] = this
+                    .builder()
+                    .ins()
+                    .iadd_imm_s(turn.planes[plane], instances * NUMBER);
+            }
+            let stride = instances * this.listed() * SLOT;
+            turn.table = this.builder().ins().iadd_imm_s(turn.table, stride);
+            pack(&turn)
+        };
+        let (end, carried) = (self.place(self.planes[0], length), pack(&start));
+        if !paired {
+            return unpack(
+                &self.repeat(&carried, end, |this, carried| advance(this, carried, false)),
+            );
+        }
+        let last = self.builder().ins().iadd_imm_s(end, -NUMBER);
+        let carried = self.when(&carried, IntCC::UnsignedLessThan, last, |this| {
+            let mut turn =
+                unpack(&this.repeat(&carried, last, |this, carried| advance(this, carried, true)));
+            for total in &mut turn.totals {
+                let second = this.builder().ins().extractlane(*total, 1);
+                let second = this.builder().ins().splat(F64X2, second);
+                *total = this.builder().ins().fadd(*total, second);
+            }
+            pack(&turn)
+        });
+        unpack(&self.when(&carried, IntCC::Equal, last, |this| {
+            advance(this, &carried, false)
+        }))
+    }
+
+    /// Computes, ahead of a run, every node that depends only on fixed columns.
+    fn hoist(&mut self) {
+        let (routine, graph) = (self.routine, &self.routine.graph);
+        let load = |node: Node| {
+            routine
+                .loads
+                .iter()
+                .find(|each| each.0 == node)
+                .map(|each| each.1)
+        };
+        let mut needed = vec![false; graph.len()];
+        routine
+            .stores
+            .iter()
+            .for_each(|each| needed[each.1.index()] = true);
+        for node in graph.nodes().rev().filter(|&node| load(node).is_none()) {
+            if needed[node.index()] {
+                graph
+                    .arguments(node)
+                    .iter()
+                    .for_each(|argument| needed[argument.index()] = true);
+            }
+        }
+        for node in graph.nodes().filter(|node| needed[node.index()]) {
+            self.fixed[node.index()] = match (load(node), graph.as_constant(node)) {
+                (Some(address), _) if self.columns[address.1] == Access::Fixed => {
+                    let place = self.fixed_place(address);
+                    Some(self.load_twice(place))
+                }
+                (Some(_), _) => None,
+                (_, Some(constant)) => Some(self.operations.constant(constant)),
+                _ => {
+                    let arguments: Option<Vec<_>> = graph
+                        .arguments(node)
+                        .iter()
+                        .map(|each| self.fixed[each.index()])
+                        .collect();
+                    arguments
+                        .map(|arguments| self.operations.operation(graph, node, &arguments, false))
+                }
+            };
+        }
+    }
+
+    fn place(&mut self, plane: Value, slot: Value) -> Value {
+        let offset = self.builder().ins().ishl_imm_u(slot, 3);
+        self.builder().ins().iadd(plane, offset)
+    }
+
+    fn first_slot(&self, column: usize) -> Value {
+        self.firsts[column].expect("a run gives the first slot of each column that is not listed")
+    }
+
+    fn fixed_place(&mut self, (plane, column): (Plane, usize)) -> Value {
+        self.place(self.planes[plane_number(plane)], self.first_slot(column))
+    }
+
+    fn listed_place(
+        &mut self,
+        (plane, column): (Plane, usize),
+        half: usize,
+        turn: &Turn,
+        instance: &mut Instance,
+    ) -> Value {
+        let before = self.columns[..column]
+            .iter()
+            .filter(|&&access| access == Access::Listed)
+            .count() as i64;
+        let offset = (half as i64 * self.listed() + before) * SLOT;
+        let slot = *instance.slots[column][half].get_or_insert_with(|| {
+            self.operations
+                .builder
+                .ins()
+                .uload32(FLAGS, turn.table, offset as i32)
+        });
+        self.place(self.planes[plane_number(plane)], slot)
+    }
+
+    fn load_twice(&mut self, place: Value) -> Value {
+        let number = self.builder().ins().load(F64, FLAGS, place, 0);
+        self.builder().ins().splat(F64X2, number)
+    }
+
+    fn load(&mut self, address: (Plane, usize), turn: &Turn, instance: &mut Instance) -> Value {
+        if self.columns[address.1] == Access::Consecutive {
+            let place = self.place(
+                turn.planes[plane_number(address.0)],
+                self.first_slot(address.1),
+            );
+            return if instance.paired {
+                self.builder().ins().load(F64X2, FLAGS, place, 0)
+            } else {
+                self.load_twice(place)
+            };
+        }
+        let place = self.listed_place(address, 0, turn, instance);
+        let first = self.load_twice(place);
+        if !instance.paired {
+            return first;
+        }
+        let place = self.listed_place(address, 1, turn, instance);
+        let second = self.builder().ins().load(F64, FLAGS, place, 0);
+        self.builder().ins().insertlane(first, second, 1)
+    }
+
+    /// Stores or adds one number, or a pair.
+    fn store(&mut self, place: Value, mut value: Value) {
+        if self.routine.adds {
+            let kind = self.builder().func.dfg.value_type(value);
+            let old = self.builder().ins().load(kind, FLAGS, place, 0);
+            value = self.builder().ins().fadd(value, old);
+        }
+        self.builder().ins().store(FLAGS, value, place, 0);
+    }
+
+    fn value(&mut self, node: Node, turn: &Turn, instance: &mut Instance) -> Value {
+        if let Some(value) = instance.nodes[node.index()] {
+            return value;
+        }
+        let Routine { graph, loads, .. } = self.routine;
+        let value = if let Some(&(_, address)) = loads.iter().find(|each| each.0 == node) {
+            self.load(address, turn, instance)
+        } else if let Some(constant) = graph.as_constant(node) {
+            self.operations.constant(constant)
+        } else {
+            let arguments: Vec<_> = graph
+                .arguments(node)
+                .iter()
+                .map(|&each| self.value(each, turn, instance))
+                .collect();
+            self.operations
+                .operation(graph, node, &arguments, instance.paired)
+        };
+        *instance.nodes[node.index()].insert(value)
+    }
+
+    /// One instance, or two at once. What a step reads and what it writes never overlap.
+    fn instance(&mut self, turn: &mut Turn, paired: bool) {
+        let mut instance = Instance {
+            paired,
+            nodes: self.fixed.clone(),
+            slots: vec![[None; 2]; self.columns.len()],
+        };
+        let mut totals = 0..;
+        for &(address @ (plane, column), node) in &self.routine.stores {
+            let value = self.value(node, turn, &mut instance);
+            if plane == Plane::Partials {
+                let number = self.builder().ins().extractlane(value, 0);
+                self.builder().ins().store(
+                    FLAGS,
+                    number,
+                    turn.planes[1],
+                    (column as i64 * NUMBER) as i32,
+                );
+                continue;
+            }
+            match self.columns[column] {
+                Access::Fixed => {
+                    let total = &mut turn.totals[totals.next().unwrap_or(0)];
+                    *total = self.operations.builder.ins().fadd(*total, value);
+                }
+                Access::Consecutive => {
+                    let place =
+                        self.place(turn.planes[plane_number(plane)], self.first_slot(column));
+                    let value = if paired {
+                        value
+                    } else {
+                        self.builder().ins().extractlane(value, 0)
+                    };
+                    self.store(place, value);
+                }
+                // One half after the other, since both may be the same slot.
+                Access::Listed => {
+                    for half in 0..1 + usize::from(paired) {
+                        let place = self.listed_place(address, half, turn, &mut instance);
+                        let number = self.builder().ins().extractlane(value, half as u8);
+                        self.store(place, number);
+                    }
+                }
+            }
+        }
+    }
+}

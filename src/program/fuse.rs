@@ -1,0 +1,349 @@
+//! Cuts a graph into units, each one instance of a kernel.
+//!
+//! A node used by one unit alone joins it. A shared or costly node ends a unit of its own, and
+//! each term of a long sum is a unit that adds to the total.
+
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Kernel;
+use crate::graph::{Formula, Graph, Node, Op, Origin};
+
+/// Larger kernels run out of registers, and their higher derivatives compile slowly.
+const MOST_OPERATIONS: u8 = 24;
+/// A sum of this many terms becomes a loop.
+const FEWEST_TERMS: u8 = 7;
+
+pub struct Unit {
+    /// The node that it computes, or the sum that it adds to.
+    pub result: Node,
+    pub group: u32,
+    operands: u32,
+}
+
+/// Each unit comes after those that it depends on.
+#[derive(Default)]
+pub struct Units {
+    pub list: Vec<Unit>,
+    pub operands: Vec<Node>,
+    /// The kernel of each group.
+    pub kernels: Vec<Arc<Kernel>>,
+    pub sums: usize,
+}
+
+impl Units {
+    pub fn operands_of(&self, unit: &Unit) -> &[Node] {
+        &self.operands[unit.operands as usize..]
+            [..self.kernels[unit.group as usize].formula.operands()]
+    }
+}
+
+/// A unit before its kernel is known.
+struct Cut {
+    top: Node,
+    result: Node,
+    origin: Origin,
+    size: u8,
+    accumulates: bool,
+    subtracts: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Facts {
+    /// Stops counting at 2.
+    uses: u8,
+    /// The terms of the chain of additions that ends here, as far as [`FEWEST_TERMS`].
+    terms: u8,
+    /// It reaches the first output by a way that cannot be ignored.
+    certain: bool,
+    /// It is computed inside a unit, and has no slot.
+    inside: bool,
+}
+
+pub fn fuse(graph: &Graph, outputs: &[Node]) -> Units {
+    let mut facts = survey(graph, outputs);
+    let (cuts, sums) = cut(graph, outputs, &mut facts);
+    let mut shaper = Shaper {
+        graph,
+        facts: &facts,
+        units: Units {
+            sums,
+            ..Units::default()
+        },
+        ..Shaper::new(graph)
+    };
+    shaper.units.list.reserve_exact(cuts.len());
+    cuts.iter().rev().for_each(|cut| shaper.add(cut));
+    shaper.units
+}
+
+/// The earlier part of the chain of additions that ends at `node`.
+fn earlier_terms(graph: &Graph, facts: &[Facts], node: Node) -> Option<Node> {
+    let left = graph.arguments(node)[0];
+    (facts[left.index()].terms > 0 && facts[left.index()].uses == 1).then_some(left)
+}
+
+fn survey(graph: &Graph, outputs: &[Node]) -> Vec<Facts> {
+    let mut facts = vec![Facts::default(); graph.len()];
+    for (at, output) in outputs.iter().enumerate() {
+        facts[output.index()].uses = 2;
+        facts[output.index()].certain |= at == 0;
+    }
+    for node in graph.nodes().rev() {
+        let Facts { uses, certain, .. } = facts[node.index()];
+        if uses > 0 && graph.varies(node) {
+            let op = graph.op(node);
+            for (position, argument) in graph.arguments(node).iter().enumerate() {
+                let used = &mut facts[argument.index()];
+                used.uses = (used.uses + 1).min(2);
+                used.certain |=
+                    certain && !op.may_ignore(position) && op.is_differentiable_in(position);
+            }
+        }
+    }
+    for node in graph.nodes() {
+        if facts[node.index()].uses > 0
+            && graph.varies(node)
+            && matches!(graph.op(node), Op::Add | Op::Subtract)
+        {
+            let earlier =
+                earlier_terms(graph, &facts, node).map_or(1, |left| facts[left.index()].terms);
+            facts[node.index()].terms = (earlier + 1).min(FEWEST_TERMS);
+        }
+    }
+    facts
+}
+
+/// The units, last first, and the number of sums.
+fn cut(graph: &Graph, outputs: &[Node], facts: &mut [Facts]) -> (Vec<Cut>, usize) {
+    const UNUSED: u32 = u32::MAX;
+    const SHARED: u32 = u32::MAX - 1;
+    let mut users = vec![UNUSED; graph.len()];
+    outputs
+        .iter()
+        .for_each(|output| users[output.index()] = SHARED);
+    let claim = |users: &mut [u32], node: Node, unit: usize| {
+        let user = &mut users[node.index()];
+        *user = if *user == UNUSED || *user == unit as u32 {
+            unit as u32
+        } else {
+            SHARED
+        };
+    };
+    let (mut cuts, mut sums) = (Vec::<Cut>::new(), 0);
+    for node in graph.nodes().rev() {
+        let (user, op) = (users[node.index()], graph.op(node));
+        if user == UNUSED || op == Op::Leaf || !graph.varies(node) {
+            continue;
+        }
+        if facts[node.index()].terms == FEWEST_TERMS {
+            sums += 1;
+            let mut link = Some(node);
+            while let Some(addition) = link {
+                link = earlier_terms(graph, facts, addition);
+                for (position, &top) in graph
+                    .arguments(addition)
+                    .iter()
+                    .enumerate()
+                    .rev()
+                    .take(2 - usize::from(link.is_some()))
+                {
+                    let subtracts = position == 1 && graph.op(addition) == Op::Subtract;
+                    claim(&mut users, top, cuts.len());
+                    cuts.push(Cut {
+                        top,
+                        result: node,
+                        origin: graph.origin_of(addition),
+                        size: 0,
+                        accumulates: true,
+                        subtracts,
+                    });
+                }
+            }
+            continue;
+        }
+        let joins = user != SHARED && !op.is_costly() && cuts[user as usize].size < MOST_OPERATIONS;
+        let unit = if joins { user as usize } else { cuts.len() };
+        if !joins {
+            cuts.push(Cut {
+                top: node,
+                result: node,
+                origin: graph.origin_of(node),
+                size: 0,
+                accumulates: false,
+                subtracts: false,
+            });
+        }
+        facts[node.index()].inside = joins;
+        cuts[unit].size += 1;
+        graph
+            .arguments(node)
+            .iter()
+            .for_each(|&argument| claim(&mut users, argument, unit));
+    }
+    (cuts, sums)
+}
+
+/// One element of a kernel in postfix form, which is quicker to build and compare than a formula.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Token {
+    Operand {
+        varying: bool,
+    },
+    /// The value of an earlier token.
+    Again(u32),
+    Apply(Op),
+    /// The address of the equation.
+    Solve(usize),
+    End {
+        accumulates: bool,
+        guarded: bool,
+    },
+}
+
+/// Sorts units into groups by origin and shape.
+struct Shaper<'a> {
+    graph: &'a Graph,
+    facts: &'a [Facts],
+    units: Units,
+    tokens: Vec<Token>,
+    /// The shared nodes among the tokens so far, with their places.
+    seen: Vec<(Node, u32)>,
+    groups: FxHashMap<(Origin, Vec<Token>), u32>,
+    /// The last group of each origin, which the next unit from there nearly always joins.
+    latest: FxHashMap<Origin, Vec<(Vec<Token>, u32)>>,
+    kernels: FxHashSet<Arc<Kernel>>,
+}
+
+impl<'a> Shaper<'a> {
+    fn new(graph: &'a Graph) -> Self {
+        let (groups, latest, kernels) = Default::default();
+        Self {
+            graph,
+            facts: &[],
+            units: Units::default(),
+            tokens: Vec::new(),
+            seen: Vec::new(),
+            groups,
+            latest,
+            kernels,
+        }
+    }
+
+    fn add(&mut self, cut: &Cut) {
+        let operands = self.units.operands.len() as u32;
+        self.tokens.clear();
+        self.seen.clear();
+        self.visit(cut.top, !cut.accumulates);
+        self.tokens
+            .extend(cut.subtracts.then_some(Token::Apply(Op::Negate)));
+        self.tokens.push(Token::End {
+            accumulates: cut.accumulates,
+            guarded: !self.facts[cut.result.index()].certain,
+        });
+        let group = self.group(cut);
+        self.units.list.push(Unit {
+            result: cut.result,
+            group,
+            operands,
+        });
+    }
+
+    fn visit(&mut self, node: Node, top: bool) {
+        let (graph, facts) = (self.graph, self.facts[node.index()]);
+        // Data are not shared within a kernel, or its shape would turn on which constants coincide.
+        let shared = facts.uses > 1 && graph.varies(node);
+        if shared && let Some(&(_, place)) = self.seen.iter().find(|each| each.0 == node) {
+            return self.tokens.push(Token::Again(place));
+        }
+        if top || facts.inside {
+            graph
+                .arguments(node)
+                .iter()
+                .for_each(|&argument| self.visit(argument, false));
+            let equation = graph.equation(node);
+            self.tokens
+                .push(equation.map_or(Token::Apply(graph.op(node)), |equation| {
+                    Token::Solve(Arc::as_ptr(equation).addr())
+                }));
+        } else {
+            self.units.operands.push(node);
+            self.tokens.push(Token::Operand {
+                varying: graph.varies(node),
+            });
+        }
+        self.seen
+            .extend(shared.then_some((node, self.tokens.len() as u32 - 1)));
+    }
+
+    fn group(&mut self, cut: &Cut) -> u32 {
+        const MOST_REMEMBERED: usize = 4;
+        let latest = self.latest.entry(cut.origin).or_default();
+        if let Some((_, group)) = latest.iter().find(|each| each.0 == self.tokens) {
+            return *group;
+        }
+        let group = *self
+            .groups
+            .entry((cut.origin, self.tokens.clone()))
+            .or_insert_with(|| {
+                let kernel = Arc::new(kernel(&self.tokens, self.graph.equation(cut.top)));
+                let kernel = self.kernels.get(&kernel).cloned().unwrap_or(kernel);
+                self.kernels.insert(Arc::clone(&kernel));
+                self.units.kernels.push(kernel);
+                self.units.kernels.len() as u32 - 1
+            });
+        latest.truncate(MOST_REMEMBERED - 1);
+        latest.insert(0, (self.tokens.clone(), group));
+        group
+    }
+}
+
+fn kernel(tokens: &[Token], equation: Option<&Arc<Formula>>) -> Kernel {
+    let varying: Vec<bool> = tokens
+        .iter()
+        .filter_map(|token| {
+            if let Token::Operand { varying } = token {
+                Some(*varying)
+            } else {
+                None
+            }
+        })
+        .collect();
+    let mut kernel = Kernel {
+        formula: Formula::new(varying.len()),
+        varying,
+        accumulates: false,
+        guarded: false,
+    };
+    let (mut stack, mut places) = (Vec::new(), Vec::new());
+    let (mut operands, mut results) = (0.., kernel.varying.len()..);
+    for &token in tokens {
+        let mut apply = |op: Op, arity: usize, equation: Option<&Arc<Formula>>| {
+            kernel
+                .formula
+                .push(op, stack.split_off(stack.len() - arity), equation.cloned());
+            results.next()
+        };
+        let place = match token {
+            Token::Operand { .. } => operands.next(),
+            Token::Again(earlier) => Some(places[earlier as usize]),
+            Token::Apply(op) => apply(op, op.arity(), None),
+            Token::Solve(_) => apply(
+                Op::Root,
+                equation.map_or(0, |equation| equation.operands() + 1),
+                equation,
+            ),
+            Token::End {
+                accumulates,
+                guarded,
+            } => {
+                (kernel.accumulates, kernel.guarded) = (accumulates, guarded);
+                None
+            }
+        };
+        stack.extend(place);
+        places.extend(place);
+    }
+    kernel
+}

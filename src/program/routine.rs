@@ -1,0 +1,235 @@
+//! What a kernel does for its value and for each kind of derivative, as loads, arithmetic and stores.
+
+use super::Kernel;
+use crate::graph::{Function, Graph, Node, Op, Stage};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Task {
+    /// The value, short of a last function, which is applied to the whole batch afterwards.
+    Forward,
+    /// Adds to the adjoint of each operand.
+    Reverse,
+    /// Every partial derivative up to this order.
+    Partials(u8),
+}
+
+/// An array that a routine reads or writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Plane {
+    Values,
+    Adjoints,
+    /// The derivative of a last function, where that is batched too.
+    Slopes,
+    /// Not by slot: each instance writes its partial derivatives after those of the one before.
+    Partials,
+}
+
+/// A plane, and a column of the instance or a place among the partial derivatives.
+pub type Address = (Plane, usize);
+
+pub struct Routine {
+    pub graph: Graph,
+    /// Nodes that are read and not computed.
+    pub loads: Vec<(Node, Address)>,
+    pub stores: Vec<(Address, Node)>,
+    /// Whether stores add to what is there.
+    pub adds: bool,
+}
+
+/// The partial derivatives of a kernel that are not always 0: the columns that each is taken by,
+/// and its place among those that an instance writes. Mixed ones are listed in every order.
+#[derive(Default)]
+pub struct Partials {
+    pub first: Vec<([usize; 1], usize)>,
+    pub second: Vec<([usize; 2], usize)>,
+    pub third: Vec<([usize; 3], usize)>,
+    pub count: usize,
+}
+
+/// A kernel's formula in a graph of its own.
+struct Body {
+    graph: Graph,
+    loads: Vec<(Node, Address)>,
+    /// The varying operands, and their columns.
+    variables: Vec<Node>,
+    columns: Vec<usize>,
+    value: Node,
+}
+
+impl Body {
+    fn load(&mut self, address: Address) -> Node {
+        let node = self.graph.leaf(Stage::Parameter, 0.0);
+        self.loads.push((node, address));
+        node
+    }
+}
+
+impl Kernel {
+    /// The function that is applied to a whole batch of results.
+    pub fn batched(&self) -> Option<Function> {
+        match self.formula.last_op()? {
+            Op::Function(function) => Some(function),
+            _ => None,
+        }
+    }
+
+    /// The derivative of that function, where it is dear and can be batched as well.
+    pub fn batched_slope(&self) -> Option<Function> {
+        match self.batched()? {
+            Function::Lgamma => Some(Function::Polygamma(0)),
+            Function::Softplus => Some(Function::InvLogit),
+            _ => None,
+        }
+    }
+
+    /// With `whole`, a costly last operation is read back from the output and not repeated.
+    fn body(&self, whole: bool) -> Body {
+        let mut graph = Graph::default();
+        let operands: Vec<Node> = self
+            .varying
+            .iter()
+            .map(|_| graph.leaf(Stage::Parameter, 0.0))
+            .collect();
+        let value = match self.batched() {
+            Some(_) if !whole => self
+                .formula
+                .without_last()
+                .instantiate(&mut graph, &operands),
+            _ => self.formula.instantiate(&mut graph, &operands),
+        };
+        let mut loads: Vec<_> = (1..)
+            .zip(&operands)
+            .map(|(column, &node)| (node, (Plane::Values, column)))
+            .collect();
+        if whole && self.formula.last_op().is_some_and(Op::is_costly) {
+            loads.push((value, (Plane::Values, 0)));
+        }
+        let columns: Vec<usize> = (1..self.width())
+            .filter(|column| self.varying[column - 1])
+            .collect();
+        Body {
+            graph,
+            loads,
+            variables: columns.iter().map(|column| operands[column - 1]).collect(),
+            columns,
+            value,
+        }
+    }
+
+    pub fn routine(&self, task: Task) -> (Routine, Partials) {
+        let mut body = self.body(
+            task != Task::Forward && (task != Task::Reverse || self.batched_slope().is_none()),
+        );
+        let mut partials = Partials::default();
+        let stores = match task {
+            Task::Forward => vec![((Plane::Values, 0), body.value)],
+            Task::Reverse => self.reverse(&mut body),
+            Task::Partials(order) => expand(&mut body, order, &mut partials),
+        };
+        let adds = task == Task::Reverse || (task == Task::Forward && self.accumulates);
+        (
+            Routine {
+                graph: body.graph,
+                loads: body.loads,
+                stores,
+                adds,
+            },
+            partials,
+        )
+    }
+
+    fn reverse(&self, body: &mut Body) -> Vec<(Address, Node)> {
+        let mut seed = body.load((Plane::Adjoints, 0));
+        if self.batched_slope().is_some() {
+            let slope = body.load((Plane::Slopes, 0));
+            seed = body.graph.binary(
+                if self.guarded {
+                    Op::MultiplyOrZero
+                } else {
+                    Op::Multiply
+                },
+                seed,
+                slope,
+            );
+        }
+        let shares = body
+            .graph
+            .gradient(body.value, seed, &body.variables, self.guarded);
+        body.columns
+            .iter()
+            .zip(shares)
+            .filter_map(|(&column, share)| Some(((Plane::Adjoints, column), share?)))
+            .collect()
+    }
+}
+
+fn expand(body: &mut Body, order: u8, partials: &mut Partials) -> Vec<(Address, Node)> {
+    let one = body.graph.constant(1.0);
+    let mut nodes: Vec<Node> = Vec::new();
+    // Each derivative, with the variables that it is taken by, in rising order.
+    let mut level = vec![(Vec::<usize>::new(), body.value)];
+    for _ in 0..order {
+        let mut next = Vec::new();
+        for (taken, node) in level {
+            let from = taken.last().copied().unwrap_or(0);
+            let slopes = body
+                .graph
+                .gradient(node, one, &body.variables[from..], false);
+            for (variable, slope) in (from..).zip(slopes) {
+                let Some(slope) = slope.filter(|&slope| body.graph.as_constant(slope) != Some(0.0))
+                else {
+                    continue;
+                };
+                let place = nodes
+                    .iter()
+                    .position(|&each| each == slope)
+                    .unwrap_or(nodes.len());
+                nodes.extend((place == nodes.len()).then_some(slope));
+                let taken = [&taken[..], &[variable]].concat();
+                match taken
+                    .iter()
+                    .map(|&variable| body.columns[variable])
+                    .collect::<Vec<_>>()[..]
+                {
+                    [a] => partials.first.push(([a], place)),
+                    [a, b] => add_distinct(&mut partials.second, &[[a, b], [b, a]], place),
+                    [a, b, c] => add_distinct(
+                        &mut partials.third,
+                        &[
+                            [a, b, c],
+                            [a, c, b],
+                            [b, a, c],
+                            [b, c, a],
+                            [c, a, b],
+                            [c, b, a],
+                        ],
+                        place,
+                    ),
+                    _ => {}
+                }
+                next.push((taken, slope));
+            }
+        }
+        level = next;
+    }
+    partials.second.sort_unstable();
+    partials.third.sort_unstable();
+    partials.count = nodes.len();
+    nodes
+        .into_iter()
+        .enumerate()
+        .map(|(place, node)| ((Plane::Partials, place), node))
+        .collect()
+}
+
+fn add_distinct<const N: usize>(
+    list: &mut Vec<([usize; N], usize)>,
+    orders: &[[usize; N]],
+    place: usize,
+) {
+    let distinct = orders
+        .iter()
+        .enumerate()
+        .filter(|(at, order)| !orders[..*at].contains(order));
+    list.extend(distinct.map(|(_, &order)| (order, place)));
+}
