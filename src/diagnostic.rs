@@ -163,7 +163,7 @@ impl Diagnostic {
             .with_width(100)
             .with_links(false)
             .with_break_words(false)
-            .with_context_lines(0);
+            .with_context_lines(1);
         let mut text = String::new();
         if handler
             .render_report(&mut text, &Report::new(self))

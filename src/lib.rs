@@ -19,6 +19,8 @@ mod output;
 mod program;
 mod spec;
 mod syntax;
+#[cfg(test)]
+mod testing;
 
 pub use api::{Error, Estimate, Fit, Spec};
 #[doc(hidden)]

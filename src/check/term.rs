@@ -60,14 +60,16 @@ impl<'a> Checker<'a> {
                 )
             });
         };
+        if family.is_some_and(Family::is_discrete) {
+            return self.error(
+                Diagnostic::error("discrete_unknown", "this is a distribution of counts, but every unknown is continuous")
+                    .at(&term.distribution.span, "")
+                    .help("use a continuous distribution with the same mean and variance, such as `gamma` or `normal`"),
+            );
+        }
         let declared = &self.checked.symbols[symbol];
         if let DeclarationKind::Unknown(unknown) = &self.declarations[declared.declaration].kind
-            && family.is_some()
-            && family
-                == Family::ALL
-                    .iter()
-                    .find(|each| each.0 == "dirichlet")
-                    .map(|each| each.1)
+            && family == Some(Family::Dirichlet)
             && !unknown.simplex
         {
             self.error(

@@ -5,6 +5,8 @@
 
 mod sparsity;
 mod sweep;
+#[cfg(test)]
+mod tests;
 
 use std::sync::{Arc, OnceLock};
 

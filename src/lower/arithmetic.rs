@@ -50,7 +50,7 @@ impl<'a> Lowerer<'a> {
     ) -> Lowered<Value> {
         let index = match (left, right) {
             (Value::Array(a), Value::Array(b)) => {
-                if !a.index.matches(&b.index) {
+                if !self.go_together(&a.index, &b.index) {
                     return Err(self.mismatch(&b.index, &a.index, span).into());
                 }
                 if left.rank() != right.rank() {
@@ -80,6 +80,16 @@ impl<'a> Lowerer<'a> {
             (0..index.len()).map(|at| self.zip(&part(left, at), &part(right, at), span, rule));
         let cells = cells.collect::<Lowered<_>>()?;
         Ok(self.array(index.clone(), cells))
+    }
+
+    /// Whether slices can be combined. In a procedure, whole numbers need only be the same numbers.
+    pub(super) fn go_together(&self, a: &Index, b: &Index) -> bool {
+        let numbered = |index: &Index| self.labels(index.dimension).is_none();
+        a.matches(b)
+            || (self.context.running.is_some()
+                && numbered(a)
+                && numbered(b)
+                && a.iter().eq(b.iter()))
     }
 
     #[cold]

@@ -200,7 +200,7 @@ impl Lowerer<'_> {
             }
         };
         if let Value::Array(source) = &value
-            && !source.index.matches(index)
+            && !self.go_together(&source.index, index)
         {
             return Err(self.mismatch(&source.index, index, spans[1]).into());
         }

@@ -1,0 +1,187 @@
+//! Compiled code against the interpreter, and derivatives against finite differences.
+
+mod generate;
+
+use nalgebra::{DMatrix, DVector};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use super::{Compiled, Evaluator};
+use crate::graph::Node;
+use crate::model::Model;
+use crate::testing::{assert_near, lower, report};
+
+type Vector = DVector<f64>;
+
+fn compile(text: &str) -> (Model, Evaluator) {
+    let (spec, model) = lower(text);
+    let reports = model.reports.iter().flat_map(|report| &report.nodes);
+    let outputs: Vec<Node> = [&model.objective]
+        .into_iter()
+        .chain(reports)
+        .copied()
+        .collect();
+    let evaluator =
+        Compiled::new(&model.graph, &model.inputs(), &outputs, &spec.compiler).evaluator();
+    (model, evaluator)
+}
+
+fn gradient(evaluator: &mut Evaluator, x: &Vector) -> Vector {
+    let mut gradient = x.clone();
+    evaluator.value_and_gradient(x.as_slice(), gradient.as_mut_slice());
+    gradient
+}
+
+fn hessian(evaluator: &mut Evaluator, x: &Vector) -> DMatrix<f64> {
+    gradient(evaluator, x);
+    evaluator.hessian(&(0..x.len()).collect::<Vec<_>>())
+}
+
+/// The slope of `f` at 0 must be `expected`. False if a kink lies so near that differences cannot say.
+fn assert_slope(expected: &Vector, mut f: impl FnMut(f64) -> Vector, context: &str) -> bool {
+    let [coarse, fine] = [2e-6, 1e-6].map(|step| (f(step) - f(-step)) / (2.0 * step));
+    let tolerance = 2e-6 * expected.amax().max(10.0);
+    let smooth = (&coarse - &fine).amax() < tolerance
+        && (f(2e-6) + f(-2e-6) - 2.0 * f(0.0)).amax() < 2e-6 * 100.0 * tolerance;
+    assert!(expected.iter().all(|each| each.is_finite()), "{context}");
+    assert!(
+        !smooth || (&fine - expected).amax() < 2.0 * tolerance,
+        "{context}\n{fine}{expected}"
+    );
+    smooth
+}
+
+#[test]
+fn generated_specs_match_the_interpreter_and_finite_differences() {
+    let specs = std::env::var("REDD_GENERATED_SPECS").map_or(60, |count| count.parse().unwrap());
+    let mut compared = [0; 4];
+    for seed in 0..specs {
+        let text = generate::spec(seed);
+        let (model, mut evaluator) = compile(&text);
+        let mut random = StdRng::seed_from_u64(seed);
+        let mut draw = |size: f64| {
+            Vector::from_fn(model.coordinates.len(), |_, _| {
+                size * random.random_range(-1.0..1.0)
+            })
+        };
+        let (x, u, v, w) = (
+            Vector::from_vec(model.start()) + draw(0.3),
+            draw(1.0),
+            draw(1.0),
+            draw(1.0),
+        );
+        let interpreted = |step: f64, nodes: &[Node]| {
+            let values = model.values_at((&x + &w * step).as_slice(), &[]);
+            Vector::from_iterator(nodes.len(), nodes.iter().map(|node| values[node.index()]))
+        };
+        let outputs = [&[model.objective], &report(&model, "total").nodes[..]].concat();
+        let slope = gradient(&mut evaluator, &x).dot(&w);
+        for (output, &expected) in interpreted(0.0, &outputs).iter().enumerate() {
+            assert_near(evaluator.output(output), expected, 1e-11);
+        }
+        let jacobian = evaluator
+            .jacobian_times(&DMatrix::from_columns(std::slice::from_ref(&w)))
+            .column(0)
+            .into_owned();
+        let second = hessian(&mut evaluator, &x) * &w;
+        let mut third = vec![0.0; x.len()];
+        let direct = |left: &mut [super::Lanes], right: &mut [super::Lanes]| {
+            (0..x.len()).for_each(|at| (left[at].0[3], right[at].0[3]) = (u[at], v[at]));
+        };
+        evaluator.add_curvature_gradient(direct, &mut third);
+        let one = |value: f64| Vector::from_element(1, value);
+        let context = format!("seed {seed}\n{text}");
+        let results = [
+            assert_slope(
+                &one(slope),
+                |step| interpreted(step, &outputs[..1]),
+                &context,
+            ),
+            assert_slope(&jacobian, |step| interpreted(step, &outputs), &context),
+            assert_slope(
+                &second,
+                |step| gradient(&mut evaluator, &(&x + &w * step)),
+                &context,
+            ),
+            assert_slope(
+                &one(Vector::from_vec(third).dot(&w)),
+                |step| {
+                    gradient(&mut evaluator, &(&x + &w * step));
+                    one(evaluator
+                        .hessian_times(&DMatrix::from_columns(std::slice::from_ref(&v)))
+                        .column(0)
+                        .dot(&u))
+                },
+                &context,
+            ),
+        ];
+        compared
+            .iter_mut()
+            .zip(results)
+            .for_each(|(count, smooth)| *count += u64::from(smooth));
+    }
+    assert!(
+        compared.iter().all(|&count| count * 10 >= specs * 9),
+        "too many were passed over: {compared:?}"
+    );
+}
+
+#[test]
+fn a_branch_not_taken_adds_exactly_zero() {
+    let (_, mut evaluator) = compile(
+        "param x = -2  let root = sqrt(x)  let other = root * log(x)
+         penalty p = if x > 0 then exp(root) + other / root else x^4",
+    );
+    let x = Vector::from_element(1, -2.0);
+    assert_eq!(gradient(&mut evaluator, &x)[0], -32.0);
+    assert_eq!(hessian(&mut evaluator, &x)[0], 48.0);
+    let mut third = [0.0];
+    evaluator.add_curvature_gradient(|u, v| (u[0].0[0], v[0].0[0]) = (1.0, 1.0), &mut third);
+    assert_eq!(third, [-48.0]);
+}
+
+#[test]
+fn a_root_has_exact_derivatives_to_third_order() {
+    // The root is the cube root of p.
+    let (_, mut evaluator) = compile("param p = 8  penalty root = solve(x in (0, inf): x^3 == p)");
+    let x = Vector::from_element(1, 8.0);
+    assert_near(gradient(&mut evaluator, &x)[0], 1.0 / 12.0, 1e-15);
+    assert_near(evaluator.output(0), 2.0, 1e-15);
+    assert_near(hessian(&mut evaluator, &x)[0], -2.0 / 9.0 / 32.0, 1e-15);
+    let mut third = [0.0];
+    evaluator.add_curvature_gradient(|u, v| (u[0].0[0], v[0].0[0]) = (1.0, 1.0), &mut third);
+    assert_near(third[0], 10.0 / 27.0 / 256.0, 1e-15);
+}
+
+#[test]
+fn replaced_data_reach_everything_computed_from_them() {
+    let (model, mut evaluator) = compile(
+        "dim i = 1..3  data y[i] = [1, 2, 6]  param mu = 1  report centre = mean(y[:]) + mu
+         observe o[k in i]: y[k] ~ lognormal(meanlog = mu, sdlog = 1)",
+    );
+    evaluator.load_data(&model.data_with(&[(model.terms[0].statements[2].left()[0], 9.0)]));
+    evaluator.run(&[1.0]);
+    let density = |y: f64| 0.5 * (y.ln() - 1.0).powi(2) + y.ln() + 0.5 * std::f64::consts::TAU.ln();
+    assert_near(
+        evaluator.output(0),
+        density(1.0) + density(2.0) + density(9.0),
+        1e-14,
+    );
+    assert_eq!(evaluator.output(1), 5.0);
+}
+
+#[test]
+fn code_does_not_grow_with_a_recurrence_of_100_000_steps() {
+    let sizes = [1_000, 100_000].map(|steps| {
+        // Written backward, so that the first cell needs the whole chain.
+        let (_, mut evaluator) = compile(&format!(
+            "dim t = 1..{steps}  param rate = 1e-5
+             let n[i in t] = if i == last(t) then 1 else n[i + 1] * exp(rate)
+             penalty p = sum(i in t: log(n[i]))"
+        ));
+        let slope = gradient(&mut evaluator, &Vector::from_element(1, 1e-5))[0];
+        assert_near(slope, f64::from(steps) * f64::from(steps - 1) / 2.0, 1e-10);
+        evaluator.compiled().size().code_bytes
+    });
+    assert_eq!(sizes[0], sizes[1]);
+}
