@@ -111,7 +111,7 @@ impl<'a> Checker<'a> {
     fn unknown(&mut self, unknown: &'a Unknown) {
         let name = &unknown.heading.name;
         self.binders(&unknown.heading.binders);
-        for bounds in &unknown.bounds {
+        if let Some(bounds) = &unknown.bounds {
             self.data(&bounds.lower, Purpose::Bound);
             self.data(&bounds.upper, Purpose::Bound);
         }
