@@ -18,6 +18,7 @@ mod model;
 mod output;
 mod program;
 mod spec;
+mod study;
 mod syntax;
 #[cfg(test)]
 mod testing;

@@ -1,14 +1,21 @@
 //! The command line. Each command is one file, with its options and a `run`.
 
 mod bench;
+mod bootstrap;
 mod check;
+mod compare;
 mod completions;
 mod console;
 mod eval;
 mod fit;
+mod jitter;
 mod lock;
 mod new;
+mod profile;
+mod refit;
+mod retro;
 mod session;
+mod simulate;
 mod start;
 
 use std::num::NonZeroUsize;
@@ -25,6 +32,12 @@ enum Command {
     Check(check::Check),
     Fit(fit::Fit),
     Eval(eval::Eval),
+    Bootstrap(bootstrap::Bootstrap),
+    Jitter(jitter::Jitter),
+    Retro(retro::Retro),
+    Profile(profile::Profile),
+    Simulate(simulate::Simulate),
+    Compare(compare::Compare),
     Lock(lock::Lock),
     Verify(lock::Verify),
     Bench(bench::Bench),
@@ -38,6 +51,12 @@ impl Command {
             Self::Check(command) => command.run(console),
             Self::Fit(command) => command.run(console),
             Self::Eval(command) => command.run(console),
+            Self::Bootstrap(command) => command.run(console),
+            Self::Jitter(command) => command.run(console),
+            Self::Retro(command) => command.run(console),
+            Self::Profile(command) => command.run(console),
+            Self::Simulate(command) => command.run(console),
+            Self::Compare(command) => command.run(console),
             Self::Lock(command) => command.run(console),
             Self::Verify(command) => command.run(console),
             Self::Bench(command) => command.run(console),

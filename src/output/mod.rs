@@ -1,13 +1,20 @@
 //! Results as text, JSON and CSV, and the folder that they are saved in.
 
+pub mod bootstrap;
 pub mod check;
+pub mod compare;
 pub mod csv;
 pub mod document;
 pub mod estimates;
 pub mod eval;
 pub mod fit;
 pub mod folder;
+pub mod jitter;
 pub mod key_results;
 pub mod lock;
+pub mod outputs;
+pub mod profile;
+pub mod retro;
 pub mod saved;
+pub mod simulate;
 pub mod text;

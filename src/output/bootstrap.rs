@@ -1,0 +1,102 @@
+//! The results of `redd bootstrap`.
+
+use rustc_hash::FxHashMap;
+use serde_json::json;
+
+use super::csv::Csv;
+use super::document::Document;
+use super::estimates::estimates_table;
+use super::folder::Folder;
+use super::outputs::OutputTable;
+use super::text::{count, fixed, significant};
+use crate::estimate::{Estimate, Fit};
+use crate::study::bootstrap::{Replicate, Row, Summary};
+
+pub fn document(document: Document, summary: &Summary, replicates: &[Replicate]) -> Document {
+    let failures = replicates.iter().filter_map(|each| {
+        Some(json!({"replicate": each.number, "cause": each.failure.as_ref()?}))
+    });
+    document
+        .field("replicates", summary.replicates)
+        .field("failed", summary.failed)
+        .rows("failures", failures)
+        .rows("estimates", &summary.rows)
+        .problems(&summary.problems)
+}
+
+pub fn add_tables(folder: &mut Folder, fit: &Fit, summary: &Summary, replicates: &[Replicate]) {
+    let columns = [
+        "value", "mean", "sd", "bias", "cv", "q2.5", "q5", "q25", "q50", "q75", "q95", "q97.5",
+    ];
+    let mut table = OutputTable::new(fit.model(), &[], &columns);
+    for row in &summary.rows {
+        let csv = table.cell(&row.estimate);
+        let moments = [
+            row.estimate.value,
+            row.spread.mean,
+            row.spread.sd,
+            row.bias,
+            row.cv,
+        ];
+        for &number in moments.iter().chain(row.spread.quantiles.values()) {
+            csv.number(number);
+        }
+    }
+    folder.add("bootstrap.csv", table.csv.finish());
+
+    let labels = fit.estimates.iter().map(|estimate| estimate.label());
+    let mut csv = Csv::new(std::iter::once(".draw".to_owned()).chain(labels));
+    for replicate in replicates.iter().filter(|each| each.failure.is_none()) {
+        csv.integer(replicate.number as i64);
+        for &value in &replicate.values {
+            csv.number(value);
+        }
+    }
+    folder.add("replicates.csv", csv.finish());
+}
+
+pub fn summary(method: &str, fit: &Fit, summary: &Summary, all: bool) -> String {
+    let rows: FxHashMap<_, _> = summary
+        .rows
+        .iter()
+        .map(|row| (row.estimate.label(), row))
+        .collect();
+    let figures = |estimate: &Estimate| {
+        let Row {
+            spread,
+            relative_bias,
+            cv,
+            ..
+        } = rows[&estimate.label()];
+        let [value, mean, lower, upper] = [
+            estimate.value,
+            spread.mean,
+            spread.quantile(0.025),
+            spread.quantile(0.975),
+        ]
+        .map(|each| significant(each, 4));
+        vec![
+            value,
+            mean,
+            percent(*relative_bias),
+            percent(*cv),
+            lower,
+            upper,
+        ]
+    };
+    let headers = [">Estimate", ">Mean", ">Bias", ">CV", ">2.5%", ">97.5%"];
+    let table = estimates_table(fit.model(), &fit.estimates, all, &headers, figures);
+    let replicates = count(summary.replicates, "replicate");
+    format!(
+        "{method} bootstrap: {replicates}, {} failed\n\n{table}",
+        summary.failed
+    )
+}
+
+pub fn percent(share: f64) -> String {
+    if share.is_finite() {
+        format!("{}%", fixed(100.0 * share, 1))
+    } else {
+        String::new()
+    }
+}

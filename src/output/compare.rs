@@ -1,0 +1,403 @@
+//! Saved fits, read back and set side by side.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::bootstrap::percent;
+use super::csv::Csv;
+use super::document::{Document, portable};
+use super::saved::Saved;
+use super::text::{Table, fixed, significant};
+use crate::diagnostic::Diagnostic;
+use crate::estimate::{Status, label, list};
+use crate::model::Member;
+use crate::study::compare::{Lehmann, lehmann};
+
+const MOST_SHOWN: usize = 15;
+
+#[derive(Deserialize, Serialize)]
+struct SavedTerm {
+    name: String,
+    value: Option<f64>,
+}
+
+#[derive(Deserialize)]
+struct SavedResidual {
+    term: String,
+    index: String,
+    observed: String,
+    residual: String,
+}
+
+#[derive(Serialize)]
+struct SavedFit {
+    path: String,
+    status: Status,
+    objective: Option<f64>,
+    parameters: usize,
+    observations: usize,
+    aic: Option<f64>,
+    aicc: Option<f64>,
+    /// Above the least, when all the fits are to the same observations.
+    delta_aicc: Option<f64>,
+    terms: Vec<SavedTerm>,
+    /// By term, subscripts and observed value.
+    #[serde(skip)]
+    residuals: BTreeMap<(String, String, String), f64>,
+}
+
+/// One cell across the fits.
+#[derive(Serialize)]
+struct Row {
+    name: String,
+    index: Vec<Member>,
+    kind: String,
+    values: Vec<Option<f64>>,
+    se: Vec<Option<f64>>,
+    /// From the first fit, as a share of its size.
+    changes: Vec<Option<f64>>,
+}
+
+#[derive(Serialize)]
+struct Test {
+    /// Counted from 0, so that it indexes `fits`.
+    fit: usize,
+    term: String,
+    #[serde(flatten)]
+    result: Lehmann,
+}
+
+pub struct Comparison {
+    fits: Vec<SavedFit>,
+    rows: Vec<Row>,
+    tests: Vec<Test>,
+    problems: Vec<Diagnostic>,
+}
+
+impl SavedFit {
+    fn read(
+        path: &Path,
+        saved: &Saved,
+        problems: &mut Vec<Diagnostic>,
+    ) -> Result<Self, Diagnostic> {
+        let name = saved.path.display();
+        if saved.json["command"] != "fit" {
+            return Err(Diagnostic::error(
+                "bad_result",
+                format!("{name} is not the result of `redd fit`"),
+            )
+            .help("name a results folder, or the fit.json in one"));
+        }
+        let residuals = read_residuals(&saved.path).unwrap_or_else(|| {
+            let message = format!("{name} has no residuals.csv of its own beside it");
+            problems.push(
+                Diagnostic::warning("no_residuals", message)
+                    .help("without it there is no test of equal errors"),
+            );
+            BTreeMap::new()
+        });
+        let fit = Self {
+            path: portable(path),
+            status: saved.field("status")?,
+            objective: saved.field("objective")?,
+            parameters: saved.field("parameters")?,
+            observations: saved.field("observations")?,
+            aic: saved.field("aic")?,
+            aicc: saved.field("aicc")?,
+            delta_aicc: None,
+            terms: saved.field("terms")?,
+            residuals,
+        };
+        if !fit.status.is_trusted() {
+            let message = format!("the fit in {name} did not converge, or is singular");
+            problems
+                .push(Diagnostic::warning("untrusted_fit", message).help("its `problems` say why"));
+        }
+        Ok(fit)
+    }
+
+    /// Whatever the terms are called.
+    fn observed(&self) -> Vec<&str> {
+        let mut observed: Vec<&str> = self.residuals.keys().map(|key| key.2.as_str()).collect();
+        observed.sort_unstable();
+        observed
+    }
+}
+
+fn read_residuals(json: &Path) -> Option<BTreeMap<(String, String, String), f64>> {
+    // A renamed fit.json may lie beside the residuals of a later fit.
+    json.file_name().filter(|name| *name == "fit.json")?;
+    let mut reader = csv::Reader::from_path(json.with_file_name("residuals.csv")).ok()?;
+    let rows: Vec<SavedResidual> = reader.deserialize().collect::<Result<_, _>>().ok()?;
+    let each = rows.into_iter().map(|row| {
+        (
+            (row.term, row.index, row.observed),
+            row.residual.parse().unwrap_or(f64::NAN),
+        )
+    });
+    Some(each.collect())
+}
+
+impl Comparison {
+    pub fn read(paths: &[PathBuf]) -> Result<Self, Diagnostic> {
+        let (mut fits, mut rows, mut problems) = (Vec::new(), Vec::<Row>::new(), Vec::new());
+        let mut places = BTreeMap::new();
+        for (at, path) in paths.iter().enumerate() {
+            let saved = Saved::read(path, "fit")?;
+            fits.push(SavedFit::read(path, &saved, &mut problems)?);
+            for estimate in saved.estimates()? {
+                let place = *places
+                    .entry((estimate.name.clone(), estimate.index.clone()))
+                    .or_insert(rows.len());
+                if place == rows.len() {
+                    let (name, index, kind, blank) = (
+                        estimate.name,
+                        estimate.index,
+                        estimate.kind,
+                        vec![None; paths.len()],
+                    );
+                    rows.push(Row {
+                        name,
+                        index,
+                        kind,
+                        values: blank.clone(),
+                        se: blank.clone(),
+                        changes: blank,
+                    });
+                }
+                let row = &mut rows[place];
+                (row.values[at], row.se[at]) = (estimate.value, estimate.se);
+                row.changes[at] = estimate
+                    .value
+                    .zip(row.values[0])
+                    .map(|(new, old)| (new - old) / old.abs());
+            }
+        }
+        let mut comparison = Self {
+            tests: tests(&fits),
+            fits,
+            rows,
+            problems,
+        };
+        comparison.rank();
+        Ok(comparison)
+    }
+
+    fn rank(&mut self) {
+        let first = &self.fits[0];
+        let differs = |fit: &&SavedFit| {
+            let both_known = !fit.residuals.is_empty() && !first.residuals.is_empty();
+            fit.observations != first.observations
+                || (both_known && fit.observed() != first.observed())
+        };
+        let others = list(self.fits.iter().filter(differs).map(|fit| fit.path.clone()));
+        if !others.is_empty() {
+            let message = format!(
+                "the observations of {others} are not those of {}",
+                first.path
+            );
+            let advice = "objectives and AICc cannot rank these fits; the test uses the observations that they share";
+            return self
+                .problems
+                .push(Diagnostic::warning("different_data", message).help(advice));
+        }
+        let least = self
+            .fits
+            .iter()
+            .filter_map(|fit| fit.aicc)
+            .fold(f64::INFINITY, f64::min);
+        self.fits
+            .iter_mut()
+            .for_each(|fit| fit.delta_aicc = fit.aicc.map(|aicc| aicc - least));
+    }
+
+    pub fn is_trusted(&self) -> bool {
+        self.fits.iter().all(|fit| fit.status.is_trusted())
+    }
+
+    pub fn document(&self) -> Document {
+        Document::new(
+            "compare",
+            if self.is_trusted() {
+                "done"
+            } else {
+                "doubtful"
+            },
+        )
+        .option(
+            "fits",
+            json!(self.fits.iter().map(|fit| &fit.path).collect::<Vec<_>>()),
+        )
+        .rows("fits", &self.fits)
+        .rows("estimates", &self.rows)
+        .rows("lehmann", &self.tests)
+        .problems(&self.problems)
+    }
+
+    pub fn table(&self) -> String {
+        let mut csv = Csv::new(["fit", "variable", "kind", "value", "se", "change"]);
+        for (at, fit) in self.fits.iter().enumerate() {
+            for row in self.rows.iter().filter(|row| row.values[at].is_some()) {
+                csv.text(&fit.path)
+                    .text(&label(&row.name, &row.index))
+                    .text(&row.kind);
+                csv.number(row.values[at])
+                    .number(row.se[at])
+                    .number(row.changes[at]);
+            }
+        }
+        csv.finish()
+    }
+
+    pub fn summary(&self) -> String {
+        let mut text = self.objectives().to_string();
+        let changes = self.changes().to_string();
+        if !changes.is_empty() {
+            text += &format!(
+                "\nEstimates, and their changes from the first fit; for an array, the cell that changes most\n{changes}"
+            );
+        }
+        let mut table = Table::new(&[
+            "Fit",
+            "Term",
+            ">Pairs",
+            ">First MSE",
+            ">MSE",
+            ">Correlation",
+            ">p",
+        ]);
+        for Test { fit, term, result } in &self.tests {
+            let numbers = [result.base_mse, result.mse, result.correlation, result.p]
+                .map(|each| significant(each, 3));
+            table.row(
+                [
+                    self.fits[*fit].path.clone(),
+                    term.clone(),
+                    result.count.to_string(),
+                ]
+                .into_iter()
+                .chain(numbers),
+            );
+        }
+        if !self.tests.is_empty() {
+            text += &format!(
+                "\nLehmann's test of equal mean squared errors, against the first fit\n{table}"
+            );
+        }
+        text
+    }
+
+    fn side_by_side(&self) -> Table {
+        let headers: Vec<String> = self
+            .fits
+            .iter()
+            .map(|fit| format!(">{}", fit.path))
+            .collect();
+        Table::new(
+            &std::iter::once("")
+                .chain(headers.iter().map(String::as_str))
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    fn objectives(&self) -> Table {
+        let mut table = self.side_by_side();
+        let mut add = |name: &str, decimals: usize, value: &dyn Fn(&SavedFit) -> Option<f64>| {
+            if self.fits.iter().any(|fit| value(fit).is_some()) {
+                let cells = self
+                    .fits
+                    .iter()
+                    .map(|fit| value(fit).map_or(String::new(), |each| fixed(each, decimals)));
+                table.row(std::iter::once(name.to_owned()).chain(cells));
+            }
+        };
+        add("Objective", 3, &|fit| fit.objective);
+        let mut seen = std::collections::BTreeSet::new();
+        for term in self
+            .fits
+            .iter()
+            .flat_map(|fit| &fit.terms)
+            .filter(|term| seen.insert(&term.name))
+        {
+            add(&format!("  {}", term.name), 3, &|fit| {
+                fit.terms.iter().find(|each| each.name == term.name)?.value
+            });
+        }
+        add("Parameters", 0, &|fit| Some(fit.parameters as f64));
+        add("Observations", 0, &|fit| Some(fit.observations as f64));
+        add("AICc", 2, &|fit| fit.aicc);
+        add("  above the best", 2, &|fit| fit.delta_aicc);
+        table
+    }
+
+    fn changes(&self) -> Table {
+        let largest = |row: &Row| {
+            row.changes[1..]
+                .iter()
+                .flatten()
+                .map(|each| each.abs())
+                .filter(|each| each.is_finite())
+                .fold(0.0, f64::max)
+        };
+        let shared: Vec<&Row> = self
+            .rows
+            .iter()
+            .filter(|row| row.changes[1..].iter().any(Option::is_some))
+            .collect();
+        let arrays = shared.chunk_by(|a, b| a.name == b.name);
+        let mut shown: Vec<&Row> = arrays
+            .filter_map(|array| {
+                array
+                    .iter()
+                    .copied()
+                    .max_by(|a, b| largest(a).total_cmp(&largest(b)))
+            })
+            .collect();
+        shown.sort_by_key(|row| row.kind != "report");
+        let mut table = self.side_by_side();
+        for row in shown.into_iter().take(MOST_SHOWN) {
+            let cells =
+                row.values
+                    .iter()
+                    .zip(&row.changes)
+                    .enumerate()
+                    .map(|(at, (value, change))| {
+                        let value = value.map_or(String::new(), |value| significant(value, 4));
+                        match change.filter(|change| at > 0 && change.is_finite()) {
+                            Some(change) => format!(
+                                "{value} ({}{})",
+                                if change > 0.0 { "+" } else { "" },
+                                percent(change)
+                            ),
+                            None => value,
+                        }
+                    });
+            table.row(std::iter::once(label(&row.name, &row.index)).chain(cells));
+        }
+        table
+    }
+}
+
+/// Each later fit against the first, term by term, on the observations that both have.
+fn tests(fits: &[SavedFit]) -> Vec<Test> {
+    let mut tests = Vec::new();
+    for (fit, other) in fits.iter().enumerate().skip(1) {
+        for term in &fits[0].terms {
+            let own = fits[0]
+                .residuals
+                .iter()
+                .filter(|(key, _)| key.0 == term.name);
+            let pairs = own.filter_map(|(key, &first)| Some((first, *other.residuals.get(key)?)));
+            let pairs: Vec<_> = pairs.filter(|(a, b)| (a + b).is_finite()).collect();
+            tests.extend(lehmann(&pairs).map(|result| Test {
+                fit,
+                term: term.name.clone(),
+                result,
+            }));
+        }
+    }
+    tests
+}

@@ -1,0 +1,91 @@
+//! The results of `redd profile`.
+
+use super::csv::Csv;
+use super::document::Document;
+use super::text::{Table, fixed, significant};
+use crate::estimate::Estimate;
+use crate::study::profile::Profile;
+
+const MOST_TERMS_SHOWN: usize = 7;
+
+pub fn document(document: Document, estimate: &Estimate, profile: &Profile) -> Document {
+    document
+        .field("name", &estimate.name)
+        .field("index", &estimate.index)
+        .field("value", estimate.value)
+        .field("lower", profile.lower)
+        .field("upper", profile.upper)
+        .field("failed", profile.failed)
+        .rows("estimates", [estimate])
+        .rows("points", &profile.points)
+        .problems(&profile.problems)
+}
+
+/// The least value of each term along the profile.
+fn minima(profile: &Profile) -> Vec<f64> {
+    let least = |term: usize| {
+        profile
+            .points
+            .iter()
+            .map(|point| point.terms[term].value)
+            .fold(f64::INFINITY, f64::min)
+    };
+    (0..profile.points[0].terms.len()).map(least).collect()
+}
+
+pub fn table(profile: &Profile) -> String {
+    let (mut csv, minima) = (
+        Csv::new(["value", "term", "objective", "change"]),
+        minima(profile),
+    );
+    for point in &profile.points {
+        // No term can have this name.
+        csv.number(point.value)
+            .text("(total)")
+            .number(point.objective)
+            .number(point.change);
+        for (term, least) in point.terms.iter().zip(&minima) {
+            csv.number(point.value)
+                .text(&term.name)
+                .number(term.value)
+                .number(term.value - least);
+        }
+    }
+    csv.finish()
+}
+
+pub fn summary(estimate: &Estimate, profile: &Profile) -> String {
+    let (minima, terms) = (minima(profile), &profile.points[0].terms);
+    let range = |term: usize| {
+        profile
+            .points
+            .iter()
+            .map(|point| point.terms[term].value - minima[term])
+            .fold(0.0, f64::max)
+    };
+    let mut shown: Vec<usize> = (0..terms.len()).filter(|_| terms.len() > 1).collect();
+    shown.sort_by(|&a, &b| range(b).total_cmp(&range(a)));
+    shown.truncate(MOST_TERMS_SHOWN);
+    let names = [estimate.label(), "Total".to_owned()]
+        .into_iter()
+        .chain(shown.iter().map(|&term| terms[term].name.clone()));
+    let headers: Vec<String> = names.map(|name| format!(">{name}")).collect();
+    let mut table = Table::new(&headers.iter().map(String::as_str).collect::<Vec<_>>());
+    for point in &profile.points {
+        let parts = shown
+            .iter()
+            .map(|&term| fixed(point.terms[term].value - minima[term], 2));
+        table.row(
+            [significant(point.value, 5), fixed(point.change, 2)]
+                .into_iter()
+                .chain(parts),
+        );
+    }
+    let [lower, upper] = [profile.lower, profile.upper]
+        .map(|limit| limit.map_or("no limit".to_owned(), |at| significant(at, 5)));
+    format!(
+        "{} = {}; 95% interval {lower} to {upper}\n\nThe objective above its least value; the interval ends at 1.92\n{table}",
+        estimate.label(),
+        significant(estimate.value, 5),
+    )
+}

@@ -1,0 +1,428 @@
+//! The likelihood profile of a parameter or a report, and the interval that it gives.
+
+use serde::Serialize;
+
+use super::tasks::{self, Watch};
+use crate::diagnostic::Diagnostic;
+use crate::distribution::Family;
+use crate::estimate::{Engine, Fit, Kind, Output, TermValue, Worker, rounded};
+use crate::minimise::{Coordinate, Minimum, Precision};
+use crate::model::{Bound, Model, Term, Transform, UnknownCell};
+
+/// The 97.5% point of the normal. The interval ends where the objective has risen by half its square.
+const CRITICAL: f64 = 1.959_963_984_540_054;
+/// How far each side is followed, in the same units.
+const FURTHEST: f64 = 2.5;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Point {
+    pub value: f64,
+    pub objective: f64,
+    /// The objective less that of the fit.
+    pub change: f64,
+    pub terms: Vec<TermValue>,
+}
+
+pub struct Profile {
+    /// In order of value.
+    pub points: Vec<Point>,
+    /// `None` where the objective never rises enough.
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
+    pub failed: usize,
+    /// False if a point is lower than the fit, or a failure hides a limit.
+    pub is_trusted: bool,
+    pub problems: Vec<Diagnostic>,
+}
+
+/// The position among the outputs of a cell written as `beta`, `run[1976]` or `q[gillnet]`.
+pub fn find(model: &Model, written: &str) -> Result<usize, Diagnostic> {
+    let plain = |name: &str| name.replace([' ', '"', '\''], "");
+    let (wanted, array) = (
+        plain(written),
+        written.split('[').next().unwrap_or_default().trim(),
+    );
+    let own = || {
+        Output::all(model)
+            .enumerate()
+            .filter(|(_, output)| output.quantity.name == array)
+    };
+    let error = |message: String| Diagnostic::error("bad_name", message);
+    match (
+        own().find(|(_, output)| plain(&output.name()) == wanted),
+        own().last(),
+    ) {
+        (Some((_, output)), _) if output.fixed || !model.graph.varies(output.node()) => Err(error(
+            format!("`{written}` is not estimated, so it has no profile"),
+        )
+        .help("name a parameter that is not fixed, or a report that depends on one")),
+        (Some((position, _)), _) => Ok(position),
+        (None, Some((_, last))) => Err(error(format!("`{written}` is not one cell of `{array}`"))
+            .help(format!("name a cell, such as '{}'", last.name()))),
+        (None, None) => {
+            let names = model
+                .unknowns
+                .iter()
+                .map(|each| &each.quantity)
+                .chain(&model.reports);
+            Err(
+                error(format!("the spec has no parameter or report `{array}`")).suggest(
+                    array,
+                    names.map(|quantity| quantity.name.as_str()),
+                    "to profile a `let`, make it a `report`",
+                ),
+            )
+        }
+    }
+}
+
+/// Follows the profile outwards with about `points` points, and also visits each value of `grid`.
+pub fn profile(fit: &Fit, position: usize, points: usize, grid: &[f64], watch: Watch) -> Profile {
+    let cell = fit
+        .model()
+        .unknowns
+        .iter()
+        .flat_map(|unknown| &unknown.cells)
+        .nth(position);
+    let estimate = &fit.estimates[position];
+    let coordinate = cell
+        .and_then(|cell| cell.coordinate)
+        .filter(|_| estimate.kind == Kind::Param);
+    let node = fit
+        .engine()
+        .outputs()
+        .nth(position)
+        .map(|output| output.node());
+    let engine = match (coordinate, node) {
+        (None, Some(node)) => fit.engine().pinning(node),
+        _ => fit.engine().clone(),
+    };
+    let side = |sign: f64| {
+        let mut walk = Walk::new(fit, &engine, position, cell, coordinate, sign, watch);
+        let limit = walk.outwards(2.0 * FURTHEST / points.max(2) as f64);
+        walk.visit(grid);
+        (limit, walk.points(), walk.failures)
+    };
+    let ((lower, mut found, mut failures), (upper, above, more)) =
+        rayon::join(|| side(-1.0), || side(1.0));
+    found.extend(above.into_iter().skip(1));
+    found.sort_by(|a, b| a.value.total_cmp(&b.value));
+    failures.extend(more);
+
+    let name = estimate.label();
+    let total = found.len() - 1 + failures.len();
+    let advice = "the profile steps around them where it can";
+    let mut problems: Vec<_> = tasks::failures_warning(failures.iter().copied(), total, advice)
+        .into_iter()
+        .collect();
+    problems.extend(
+        [("lower", lower), ("upper", upper)]
+            .iter()
+            .filter_map(|(side, limit)| limit.warning(&name, side)),
+    );
+    let is_squares = |term: &&Term| matches!(term.family, Some(Family::LeastSquares(_)));
+    problems.extend(fit.model().terms.iter().find(is_squares).map(|term| {
+    let message = "a rise of 1.92 marks a 95% interval only if each least-squares weight is 1 / (2 × variance)";
+    Diagnostic::warning("least_squares_errors", message).at(&term.span, "").help("use `redd bootstrap` for intervals that follow the residuals")
+}));
+    let lowest = found
+        .iter()
+        .min_by(|a, b| a.change.total_cmp(&b.change))
+        .filter(|point| point.change < -1e-4);
+    problems.extend(lowest.map(|point| {
+        let (value, fall) = (rounded(point.value), rounded(-point.change));
+        let message = format!("at `{name}` = {value} the objective is {fall} lower than the fit's");
+        Diagnostic::warning("better_optimum", message)
+            .help("the fit is not the best; run `redd jitter`")
+    }));
+    Profile {
+        is_trusted: lowest.is_none()
+            && ![lower, upper]
+                .iter()
+                .any(|limit| matches!(limit, Limit::Failed(_))),
+        lower: lower.value(),
+        upper: upper.value(),
+        failed: failures.len(),
+        points: found,
+        problems,
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Limit {
+    Found(f64),
+    /// The objective had not risen enough by this bound.
+    Bound(f64),
+    /// Nor by this, the furthest value tried.
+    Open(f64),
+    /// No refit succeeded beyond this.
+    Failed(f64),
+    Stopped,
+}
+
+impl Limit {
+    fn value(self) -> Option<f64> {
+        match self {
+            Self::Found(value) | Self::Bound(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    fn warning(self, name: &str, side: &str) -> Option<Diagnostic> {
+        let (message, advice) = match self {
+            Self::Found(_) | Self::Stopped => return None,
+            Self::Bound(value) => (
+                format!(
+                    "the {side} limit of `{name}` is its bound, {}",
+                    rounded(value)
+                ),
+                "the bound sets this limit, not the data",
+            ),
+            Self::Open(value) => (
+                format!(
+                    "`{name}` has no {side} limit: the objective has not risen by 1.92 at {}",
+                    rounded(value)
+                ),
+                "the data do not rule out more extreme values",
+            ),
+            Self::Failed(value) => (
+                format!(
+                    "the {side} limit of `{name}` was not found: no refit succeeds beyond {}",
+                    rounded(value)
+                ),
+                "look for an edge there, beyond which the model does not exist",
+            ),
+        };
+        Some(Diagnostic::warning("open_interval", message).help(advice))
+    }
+}
+
+/// A refit with the quantity held at a value.
+#[derive(Clone)]
+struct Held {
+    value: f64,
+    /// The root of twice the rise in the objective, which is nearly linear in the value.
+    root: f64,
+    minimum: Minimum,
+}
+
+/// One side of a profile.
+struct Walk<'a> {
+    fit: &'a Fit,
+    worker: Worker,
+    coordinates: Vec<Coordinate>,
+    /// The coordinate to fix, or `None` to use a constraint.
+    coordinate: Option<(usize, Transform)>,
+    bound: Bound,
+    sign: f64,
+    first_step: f64,
+    /// The fit, and then each refit.
+    found: Vec<Held>,
+    failures: Vec<&'static str>,
+    watch: Watch<'a>,
+}
+
+impl<'a> Walk<'a> {
+    fn new(
+        fit: &'a Fit,
+        engine: &Engine,
+        position: usize,
+        cell: Option<&UnknownCell>,
+        coordinate: Option<(usize, Transform)>,
+        sign: f64,
+        watch: Watch<'a>,
+    ) -> Self {
+        let mut coordinates = engine.coordinates.to_vec();
+        coordinate
+            .into_iter()
+            .for_each(|(at, _)| coordinates[at].fixed = true);
+        let estimate = &fit.estimates[position];
+        let unbounded = Bound {
+            value: sign * f64::INFINITY,
+            closed: false,
+        };
+        let guess = 0.01 * estimate.value.abs().max(1e-4);
+        Self {
+            fit,
+            worker: engine.worker(),
+            coordinates,
+            coordinate,
+            bound: cell.map_or(
+                unbounded,
+                |cell| if sign < 0.0 { cell.lower } else { cell.upper },
+            ),
+            sign,
+            first_step: estimate
+                .se
+                .filter(|se| *se > 1e-10 * estimate.value.abs())
+                .unwrap_or(guess),
+            found: vec![Held {
+                value: estimate.value,
+                root: 0.0,
+                minimum: fit.optimum.minimum.clone(),
+            }],
+            failures: Vec::new(),
+            watch,
+        }
+    }
+
+    /// Refits from the nearest value so far.
+    fn hold(&mut self, value: f64) -> Result<Held, &'static str> {
+        let distance = |held: &&Held| (held.value - value).abs();
+        let from = self
+            .found
+            .iter()
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let from = &from.unwrap_or(&self.found[0]).minimum;
+        let mut start = from.x.clone();
+        match self.coordinate {
+            Some((at, transform)) => start[at] = transform.coordinate(value),
+            None => self.worker.pin(value),
+        }
+        let mut minimum = self.worker.search(
+            &self.coordinates,
+            &start,
+            Precision::Refit,
+            Some(&from.warm),
+        );
+        (self.watch.tick)();
+        minimum.hessian = None;
+        let root = (2.0 * (minimum.value - self.fit.objective)).max(0.0).sqrt();
+        tasks::failure(minimum.outcome).map_or(
+            Ok(Held {
+                value,
+                root,
+                minimum,
+            }),
+            Err,
+        )
+    }
+
+    /// Steps so that the root rises by about `pace` each time.
+    fn outwards(&mut self, pace: f64) -> Limit {
+        const MOST_FAILURES: usize = 12;
+        const MOST_LEVEL_STEPS: usize = 20;
+        let (mut step, mut level_steps) = (pace * self.first_step, 0);
+        let mut end = Limit::Stopped;
+        for _ in 0..60 + (4.0 * FURTHEST / pace) as usize {
+            let last = &self.found[self.found.len() - 1];
+            let (from, root) = (last.value, last.root);
+            let room = self.sign * (self.bound.value - from);
+            end = Limit::Open(from);
+            if self.watch.is_stopped() {
+                end = Limit::Stopped;
+                break;
+            } else if room <= 1e-7 * self.first_step && (!self.bound.closed || room <= 0.0) {
+                end = Limit::Bound(self.bound.value);
+                break;
+            } else if root >= FURTHEST - 0.5 * pace && root >= CRITICAL
+                || level_steps == MOST_LEVEL_STEPS
+            {
+                break;
+            }
+            step = step.min(if self.bound.closed { room } else { 0.8 * room });
+            let value = if step == room {
+                self.bound.value
+            } else {
+                from + self.sign * step
+            };
+            match self.hold(value) {
+                Ok(held) if held.root - root > 3.0 * pace && step > 1e-6 * self.first_step => {
+                    step /= 3.0
+                }
+                Ok(held) => {
+                    let rise = (held.root - root).abs();
+                    level_steps += usize::from(rise < 0.1 * pace);
+                    step *= (pace / rise).clamp(0.5, 3.0);
+                    // Only the newest factor is used again, and each may be large.
+                    let last = self.found.len() - 1;
+                    self.found[last].minimum.warm = self.fit.optimum.warm.clone();
+                    self.found.push(held);
+                }
+                Err(cause) => {
+                    self.failures.push(cause);
+                    step /= 3.0;
+                    if self.failures.len() == MOST_FAILURES {
+                        let unreachable = self
+                            .failures
+                            .iter()
+                            .all(|each| each.starts_with("constraints"));
+                        end = if unreachable {
+                            Limit::Bound(from)
+                        } else {
+                            Limit::Failed(from)
+                        };
+                        break;
+                    }
+                }
+            }
+        }
+        match self.found.iter().position(|held| held.root >= CRITICAL) {
+            Some(beyond) => self.crossing(beyond),
+            None => end,
+        }
+    }
+
+    /// The Illinois method between the points on either side of the critical rise.
+    fn crossing(&mut self, beyond: usize) -> Limit {
+        let ends = |held: &Held| (held.value, held.root - CRITICAL);
+        let (mut old, mut new) = (ends(&self.found[beyond - 1]), ends(&self.found[beyond]));
+        let mut last = None;
+        for _ in 0..30 {
+            if new.1.abs() < 1e-7 {
+                break;
+            }
+            match self.hold(new.0 - new.1 * (new.0 - old.0) / (new.1 - old.1)) {
+                Ok(held) => {
+                    let next = ends(&held);
+                    old = if next.1 * new.1 < 0.0 {
+                        new
+                    } else {
+                        (old.0, 0.5 * old.1)
+                    };
+                    (new, last) = (next, Some(held));
+                }
+                Err(cause) => {
+                    self.failures.push(cause);
+                    return Limit::Failed(self.found[beyond - 1].value);
+                }
+            }
+        }
+        self.found.extend(last);
+        Limit::Found(new.0)
+    }
+
+    /// Refits at those of the values that lie on this side and within the bound, nearest first.
+    fn visit(&mut self, grid: &[f64]) {
+        let (centre, sign, bound) = (self.found[0].value, self.sign, self.bound);
+        let allowed = |value: f64| {
+            sign * (bound.value - value) > 0.0 || (bound.closed && value == bound.value)
+        };
+        let mut values: Vec<f64> = grid
+            .iter()
+            .copied()
+            .filter(|&value| sign * (value - centre) > 0.0 && allowed(value))
+            .collect();
+        values.sort_by(|a, b| (sign * a).total_cmp(&(sign * b)));
+        for value in values {
+            if self.watch.is_stopped() {
+                return;
+            }
+            match self.hold(value) {
+                Ok(held) => self.found.push(held),
+                Err(cause) => self.failures.push(cause),
+            }
+        }
+    }
+
+    fn points(&self) -> Vec<Point> {
+        let model = self.fit.model();
+        let point = |held: &Held| Point {
+            value: held.value,
+            objective: held.minimum.value,
+            change: held.minimum.value - self.fit.objective,
+            terms: TermValue::all(model, &model.values_at(&held.minimum.x, &[])),
+        };
+        self.found.iter().map(point).collect()
+    }
+}

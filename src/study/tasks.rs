@@ -1,0 +1,76 @@
+//! Runs numbered tasks on every thread, with the same results on any number of them.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rayon::prelude::*;
+
+use crate::diagnostic::Diagnostic;
+use crate::estimate::list;
+use crate::minimise::Outcome;
+
+/// How the caller follows and stops a long job.
+#[derive(Clone, Copy)]
+pub struct Watch<'a> {
+    /// Called as each task ends.
+    pub tick: &'a (dyn Fn() + Sync),
+    /// Once set, no more tasks begin.
+    pub stop: &'a AtomicBool,
+}
+
+impl Watch<'_> {
+    pub fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    /// The results of the tasks that were not stopped, in order. `prepare` makes a thread's working memory.
+    pub fn run<W, T: Send>(
+        &self,
+        numbers: &[u64],
+        prepare: impl Fn() -> W + Sync + Send,
+        task: impl Fn(&mut W, u64) -> T + Sync + Send,
+    ) -> Vec<T> {
+        let each = numbers.par_iter().map_init(
+            || None,
+            |memory, &number| {
+                if self.is_stopped() {
+                    return None;
+                }
+                let result = task(memory.get_or_insert_with(&prepare), number);
+                (self.tick)();
+                Some(result)
+            },
+        );
+        each.flatten_iter().collect()
+    }
+}
+
+/// Why a refit failed, as saved in results.
+pub fn failure(outcome: Outcome) -> Option<&'static str> {
+    match outcome {
+        Outcome::Converged | Outcome::Kink => None,
+        Outcome::Stalled => Some("stalled"),
+        Outcome::IterationLimit => Some("ran out of steps"),
+        Outcome::Infeasible => Some("constraints not met"),
+        Outcome::BadStart => Some("not finite at the start"),
+    }
+}
+
+/// A warning that counts the failed refits by cause, if there are any.
+pub fn failures_warning<'a>(
+    causes: impl IntoIterator<Item = &'a str>,
+    total: usize,
+    advice: &str,
+) -> Option<Diagnostic> {
+    let mut counts = std::collections::BTreeMap::<&str, usize>::new();
+    for cause in causes {
+        *counts.entry(cause).or_default() += 1;
+    }
+    let failed: usize = counts.values().sum();
+    let causes = list(
+        counts
+            .iter()
+            .map(|(cause, count)| format!("{count} {cause}")),
+    );
+    let message = format!("{failed} of {total} refits failed: {causes}");
+    (failed > 0).then(|| Diagnostic::warning("failed_refits", message).help(advice))
+}
