@@ -11,6 +11,7 @@ mod distribution;
 mod estimate;
 mod graph;
 mod jit;
+mod laplace;
 mod lower;
 mod math;
 mod minimise;

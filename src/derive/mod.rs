@@ -51,6 +51,10 @@ impl Compiled {
         }))
     }
 
+    pub fn inputs(&self) -> usize {
+        self.program().inputs
+    }
+
     fn program(&self) -> &Program {
         self.0.machine.program()
     }
@@ -288,6 +292,21 @@ impl Evaluator {
             }
         });
         variances
+    }
+
+    /// Adds to each output's total its second derivatives along eight directions.
+    pub fn add_curvatures(&mut self, direct: impl FnOnce(&mut [Lanes]), totals: &mut [f64]) {
+        let (expansion, workspace) = self.expansion(2);
+        let curvatures = Expansion {
+            curved: None,
+            ..expansion
+        }
+        .curvatures(workspace, direct);
+        for (total, &slot) in totals.iter_mut().zip(&expansion.machine.program().outputs) {
+            *total += curvatures
+                .get(slot as usize)
+                .map_or(0.0, |lanes| lanes.0.iter().sum());
+        }
     }
 
     /// Computes the partial derivatives to third order now, which saves computing the second apart.

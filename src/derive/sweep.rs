@@ -180,6 +180,20 @@ impl<'a> Expansion<'a> {
         &changes[..self.machine.program().inputs]
     }
 
+    /// The second derivative of every slot along these directions.
+    pub fn curvatures<'w>(
+        &self,
+        workspace: &'w mut Workspace,
+        direct: impl FnOnce(&mut [Lanes]),
+    ) -> &'w [Lanes] {
+        let [tangents, curvatures] = workspace.planes(self.adjoints.len());
+        direct(self.clear(tangents));
+        sweep!(self.forward(tangents));
+        self.clear(curvatures);
+        sweep!(self.forward_mixed([tangents, tangents], curvatures));
+        curvatures
+    }
+
     /// The gradient of u'Hv in each lane.
     pub fn curvature_gradient<'w>(
         &self,

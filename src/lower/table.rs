@@ -316,9 +316,9 @@ impl Lowerer<'_> {
             .filter_map(|key| Some((key, header(key)?)))
             .collect();
         // A misspelt header must not pass for a column of missing values.
-        if let Some(key) = extent
+        for key in extent
             .iter()
-            .find(|&key| !columns.is_empty() && header(key).is_none())
+            .filter(|&key| !columns.is_empty() && header(key).is_none())
         {
             let text = axis.member(key).to_string();
             let spare = opened
@@ -329,7 +329,11 @@ impl Lowerer<'_> {
                 .filter(|(at, _)| columns.iter().all(|each| each.1 != *at));
             let misspelt = axis.labels.is_some()
                 && nearest(&text, spare.map(|(_, header)| header.as_str())).is_some();
-            if misspelt || !array.optional {
+            let doubled = opened
+                .table
+                .require(&text)
+                .is_err_and(|error| error.code == "ambiguous_column");
+            if misspelt || doubled || !array.optional {
                 opened.require(&Name {
                     text,
                     span: array.span.clone(),
