@@ -5,6 +5,8 @@ use std::ops::Range;
 use super::grid::Grid;
 use super::number::looks_numeric;
 
+const MOST_COLUMNS: usize = 500;
+
 /// A word or a quoted phrase, and the screen columns that it covers.
 struct Word<'a> {
     text: &'a str,
@@ -12,7 +14,9 @@ struct Word<'a> {
 }
 
 pub fn split(grid: &mut Grid, text: &str) {
-    let columns = columns_by_position(text);
+    // Aligned text has a character for each cell; other text could make a vast grid of blanks.
+    let is_aligned = |columns: &Vec<_>| columns.len() * text.lines().count() <= 2 * text.len();
+    let columns = columns_by_position(text).filter(is_aligned);
     if columns.is_some() {
         grid.notes
             .push("rows differ in their number of words, so cells were told by position".into());
@@ -106,7 +110,7 @@ fn columns_under<'a>(
             _ => columns.push(run),
         }
     }
-    let names = place(header, &columns)?;
+    let names = place(header, &columns).filter(|names| names.len() <= MOST_COLUMNS)?;
     let named = names.iter().skip(1).all(|name| !name.is_empty());
     let mut rows = rows;
     (columns.len() > 1 && named && rows.all(|line| place(line, &columns).is_some()))

@@ -12,6 +12,9 @@ use crate::diagnostic::Diagnostic;
 
 const SAMPLE_ROWS: usize = 50;
 const MOST_NOTES: usize = 12;
+/// These two keep the work linear in the size of the file.
+const LONGEST_FOOTER: usize = 200;
+const MOST_LEFT_OFF: usize = 256;
 const SUMS: [&str; 6] = ["total", "totals", "subtotal", "sum", "all", "overall"];
 const MEANS: [&str; 4] = ["mean", "average", "avg", "ave"];
 const OTHER_SUMMARIES: [&str; 6] = ["median", "min", "minimum", "max", "maximum", "sd"];
@@ -30,6 +33,7 @@ pub fn find(grid: &Grid, header: usize, missing: &[String]) -> Result<Body, Diag
         missing,
         numeric: OnceCell::new(),
     };
+    reader.verify_one_header()?;
     let mut aside: Vec<_> = (0..header).map(|row| (row, "above the header")).collect();
     let mut rows = Vec::with_capacity(grid.rows() - header);
     for row in header + 1..grid.rows() {
@@ -38,7 +42,9 @@ pub fn find(grid: &Grid, header: usize, missing: &[String]) -> Result<Body, Diag
             None => rows.push(row as u32),
         }
     }
+    let fewest = rows.len().saturating_sub(LONGEST_FOOTER);
     while let Some((&last, above)) = rows.split_last()
+        && rows.len() > fewest
         && let Some(reason) = reader.footer(last as usize, above)
     {
         aside.push((last as usize, reason));
@@ -125,6 +131,26 @@ impl Reader<'_> {
     fn lead(&self, row: usize) -> (usize, &str) {
         let mut cells = self.grid.cells(row).enumerate();
         cells.find(|(_, cell)| !cell.is_empty()).unwrap_or((0, ""))
+    }
+
+    /// Under a merged heading the names are in a second row, and their columns would seem unnamed.
+    fn verify_one_header(&self) -> Result<(), Diagnostic> {
+        let (grid, below) = (self.grid, self.header + 1);
+        let names = || grid.cells(below).enumerate().skip(1);
+        let is_name = |(column, cell): (usize, &str)| {
+            grid.cell(self.header, column).is_empty() && !cell.is_empty() && self.is_numeric(column)
+        };
+        let lacks_key = || grid.cell(below, self.lead(self.header).0).is_empty();
+        if below < grid.rows() && lacks_key() && names().any(is_name) {
+            let message = format!(
+                "{}: the header seems to go on in row {}",
+                grid.row_place(self.header),
+                grid.line(below)
+            );
+            let error = Diagnostic::error("ambiguous_header", message);
+            return Err(error.help("put the name of every column in one row"));
+        }
+        Ok(())
     }
 
     /// Why a row anywhere in the table is not data.
@@ -302,10 +328,8 @@ impl Reader<'_> {
                 // Remarks are often left off the end of a row. Numbers may not be.
                 let unnamed = |column| grid.cell(self.header, column).is_empty();
                 let remark = |column| !spaces && found > 1 && !self.is_numeric(column);
-                let wholly_short = || usual() < width && !(found..width).all(unnamed);
-                found == width
-                    || ((found..width).all(|column| unnamed(column) || remark(column))
-                        && !(spaces && wholly_short()))
+                width - found <= MOST_LEFT_OFF
+                    && (found..width).all(|column| unnamed(column) || remark(column))
             }
         };
         let Some(row) = rows.iter().map(|&row| row as usize).find(|&r| !is_sound(r)) else {

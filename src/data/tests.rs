@@ -257,6 +257,7 @@ fn faults_in_tables_name_their_cause() {
         (CLEAN.replace("share", "ratio").into(), plain.clone()),
         (CLEAN.replace("share", "year").into(), plain.clone()),
         (format!("1,2,3\n{CLEAN}").into(), plain.clone()),
+        ("year,Age,\n,4,5\n1987,10,20\n".into(), plain.clone()),
         ("\n".into(), plain.clone()),
         ("year,share\n".into(), plain.clone()),
         (b"\x7fELF\0\0\0\0\0\0".into(), plain.clone()),

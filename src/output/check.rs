@@ -119,7 +119,7 @@ pub fn summary(path: &Path, model: &Model) -> String {
         ">Outside a dimension",
         ">Missing cells",
     ];
-    let (mut files, mut notes) = (Table::new(&headers), Vec::new());
+    let mut files = Table::new(&headers);
     for reading in &model.readings {
         let others = [
             reading.rows_filtered,
@@ -128,12 +128,6 @@ pub fn summary(path: &Path, model: &Model) -> String {
         ];
         let first = [reading.file.clone(), whole(reading.rows_used)];
         files.row(first.into_iter().chain(others.map(if_any)));
-        for note in reading.table.notes() {
-            let note = format!("  {}: {note}\n", reading.file);
-            if !notes.contains(&note) {
-                notes.push(note);
-            }
-        }
     }
     let mut unknowns = Table::new(&["Unknown", "Kind", ">Cells", ">Fixed"]);
     for unknown in &model.unknowns {
@@ -155,10 +149,24 @@ pub fn summary(path: &Path, model: &Model) -> String {
         heading,
         dimensions.to_string(),
         files.to_string(),
-        notes.concat(),
+        notes(model).concat(),
         unknowns.to_string(),
         terms.to_string(),
     ])
+}
+
+/// A line for each thing that was set aside or inferred in a file.
+pub fn notes(model: &Model) -> Vec<String> {
+    let mut lines = Vec::new();
+    for reading in &model.readings {
+        for note in reading.table.notes() {
+            let line = format!("  {}: {note}\n", reading.file);
+            if !lines.contains(&line) {
+                lines.push(line);
+            }
+        }
+    }
+    lines
 }
 
 /// `1976..1980, 1983..2017`, so that a gap shows; or the first few labels.

@@ -12,7 +12,7 @@ use crate::model::{Model, Quantity};
 
 /// With the heading, the terms and the last line, this fills a window of about 40 lines.
 const SCREEN_ROWS: usize = 24;
-const LONGEST_REMARK: usize = 44;
+const LONGEST_REMARK: usize = 54;
 
 #[derive(Serialize)]
 struct Described<'a, T> {
@@ -90,12 +90,20 @@ pub fn terms_table(terms: &[TermValue], checks: &[ResidualCheck]) -> String {
             },
             objective(term.value),
             check.map_or(String::new(), |check| significant(check.rmse, 3)),
-            runs.map_or(String::new(), |p| fixed(p, 3)),
+            runs.map_or(String::new(), chance),
         ]);
     }
     match terms.len().saturating_sub(MOST_TERMS) {
         0 => table.to_string(),
         more => format!("{table}  … and {}\n", count(more, "more term")),
+    }
+}
+
+fn chance(p: f64) -> String {
+    if p < 0.001 {
+        "<0.001".into()
+    } else {
+        fixed(p, 3)
     }
 }
 

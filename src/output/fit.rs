@@ -1,13 +1,15 @@
 //! A fit as JSON, as CSV files and for a terminal.
 
-use super::check::Sizes;
+use rustc_hash::FxHashSet;
+
+use super::check::{Sizes, notes};
 use super::csv::{Csv, Subscripts, dimensions};
 use super::document::Document;
 use super::estimates::{add_rows, arrays, estimates_table, objective, terms_table};
 use super::folder::Folder;
-use super::text::{Style, fixed, paragraphs, significant, subscripts};
+use super::text::{Style, count, fixed, paragraphs, significant, subscripts};
 use crate::estimate::{Estimate, Fit, Kind, Residual, Status};
-use crate::model::{Term, TermKind};
+use crate::model::{Model, Shape, Term, TermKind};
 
 /// Past this, the pairs take longer to write than the model does to fit.
 const FEW_PARAMETERS: usize = 500;
@@ -147,10 +149,39 @@ pub fn heading(fit: &Fit) -> String {
     text + &format!("   largest gradient {:.0e}\n", fit.max_gradient)
 }
 
+/// No row is left out in silence, even by one who never runs `redd check`.
+fn set_aside(model: &Model) -> String {
+    const MOST_NOTES: usize = 3;
+    let mut lines = notes(model);
+    let outside = model.readings.iter().filter(|each| each.rows_outside > 0);
+    lines.extend(outside.map(|each| {
+        let rows = count(each.rows_outside, "row");
+        format!("  {}: {rows} left out (outside a dimension)\n", each.file)
+    }));
+    if lines.len() > MOST_NOTES {
+        let more = lines.split_off(MOST_NOTES - 1).len();
+        lines.push(format!(
+            "  … and {more} more notes, which `redd check` shows\n"
+        ));
+    }
+    let faint = |line: &String| Style::Faint.on(line.trim_end()) + "\n";
+    lines.iter().map(faint).collect()
+}
+
 pub fn summary(fit: &Fit, all: bool) -> String {
+    // A CV means nothing for a logarithm or a deviation, which may be of either sign.
+    let unknowns = fit.model().unknowns.iter();
+    let unbounded = unknowns.filter(|each| {
+        each.shape != Shape::Simplex && each.cells.iter().any(|cell| cell.lower.value < 0.0)
+    });
+    let negative = fit.estimates.iter().filter(|each| each.value < 0.0);
+    let signed: FxHashSet<_> = unbounded
+        .map(|each| &each.quantity.name)
+        .chain(negative.map(|each| &each.name))
+        .collect();
     let figures = |estimate: &Estimate| {
         let cv = estimate.se.map(|se| 100.0 * se / estimate.value);
-        let cv = cv.filter(|cv| estimate.value > 0.0 && *cv < 999.5);
+        let cv = cv.filter(|cv| !signed.contains(&estimate.name) && *cv < 999.5);
         let lacking = if estimate.fixed || estimate.at_bound {
             ""
         } else {
@@ -165,6 +196,7 @@ pub fn summary(fit: &Fit, all: bool) -> String {
     let headers = [">Estimate", ">Std. error", ">CV"];
     paragraphs([
         heading(fit),
+        set_aside(fit.model()),
         terms_table(&fit.terms, &fit.residual_checks),
         estimates_table(fit.model(), &fit.estimates, all, &headers, figures),
     ])

@@ -157,20 +157,36 @@ impl Move {
             .map_or(f64::INFINITY, f64::abs)
     }
 
+    /// Before and after, with digits enough to tell them apart.
+    fn figures(&self) -> [String; 2] {
+        let hidden = self
+            .change()
+            .zip(self.was)
+            .map(|(change, was)| (was / change).abs().log10());
+        let digits = hidden
+            .filter(|digits| digits.is_finite())
+            .map_or(0, |d| d as usize + 3);
+        let figure = |number| significant(number, digits.clamp(4, 12));
+        [self.was, self.value].map(|number| number.map_or("none".into(), figure))
+    }
+
+    /// The standard errors before and after, if they differ.
+    fn errors(&self) -> Option<[String; 2]> {
+        let figure = |se: Option<f64>| se.map_or("none".into(), |se| significant(se, 4));
+        let [was, now] = [self.se_was, self.se].map(figure);
+        (was != now && self.change().is_some()).then_some([was, now])
+    }
+
     /// `run[1976] went from 187,584 to 190,112`.
     pub fn describe(&self) -> String {
-        let (name, figure) = (&self.name, |number| significant(number, 7));
+        let (name, [was, now]) = (&self.name, self.figures());
+        let errors = self.errors().map_or(String::new(), |[was, now]| {
+            format!(", and its standard error from {was} to {now}")
+        });
         match (self.was, self.value) {
             (None, _) => format!("`{name}` is new"),
             (_, None) => format!("`{name}` has gone"),
-            (Some(was), Some(now)) => {
-                let mut text = format!("`{name}` went from {} to {}", figure(was), figure(now));
-                if let (Some(was), Some(now)) = (self.se_was, self.se) {
-                    let [was, now] = [was, now].map(|se| significant(se, 4));
-                    text += &format!(", its standard error from {was} to {now}");
-                }
-                text
-            }
+            _ => format!("`{name}` went from {was} to {now}{errors}"),
         }
     }
 }
@@ -191,23 +207,19 @@ impl Moves {
         ];
         let mut table = Table::new(&headers);
         for each in self.0.iter().take(shown) {
-            let figure = |number: Option<f64>| number.map_or("none".into(), |n| significant(n, 6));
-            let sign = |change: f64| if change > 0.0 { "+" } else { "" };
-            let change = each
-                .change()
-                .map(|c| format!("{}{}", sign(c), significant(c, 3)));
-            let errors = each
-                .se_was
-                .zip(each.se)
-                .map(|pair| <[f64; 2]>::from(pair).map(|se| significant(se, 4)));
+            let [was, now] = each.figures();
+            let signed = |change: f64| {
+                let sign = if change > 0.0 { "+" } else { "" };
+                format!("{sign}{}", significant(change, 3))
+            };
             table.row([
                 each.name.clone(),
-                figure(each.was),
-                figure(each.value),
-                change.unwrap_or_default(),
+                was,
+                now,
+                each.change().map_or(String::new(), signed),
                 each.in_errors()
                     .map_or(String::new(), |z| format!("{z:+.2}")),
-                errors.map_or(String::new(), |errors| errors.join(" → ")),
+                each.errors().map_or(String::new(), |both| both.join(" → ")),
             ]);
         }
         match self.0.len().saturating_sub(shown) {

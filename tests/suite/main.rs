@@ -1,4 +1,9 @@
 //! End-to-end tests of the `redd` program. They are one binary, so that it is linked only once.
 
 mod command_line;
+mod locks;
+mod published;
+mod results;
+mod saving;
 mod support;
+mod templates;

@@ -1,0 +1,61 @@
+//! `redd new`.
+
+use crate::support::{Project, assert_within, estimate, number, problem_codes};
+
+#[test]
+fn every_template_recovers_the_values_that_its_data_were_drawn_with() {
+    let truths: [(&str, &[(&str, f64)]); 5] = [
+        (
+            "ricker",
+            &[("lnalpha", 1.6), ("beta", 2e-4), ("sigma", 0.4)],
+        ),
+        (
+            "run-reconstruction",
+            &[("k[north_fork]", 12.0), ("k[clear_creek]", 55.0)],
+        ),
+        ("surplus-production", &[("r", 0.4), ("k", 1e4), ("q", 1e-3)]),
+        (
+            "catch-at-age",
+            &[
+                ("mean_recruits", 5e3),
+                ("a50", 3.5),
+                ("slope", 1.5),
+                ("q", 0.5),
+            ],
+        ),
+        (
+            "state-space",
+            &[
+                ("log_k", 9.0),
+                ("phi", 0.7),
+                ("sd_process", 0.25),
+                ("q", 0.3),
+            ],
+        ),
+    ];
+    for (template, truth) in truths {
+        let project = Project::new();
+        project
+            .run(&format!("new stock --template {template}"))
+            .exits(0);
+        assert!(project.read("stock/stock.redd").contains("synthetic"));
+        let fit = project.json("fit stock/stock.redd");
+        assert!(
+            problem_codes(&fit).is_empty(),
+            "{template}: {}",
+            fit["problems"]
+        );
+        for &(cell, value) in truth {
+            let row = estimate(&fit, cell);
+            assert_within(number(&row["value"]), value, 3.0 * number(&row["se"]));
+        }
+    }
+}
+
+#[test]
+fn nothing_is_overwritten() {
+    let project = Project::new().with("stock/broods.csv", "mine");
+    insta::assert_snapshot!(project.run("new stock").exits(2).stderr);
+    assert_eq!(project.read("stock/broods.csv"), "mine");
+    assert!(!project.path("stock/stock.redd").exists());
+}
