@@ -18,6 +18,7 @@ mod minimise;
 mod model;
 mod output;
 mod program;
+mod sample;
 mod spec;
 mod study;
 mod syntax;

@@ -8,12 +8,14 @@ mod completions;
 mod console;
 mod eval;
 mod fit;
+mod goal;
 mod jitter;
 mod lock;
 mod new;
 mod profile;
 mod refit;
 mod retro;
+mod sample;
 mod session;
 mod simulate;
 mod start;
@@ -38,6 +40,8 @@ enum Command {
     Profile(profile::Profile),
     Simulate(simulate::Simulate),
     Compare(compare::Compare),
+    Sample(sample::Sample),
+    Goal(goal::Goal),
     Lock(lock::Lock),
     Verify(lock::Verify),
     Bench(bench::Bench),
@@ -57,6 +61,8 @@ impl Command {
             Self::Profile(command) => command.run(console),
             Self::Simulate(command) => command.run(console),
             Self::Compare(command) => command.run(console),
+            Self::Sample(command) => command.run(console),
+            Self::Goal(command) => command.run(console),
             Self::Lock(command) => command.run(console),
             Self::Verify(command) => command.run(console),
             Self::Bench(command) => command.run(console),

@@ -1,0 +1,180 @@
+//! The results of `redd sample`.
+
+use rayon::prelude::*;
+use serde_json::json;
+
+use super::csv::{Csv, Subscripts, dimensions};
+use super::document::Document;
+use super::folder::Folder;
+use super::text::{Style, Table, count, fixed, paragraphs, significant};
+use crate::sample::{Chain, Column, Posterior, Row, Summary};
+
+pub const DRAWS_FILE: &str = "draws.csv";
+pub const QUANTILE_HEADERS: [&str; 7] = ["q2.5", "q5", "q25", "q50", "q75", "q95", "q97.5"];
+const MOST_SHOWN: usize = 24;
+
+pub fn document(posterior: &Posterior, summary: &Summary, status: &str) -> Document {
+    let chains = posterior.chains.iter().map(|chain| {
+        json!({
+            "chain": chain.number,
+            "draws": chain.draws.len(),
+            "divergences": chain.divergences,
+            "at_max_depth": chain.saturated,
+            "gradients": chain.gradients,
+        })
+    });
+    let mut document = Document::new("sample", status)
+        .field("draws", posterior.draws())
+        .field("divergences", summary.divergences)
+        .rows("implicated", &summary.implicated)
+        .rows("chains", chains)
+        .rows("estimates", &summary.rows)
+        .problems(&posterior.model.warnings)
+        .problems(&summary.problems);
+    for (name, value) in json!(posterior.settings).as_object().into_iter().flatten() {
+        document = document.option(name, value);
+    }
+    document
+}
+
+pub fn add_tables(folder: &mut Folder, posterior: &Posterior, summary: &Summary) {
+    folder.add("sample.csv", estimates(posterior, summary));
+    let labels: Vec<_> = posterior.columns.iter().map(Column::label).collect();
+    folder.add(
+        DRAWS_FILE,
+        by_draw(posterior, &labels, |csv, chain, at| {
+            for &value in &chain.draws[at].values {
+                csv.number(value);
+            }
+        }),
+    );
+    let headers = ["lp__", "stepsize__", "n_leapfrog__", "divergent__"].map(String::from);
+    folder.add(
+        "sampler.csv",
+        by_draw(posterior, &headers, |csv, chain, at| {
+            let draw = &chain.draws[at];
+            csv.number(draw.log_density).number(draw.step_size);
+            csv.integer(draw.steps as i64)
+                .integer(draw.divergent.into());
+        }),
+    );
+}
+
+fn estimates(posterior: &Posterior, summary: &Summary) -> String {
+    let arrays = posterior.columns.iter().filter(|column| column.cell == 0);
+    let subscripts = Subscripts::of(arrays.map(|column| &column.quantity.cells));
+    let after = [
+        &["kind", "mean", "sd"][..],
+        &QUANTILE_HEADERS,
+        &["rhat", "ess_bulk", "ess_tail"],
+    ];
+    let mut csv = subscripts.csv(&["name"], &after.concat());
+    for (column, row) in posterior.columns.iter().zip(&summary.rows) {
+        csv.text(&row.name);
+        subscripts
+            .positions(dimensions(&column.quantity.cells))
+            .write(&mut csv, &row.index);
+        csv.text(row.kind)
+            .number(row.spread.mean)
+            .number(row.spread.sd);
+        let mixing = [
+            row.convergence.rhat,
+            row.convergence.ess_bulk,
+            row.convergence.ess_tail,
+        ];
+        for &number in row.spread.quantiles.values().chain(&mixing) {
+            csv.number(number);
+        }
+    }
+    csv.finish()
+}
+
+/// A table with a row for each draw, numbered as R's posterior package expects.
+fn by_draw(
+    posterior: &Posterior,
+    headers: &[String],
+    write: impl Fn(&mut Csv, &Chain, usize) + Sync,
+) -> String {
+    let part = |(place, chain): (usize, &Chain)| {
+        let numbers = [".chain", ".iteration", ".draw"].into_iter();
+        let csv = || Csv::new(numbers.clone().chain(headers.iter().map(String::as_str)));
+        let earlier: usize = posterior.chains[..place]
+            .iter()
+            .map(|each| each.draws.len())
+            .sum();
+        let mut rows = csv();
+        for at in 0..chain.draws.len() {
+            for number in [chain.number, at + 1, earlier + at + 1] {
+                rows.integer(number as i64);
+            }
+            write(&mut rows, chain, at);
+        }
+        let mut text = rows.finish();
+        if place > 0 {
+            text.drain(..csv().finish().len());
+        }
+        text
+    };
+    let parts: Vec<String> = posterior.chains.par_iter().enumerate().map(part).collect();
+    parts
+        .into_iter()
+        .reduce(|all, part| all + &part)
+        .unwrap_or_default()
+}
+
+pub fn summary(posterior: &Posterior, summary: &Summary, interrupted: bool) -> String {
+    let verdict = match (interrupted, summary.trusted) {
+        (true, _) => Style::Yellow.on("Interrupted"),
+        (false, true) => Style::Green.on("Converged"),
+        (false, false) => Style::Red.on("Not converged"),
+    };
+    let each = || summary.rows.iter().map(|row| row.convergence);
+    let heading = format!(
+        "{verdict}: {} from {}, {}\nLargest R-hat {}; fewest effective draws {} (bulk), {} (tail)\n",
+        count(posterior.draws(), "draw"),
+        count(posterior.chains.len(), "chain"),
+        count(summary.divergences, "divergence"),
+        fixed(each().map(|each| each.rhat).fold(f64::NAN, f64::max), 3),
+        fixed(each().map(|each| each.ess_bulk).fold(f64::NAN, f64::min), 0),
+        fixed(each().map(|each| each.ess_tail).fold(f64::NAN, f64::min), 0),
+    );
+    paragraphs([heading, main_rows(posterior, summary)])
+}
+
+/// Everything if it fits, and otherwise single numbers before short arrays.
+fn main_rows(posterior: &Posterior, summary: &Summary) -> String {
+    let all = posterior.columns.iter().zip(&summary.rows);
+    let varying: Vec<(&Column, &Row)> = all.filter(|(_, row)| !row.fixed).collect();
+    let size = |column: &Column| column.quantity.nodes.len();
+    let mut sizes: Vec<_> = varying.iter().map(|(column, _)| size(column)).collect();
+    sizes.sort_unstable();
+    let too_long = sizes
+        .get(MOST_SHOWN)
+        .map_or(usize::MAX, |&size| size.max(sizes[0] + 1));
+    let shown = varying
+        .iter()
+        .filter(|(column, _)| size(column) < too_long)
+        .take(MOST_SHOWN);
+    let mut table = Table::new(&[
+        "", ">Mean", ">SD", ">2.5%", ">Median", ">97.5%", ">R-hat", ">ESS",
+    ]);
+    for (
+        column,
+        Row {
+            spread,
+            convergence,
+            ..
+        },
+    ) in shown.clone()
+    {
+        let [lower, median, upper] = [0.025, 0.5, 0.975].map(|p| spread.quantile(p));
+        let figures =
+            [spread.mean, spread.sd, lower, median, upper].map(|each| significant(each, 4));
+        let mixing = [fixed(convergence.rhat, 3), fixed(convergence.ess_bulk, 0)];
+        table.row([column.label()].into_iter().chain(figures).chain(mixing));
+    }
+    match varying.len() - shown.count() {
+        0 => table.to_string(),
+        more => format!("{table}  and {more} more in sample.csv\n"),
+    }
+}
