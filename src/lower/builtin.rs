@@ -127,9 +127,7 @@ impl Lowerer<'_> {
                 .values()
                 .iter()
                 .try_for_each(|cell| self.verify_roundable(cell, span)),
-            Value::Node(node)
-                if self.graph().varies(node) && self.graph().op(node) != Op::Detach =>
-            {
+            Value::Node(node) if has_derivative(self.graph(), node) => {
                 Err(Purpose::Rounding.depends_on_parameter(span).into())
             }
             _ => Ok(()),
@@ -170,4 +168,18 @@ impl Lowerer<'_> {
 
 fn with_sign_of<'g>(x: graph::Expr<'g>, size: graph::Expr<'g>) -> graph::Expr<'g> {
     x.less(0.0).select(-size + 0.0, size)
+}
+
+/// Whether a parameter reaches the node other than through `detach` or a comparison.
+fn has_derivative(graph: &graph::Graph, node: graph::Node) -> bool {
+    let (mut pending, mut seen) = (vec![node], rustc_hash::FxHashSet::default());
+    while let Some(node) = pending.pop() {
+        match graph.op(node) {
+            _ if !graph.varies(node) || !seen.insert(node) => {}
+            Op::Leaf | Op::Root => return true,
+            Op::Detach | Op::Less | Op::LessOrEqual | Op::Equal | Op::Floor => {}
+            _ => pending.extend(graph.arguments(node)),
+        }
+    }
+    false
 }

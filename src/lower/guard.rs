@@ -33,6 +33,8 @@ pub enum Place {
     Cell(Rc<Store>, usize),
     /// One place in each row of a matrix.
     Column(Index, Vec<Place>),
+    /// The one whose condition holds, where a subscript depends on a parameter. Never empty.
+    Chosen(Vec<(Node, Place)>),
     /// Not a place in itself, though the cells of an array are.
     Value(Value),
 }
@@ -44,7 +46,7 @@ impl Place {
             Place::Global(symbol) => (1, *symbol),
             Place::Register(register) => (2, *register as usize),
             Place::Cell(store, at) => (Rc::as_ptr(store).addr(), *at),
-            Place::Column(..) | Place::Value(_) => (3, 0),
+            Place::Column(..) | Place::Chosen(_) | Place::Value(_) => (3, 0),
         }
     }
 }
@@ -117,6 +119,11 @@ impl Guards {
         self.open.len()
     }
 
+    /// Whether this is a turn of a loop that a condition on a parameter may already have ended.
+    pub fn in_search(&self) -> bool {
+        self.open.iter().any(|guard| guard.register.is_some())
+    }
+
     #[inline]
     pub fn set_aside(&mut self) -> Guards {
         std::mem::replace(
@@ -152,21 +159,32 @@ impl Lowerer<'_> {
             Place::Register(register) => self.guards.registers[*register as usize].clone(),
             Place::Cell(store, at) => store.cells.borrow()[*at].clone(),
             Place::Value(value) => value.clone(),
-            Place::Column(..) => Value::Nothing,
+            Place::Column(..) | Place::Chosen(_) => Value::Nothing,
         }
     }
 
     /// The value in any place. A column is copied.
     #[inline]
-    pub(super) fn take(&mut self, place: Place) -> Value {
-        match place {
+    pub(super) fn take(&mut self, place: Place, span: &Span) -> Lowered<Value> {
+        Ok(match place {
             Place::Value(value) => value,
             Place::Column(index, places) => {
-                let cells = places.into_iter().map(|each| self.take(each)).collect();
+                let cells = places
+                    .into_iter()
+                    .map(|each| self.take(each, span))
+                    .collect::<Lowered<_>>()?;
                 self.array(index, cells)
             }
+            Place::Chosen(ways) => {
+                let mut chosen = Value::Nothing;
+                for (condition, place) in ways {
+                    let value = self.take(place, span)?;
+                    chosen = self.select(condition, &value, &chosen, span)?;
+                }
+                chosen
+            }
             _ => self.read(&place),
-        }
+        })
     }
 
     #[inline]
@@ -178,7 +196,7 @@ impl Lowerer<'_> {
                 std::mem::replace(&mut self.guards.registers[*register as usize], value)
             }
             Place::Cell(store, at) => std::mem::replace(&mut store.cells.borrow_mut()[*at], value),
-            Place::Value(_) | Place::Column(..) => value,
+            Place::Value(_) | Place::Column(..) | Place::Chosen(_) => value,
         }
     }
 
@@ -291,7 +309,7 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    fn select(
+    pub(super) fn select(
         &mut self,
         condition: Node,
         then: &Value,

@@ -65,7 +65,7 @@ impl Lowerer<'_> {
                 let mut new = self.evaluate(value)?;
                 let place = self.target(target)?;
                 if let Some(op) = op {
-                    let old = self.take(place.clone());
+                    let old = self.take(place.clone(), &target.span)?;
                     self.graph().origin = target.id;
                     new = self.binary(*op, &old, &new, [&target.span, &value.span])?;
                 } else {
@@ -80,7 +80,12 @@ impl Lowerer<'_> {
             }
             StepKind::Alias(_, view) => {
                 let value = match self.target(view)? {
-                    place @ (Place::Value(_) | Place::Column(..)) => self.take(place),
+                    place @ (Place::Value(_) | Place::Column(..)) => {
+                        self.take(place, &view.span)?
+                    }
+                    Place::Chosen(_) => {
+                        return Err(Purpose::Subscript.depends_on_parameter(&view.span).into());
+                    }
                     place => match self.read(&place) {
                         array @ Value::Array(_) => array,
                         _ => Value::Reference(place.into()),
@@ -166,7 +171,7 @@ impl Lowerer<'_> {
                 self.context.running == Some(self.checked.symbols[*symbol].declaration)
             }
             Place::Cell(store, _) => store.born.get() != Store::FROZEN,
-            Place::Value(_) => false,
+            Place::Value(_) | Place::Chosen(_) => false,
             _ => true,
         };
         if assignable {
@@ -186,6 +191,13 @@ impl Lowerer<'_> {
 
     /// An array is assigned cell by cell, so that its views see the change. A number fills it.
     fn assign(&mut self, place: &Place, value: Value, spans: [&Span; 2]) -> Lowered<()> {
+        if let Place::Chosen(ways) = place {
+            return ways.iter().try_for_each(|(condition, place)| {
+                let old = self.take(place.clone(), spans[0])?;
+                let new = self.select(*condition, &value, &old, spans[1])?;
+                self.assign(place, new, spans)
+            });
+        }
         let target = self.read(place);
         let index = match (place, &target, &value) {
             (Place::Column(index, _), ..) => index,
@@ -320,7 +332,7 @@ impl Lowerer<'_> {
                 Some(true) => {}
                 None => {
                     let holds = self.node(&test, span)?;
-                    self.open_guard(holds, condition.id, None);
+                    self.open_guard(holds, condition.id, Some(Register::Broke));
                 }
             }
             // A loop whose end depends on a parameter is laid out to its limit.

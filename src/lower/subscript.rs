@@ -8,8 +8,9 @@ use super::guard::Place;
 use super::layout::{KeyList, Layout};
 use super::value::{Array, Index, Value, as_integer};
 use super::{Lowered, Lowerer, Stop};
-use crate::check::{Binding, Purpose, SymbolId};
+use crate::check::{Binding, Purpose, SymbolId, SymbolKind};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::graph::Node;
 use crate::model::Cells;
 use crate::syntax::{BinaryOp, Expr, ExprKind};
 
@@ -18,6 +19,8 @@ enum Selection {
     One(i64),
     All,
     Range(Index),
+    /// In a procedure, a subscript that depends on a parameter.
+    Varying(Node),
 }
 
 impl Lowerer<'_> {
@@ -79,7 +82,7 @@ impl Lowerer<'_> {
     }
 
     #[inline]
-    fn selection(&mut self, subscript: &Expr, index: &Index) -> Lowered<Selection> {
+    fn selection(&mut self, subscript: &Expr, index: &Index, may_vary: bool) -> Lowered<Selection> {
         match subscript.kind {
             ExprKind::All => Ok(Selection::All),
             ExprKind::Binary(BinaryOp::Range, _) => {
@@ -92,6 +95,9 @@ impl Lowerer<'_> {
             }
             _ => {
                 let member = self.evaluate(subscript)?;
+                if let (true, Value::Node(node), None) = (may_vary, &member, self.known(&member)) {
+                    return Ok(Selection::Varying(*node));
+                }
                 Ok(Selection::One(self.key(&member, index, &subscript.span)?))
             }
         }
@@ -105,13 +111,18 @@ impl Lowerer<'_> {
     ) -> Lowered<Value> {
         if let Binding::Global(symbol) = self.checked.binding(array) {
             self.require(symbol, &array.span)?;
-            if !self.globals[symbol].layout.extents.is_empty() {
+            let layout = &self.globals[symbol].layout;
+            // To a procedure, data and parameters are arrays like its own.
+            let kind = self.checked.symbols[symbol].kind;
+            let whole =
+                self.context.running.is_some() && kind != SymbolKind::Equation && layout.is_full();
+            if !layout.extents.is_empty() && !whole {
                 return self.index_declared(expr, symbol, subscripts);
             }
         }
         let value = self.evaluate(array)?;
         let place = self.locate(value, array, subscripts)?;
-        Ok(self.take(place))
+        self.take(place, &expr.span)
     }
 
     /// A cell or a slice of an array declared with subscripts. Only those cells are computed.
@@ -136,7 +147,7 @@ impl Lowerer<'_> {
                     &subscript.span,
                 )?));
             } else {
-                selections.push(self.selection(subscript, extent)?);
+                selections.push(self.selection(subscript, extent, false)?);
             }
         }
         let slice = self.gather(
@@ -289,6 +300,34 @@ impl Lowerer<'_> {
         Ok(self.globals[symbol].whole.insert(whole).clone())
     }
 
+    /// Every place that a subscript could choose. Where it chooses none, the objective is NaN.
+    fn choose_cell(
+        &mut self,
+        array: &Array,
+        key: Node,
+        array_expr: &Expr,
+        subscripts: &[Expr],
+    ) -> Lowered<Place> {
+        let mut ways = Vec::new();
+        for (position, member) in array.index.iter().enumerate() {
+            self.count_step(&array_expr.span)?;
+            let place = match &subscripts[1..] {
+                [] => Place::Cell(Rc::clone(&array.store), array.offset + position),
+                rest => self.locate(array.get(position), array_expr, rest)?,
+            };
+            ways.push((self.builder.expr(key).equal(member as f64).node, place));
+        }
+        let found = self.graph().sum(ways.iter().map(|way| way.0));
+        let (lost, base) = (
+            self.builder.expr(found).equal(0.0).node,
+            self.guards.count(),
+        );
+        self.open_guard(lost, subscripts[0].id, None);
+        self.fail_under_guards();
+        self.close_guards(base)?;
+        Ok(Place::Chosen(ways))
+    }
+
     /// The cell or the view that subscripts choose from an array value.
     pub(super) fn locate(
         &mut self,
@@ -323,12 +362,21 @@ impl Lowerer<'_> {
                 .help("check the subscript, and the range of the loop")
                 .into()
         };
-        let view = match self.selection(subscript, &array.index)? {
+        let may_vary = self.context.running.is_some() && array.len() > 0;
+        let view = match self.selection(subscript, &array.index, may_vary)? {
+            Selection::Varying(key) => {
+                return self.choose_cell(&array, key, array_expr, subscripts);
+            }
             Selection::One(key) => {
-                let position = array
-                    .index
-                    .position(key)
-                    .ok_or_else(|| outside(self, key))?;
+                let position = match array.index.position(key) {
+                    Some(position) => position,
+                    // A search that would run off the end may well stop before it does.
+                    None if may_vary && self.guards.in_search() => {
+                        self.fail_under_guards();
+                        0
+                    }
+                    None => return Err(outside(self, key)),
+                };
                 return match rest.is_empty() {
                     true => Ok(Place::Cell(
                         Rc::clone(&array.store),
