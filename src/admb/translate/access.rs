@@ -1,0 +1,273 @@
+//! Which variables each step and function can read and write, through aliases and arguments too.
+
+use super::code::{Code, FunctionId, Head, Program, Role, Step, StepKind, VariableId, walk_steps};
+
+/// A set of variables.
+#[derive(Clone, Default, PartialEq)]
+pub struct Set(Vec<u64>);
+
+impl Set {
+    pub fn of(variables: impl IntoIterator<Item = VariableId>) -> Self {
+        let mut set = Self::default();
+        variables
+            .into_iter()
+            .for_each(|variable| set.insert(variable));
+        set
+    }
+
+    pub fn contains(&self, variable: VariableId) -> bool {
+        self.0
+            .get(variable / 64)
+            .is_some_and(|word| word >> (variable % 64) & 1 == 1)
+    }
+
+    pub fn insert(&mut self, variable: VariableId) {
+        self.0.resize(self.0.len().max(variable / 64 + 1), 0);
+        self.0[variable / 64] |= 1 << (variable % 64);
+    }
+
+    pub fn remove(&mut self, variable: VariableId) {
+        if let Some(word) = self.0.get_mut(variable / 64) {
+            *word &= !(1 << (variable % 64));
+        }
+    }
+
+    /// Adds the other's members, and says whether any was new.
+    pub fn add(&mut self, other: &Set) -> bool {
+        self.0.resize(self.0.len().max(other.0.len()), 0);
+        let mut grew = false;
+        for (word, other) in self.0.iter_mut().zip(&other.0) {
+            grew |= other & !*word != 0;
+            *word |= other;
+        }
+        grew
+    }
+
+    pub fn subtract(&mut self, other: &Set) {
+        self.0
+            .iter_mut()
+            .zip(&other.0)
+            .for_each(|(word, other)| *word &= !other);
+    }
+
+    pub fn common(&self, other: &Set) -> Set {
+        Set(self
+            .0
+            .iter()
+            .zip(&other.0)
+            .map(|(word, other)| word & other)
+            .collect())
+    }
+
+    pub fn meets(&self, other: &Set) -> bool {
+        self.0
+            .iter()
+            .zip(&other.0)
+            .any(|(word, other)| word & other != 0)
+    }
+
+    pub fn members(&self) -> impl Iterator<Item = VariableId> {
+        let words = self.0.iter().enumerate().filter(|(_, word)| **word != 0);
+        words
+            .flat_map(|(at, _)| at * 64..(at + 1) * 64)
+            .filter(|variable| self.contains(*variable))
+    }
+}
+
+/// What a step's own expressions touch, apart from what the functions that they call do.
+#[derive(Default)]
+pub struct Touched {
+    pub reads: Set,
+    pub writes: Set,
+    pub calls: Vec<FunctionId>,
+}
+
+pub struct Access {
+    /// For each variable, itself and every variable whose cells it can stand for.
+    shares: Vec<Set>,
+    /// Variables that some step changes, other than by declaring them.
+    pub written: Set,
+    /// For each function, what a call of it can change.
+    pub function_writes: Vec<Set>,
+    /// Whether the main body leads to each function.
+    pub reached: Vec<bool>,
+}
+
+impl Access {
+    pub fn new(program: &Program) -> Self {
+        let reached = reached(program);
+        let mut steps = Vec::new();
+        for (body, _) in program
+            .bodies()
+            .zip(reached.iter().chain([&true]))
+            .filter(|(_, reached)| **reached)
+        {
+            walk_steps(body, &mut |step| steps.push(step));
+        }
+        let links = links(program, &steps);
+        let mut access = Self {
+            shares: closure(program, &links),
+            written: Set::default(),
+            function_writes: Vec::new(),
+            reached,
+        };
+        for step in &steps {
+            if !matches!(step.kind, StepKind::Declare(..) | StepKind::Alias(..))
+                || step.codes()[0].has_effects()
+            {
+                access.written.add(&access.touched(step).writes);
+            }
+        }
+        // An argument that is only read is as good as a copy, and the call itself reads it.
+        let changed = |(variable, _): &&(VariableId, VariableId)| {
+            program.variables[*variable].role != Role::Argument
+                || access.written.contains(*variable)
+        };
+        let links: Vec<_> = links.iter().filter(changed).copied().collect();
+        access.shares = closure(program, &links);
+        access.find_function_writes(program);
+        access
+    }
+
+    fn find_function_writes(&mut self, program: &Program) {
+        let mut calls = Vec::new();
+        for (caller, function) in program.functions.iter().enumerate() {
+            let (mut writes, mut own) =
+                (Set::default(), Set::of(function.arguments.iter().copied()));
+            walk_steps(&function.body, &mut |step| {
+                let touched = self.touched(step);
+                writes.add(&touched.writes);
+                calls.extend(touched.calls.into_iter().map(|callee| (caller, callee)));
+                if let StepKind::Declare(local, _) | StepKind::Alias(local, _) = step.kind {
+                    own.insert(local);
+                }
+            });
+            writes.subtract(&own);
+            self.function_writes.push(writes);
+        }
+        while calls.iter().rev().fold(false, |grew, (caller, callee)| {
+            let inner = self.function_writes[*callee].clone();
+            self.function_writes[*caller].add(&inner) | grew
+        }) {}
+    }
+
+    pub fn touched(&self, step: &Step) -> Touched {
+        let mut touched = Touched::default();
+        let mut codes = step.codes();
+        match &step.kind {
+            StepKind::Declare(variable, _) | StepKind::Alias(variable, _) => {
+                touched.writes.insert(*variable)
+            }
+            StepKind::For(counter, ..) => _ = touched.writes.add(&self.shares[*counter]),
+            StepKind::Assign(target, operator, _) => {
+                self.write(target, &mut touched);
+                if *operator == "=" && target.as_variable().is_some() {
+                    codes.remove(0);
+                }
+            }
+            StepKind::Repoint(target, _) => self.write(target, &mut touched),
+            _ => {}
+        }
+        codes
+            .into_iter()
+            .for_each(|code| self.visit(code, &mut touched));
+        touched
+    }
+
+    pub fn visit(&self, code: &Code, touched: &mut Touched) {
+        code.walk(&mut |part| match part.head {
+            Head::Variable(variable) => _ = touched.reads.add(&self.shares[variable]),
+            Head::Written => self.write(part, touched),
+            Head::Call(function) => touched.calls.push(function),
+            _ => {}
+        });
+    }
+
+    fn write(&self, target: &Code, touched: &mut Touched) {
+        if let Some(variable) = target.base() {
+            touched.writes.add(&self.shares[variable]);
+        }
+    }
+
+    /// Everything that running these steps can change.
+    pub fn writes(&self, steps: &[Step]) -> Set {
+        let mut writes = Set::default();
+        walk_steps(steps, &mut |step| {
+            let touched = self.touched(step);
+            writes.add(&touched.writes);
+            touched
+                .calls
+                .iter()
+                .for_each(|callee| _ = writes.add(&self.function_writes[*callee]));
+        });
+        writes
+    }
+
+    pub fn is_alone(&self, variable: VariableId) -> bool {
+        self.shares[variable].members().count() == 1
+    }
+}
+
+fn reached(program: &Program) -> Vec<bool> {
+    let mut reached = vec![false; program.functions.len()];
+    let mut pending = vec![&program.main];
+    while let Some(body) = pending.pop() {
+        let mut visit = |part: &Code| {
+            if let Head::Call(function) = part.head
+                && !std::mem::replace(&mut reached[function], true)
+            {
+                pending.push(&program.functions[function].body);
+            }
+        };
+        walk_steps(body, &mut |step| {
+            step.codes()
+                .into_iter()
+                .for_each(|code| code.walk(&mut visit))
+        });
+    }
+    reached
+}
+
+/// Each alias or argument, with a variable whose cells it is given.
+fn links(program: &Program, steps: &[&Step]) -> Vec<(VariableId, VariableId)> {
+    let mut links = Vec::new();
+    for step in steps {
+        if let StepKind::Alias(alias, view) = &step.kind {
+            links.extend(view.base().map(|base| (*alias, base)));
+        }
+        let mut visit = |part: &Code| {
+            let Head::Call(function) = part.head else {
+                return;
+            };
+            for (argument, given) in program.functions[function]
+                .arguments
+                .iter()
+                .zip(&part.parts)
+            {
+                let of = &program.variables[*argument].of;
+                let shared = of.rank > 0 || of.reference && !of.constant;
+                links.extend(
+                    given
+                        .base()
+                        .filter(|_| shared)
+                        .map(|base| (*argument, base)),
+                );
+            }
+        };
+        step.codes()
+            .into_iter()
+            .for_each(|code| code.walk(&mut visit));
+    }
+    links
+}
+
+fn closure(program: &Program, links: &[(VariableId, VariableId)]) -> Vec<Set> {
+    let mut shares: Vec<_> = (0..program.variables.len())
+        .map(|variable| Set::of([variable]))
+        .collect();
+    while links.iter().fold(false, |grew, (from, to)| {
+        let further = shares[*to].clone();
+        shares[*from].add(&further) | grew
+    }) {}
+    shares
+}

@@ -1,0 +1,488 @@
+//! One small template for each rule. Expected values are worked by hand, or are what ADMB 13.2 prints.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::admb::run::tests::library::{ADMB, HEAD};
+use crate::admb::{Loaded, load};
+use crate::data::Files;
+use crate::diagnostic::Diagnostics;
+use crate::lower::Options;
+
+/// Declarations for every rule: `x` is 3, 1, 4; `a` is 1.5; `u` is 0.5, 1.25, 3.
+const PREAMBLE: &str = "DATA_SECTION
+  init_ivector sizes(1,2)
+  init_vector x(1,3)
+  init_matrix ragged(1,2,1,sizes)
+  init_int two
+  int i
+PARAMETER_SECTION
+  init_number a
+  init_vector u(1,3,2)
+  init_number held(-1)
+  vector v(1,3)
+  number b
+  sdreport_number shown
+  objective_function_value f
+PROCEDURE_SECTION
+";
+
+fn load_text(template: &str, data: &str, starts: &str) -> Result<Loaded, Diagnostics> {
+    let files = Files::default()
+        .with("model.tpl", template)
+        .with("model.dat", data)
+        .with("model.pin", starts);
+    load(Path::new("model.tpl"), None, None, Arc::new(files))
+}
+
+fn try_procedure(code: &str) -> Result<Loaded, Diagnostics> {
+    let heading = |line: &str| line.starts_with("FUNCTION") || line.ends_with("_SECTION");
+    let lines = code
+        .lines()
+        .map(|line| format!("{}{line}\n", if heading(line) { "" } else { "  " }));
+    load_text(
+        &format!("{PREAMBLE}{}", lines.collect::<String>()),
+        "1 2  3 1 4  7 8 9  2",
+        "1.5  0.5 1.25 3  4",
+    )
+}
+
+#[track_caller]
+fn procedure(code: &str) -> Loaded {
+    try_procedure(code).unwrap_or_else(|errors| panic!("{code}\n{errors}"))
+}
+
+#[track_caller]
+fn objective_in(loaded: &Loaded, phase: Option<u32>) -> f64 {
+    let model = loaded.spec.lower(&Options {
+        phase,
+        ..Options::default()
+    });
+    let model = model.unwrap_or_else(|errors| panic!("{}\n{errors}", loaded.translation.text));
+    model.values_at(&model.start(), &[])[model.objective.index()]
+}
+
+#[track_caller]
+fn check(rules: &[(&str, f64)]) {
+    for (code, expected) in rules {
+        let loaded = procedure(code);
+        let found = objective_in(&loaded, None);
+        assert!(
+            (found - expected).abs() < 1e-9,
+            "{code}\ngives {found}, not {expected}:\n{}",
+            loaded.translation.text
+        );
+    }
+}
+
+#[test]
+fn the_library_gives_what_admb_gives() {
+    for (expression, expected) in ADMB
+        .iter()
+        .filter(|(expression, _)| !expression.contains("rng"))
+    {
+        let template = format!("{HEAD}  pen = 0; f = {expression};\n");
+        let loaded = load_text(&template, "3 1 4", "1.5  0.5 1.25 3  4 1 2 0.5 3 1 2 1 6");
+        let found = objective_in(&loaded.unwrap_or_else(|errors| panic!("{errors}")), None);
+        // ADMB's `gammln` of data is a short series, off by up to 2e-10.
+        assert!(
+            (found - expected).abs() <= 1e-9 * expected.abs(),
+            "{expression} is {found}, not {expected}"
+        );
+    }
+}
+
+#[test]
+fn integers_divide_and_truncate_as_in_cpp() {
+    check(&[
+        ("f = a + 1/2 + 7/two + 7./two;", 8.0),
+        ("f = a * (-7/two) + (-7 % two);", -5.5),
+        ("int n = x(1) * 0.9; n += 0.9; n /= 2; f = a * n;", 1.5),
+        (
+            "f = a * (double) two / 4 + int(-x(1) / 2) + u(x(1) - 0.5);",
+            1.0,
+        ),
+        (
+            "f = a * (two > 1 ? 7 : 8) / 2 + (two > 1 ? 7 : 8) / 2 + 010;",
+            16.25,
+        ),
+        (
+            "f = a * half(7.9);\nFUNCTION int half(int n)\nreturn n / 2.0;",
+            4.5,
+        ),
+        ("int n = value(a) * 2; f = n + a;", 4.5),
+    ]);
+}
+
+#[test]
+fn operators_group_as_in_cpp() {
+    check(&[
+        (
+            "f = 8 - (a - 1) - 2 / (a * 2) * 3 + -square(a) + pow(-a, 2) - -1;",
+            6.5,
+        ),
+        (
+            "f = a * (!two == 0) + (1 < two < 2) + (0 || two && 3);",
+            3.5,
+        ),
+        ("f = b = 2 * a; f += b;", 6.0),
+        ("int k = 1; f = u(k++); f += u(++k) * k;", 9.5),
+    ]);
+}
+
+#[test]
+fn arrays_keep_their_ranges_and_share_their_cells() {
+    check(&[
+        (
+            "v = 0; v(2,3) = ++elem_prod(u(1,2), x(1,2)); f = v * x;",
+            6.5,
+        ),
+        ("v = u; v(2,3) = ++v(1,2); f = v(3) + v.indexmin();", 2.25),
+        ("v = u; ++v; f = v(2); --v; f += v(3);", 3.5),
+        ("v = u; f = v(2,3).shift(7)(8) + v(1);", 3.5),
+        ("v = u; dvar_vector w = v; w(1) = 9; f = v(1);", 9.0),
+        ("v = u; dvar_vector w(1,3); w = v; w(1) = 9; f = v(1);", 0.5),
+        ("dvar_vector w = x; w(1) = a; f = x(1) + w(1);", 4.5),
+        ("b = a; dvariable c = b; c = 9; f = b;", 1.5),
+        (
+            "dvar_vector w; w = u(2,3); w(2) = 1; f = w.indexmin() + u(2) + w(2);",
+            4.25,
+        ),
+        (
+            "f = a * (sum(ragged) + ragged(2).indexmax() + size_count(ragged));",
+            43.5,
+        ),
+        (
+            "dvar_matrix m(1,2,1,sizes); m = a; f = sum(m) + m.rowmax();",
+            6.5,
+        ),
+        ("f = sum(u(sizes));", 1.75),
+        (
+            "dvar_matrix m(1,3,0,1); m = 1; m.colfill(0, u); m(1).fill_seqadd(5, 2); f = sum(m) + m.colmin();",
+            18.25,
+        ),
+        ("double c[3] = {1, 2}; f = a * c[1] + c[2];", 3.0),
+    ]);
+}
+
+#[test]
+fn loops_end_and_leave_their_counters_as_in_cpp() {
+    check(&[
+        ("for (i = 1; i < 3; i++) f += u(i);\nf += i;", 4.75),
+        ("for (i = 5; i <= two; i++) f += 1;\nf += a * i;", 7.5),
+        (
+            "for (i = 1; i <= 3; i++) { if (x(i) == 1) break; }\nf = u(i);",
+            1.25,
+        ),
+        (
+            "for (i = 1; i <= 3; i++) { if (x(i) == 4) continue; f += u(i); }\nf += i;",
+            5.75,
+        ),
+        (
+            "for (i = 3; i >= 1; i -= 1) { if (i == 2) continue; f += u(i); }",
+            3.5,
+        ),
+        ("for (i = 1; i <= 3; i++) { f += u(i); i++; }", 3.5),
+        (
+            "for (i = 1; i <= 3; i++) add();\nFUNCTION add\nf += u(i);",
+            4.75,
+        ),
+        (
+            "for (i = 1; i <= 3; i++) add();\nFUNCTION add\nfor (i = 1; i <= 2; i++) f += u(i);",
+            1.75,
+        ),
+        (
+            "int n = 3; for (int k = 1; k <= n; k++) { f += u(k); n--; }",
+            1.75,
+        ),
+        ("for (int k = 1; k <= x(1) - 0.5; k++) f += u(k);", 1.75),
+        (
+            "int k = 0; do { k++; if (k == 1) continue; f += u(k); } while (k < 2);",
+            1.25,
+        ),
+        ("b = a; while (b < 10) b *= 2;\nf = b;", 12.0),
+    ]);
+}
+
+#[test]
+fn a_switch_falls_through() {
+    check(&[
+        (
+            "switch (two) { case 1: f += 1; case 2: f += a; case 3: f += 10; break; default: f += 100; }",
+            11.5,
+        ),
+        (
+            "for (i = 1; i <= 3; i++) switch (i) { default: f += a; case 1: if (i == 2) break; f += 10; }",
+            23.0,
+        ),
+    ]);
+}
+
+#[test]
+fn branches_on_parameters_are_taken_at_each_evaluation() {
+    check(&[
+        (
+            "for (i = 1; i <= 3; i++) if (u(i) > a) f += u(i); else f -= 1;",
+            1.0,
+        ),
+        ("f = 1; if (a > 1) return; f = log(-a);", 1.0),
+        (
+            "for (i = 1; i <= 3; i++) { f += u(i); if (f > 1) break; }",
+            1.75,
+        ),
+        (
+            "int best = 1; for (i = 2; i <= 3; i++) if (u(i) > u(best)) best = i;\nf = a * x(best);",
+            6.0,
+        ),
+        ("v = 0; v(int(value(a)) + 1) = a; f = v * x;", 1.5),
+    ]);
+}
+
+#[test]
+fn functions_take_arguments_as_in_cpp() {
+    check(&[
+        (
+            "b = 1; twice(b, a); f = b;\nFUNCTION void twice(dvariable& to, dvariable by)\nby *= 2; to *= by;",
+            3.0,
+        ),
+        (
+            "v = u; clear(v); f = sum(v);\nFUNCTION void clear(dvar_vector w)\nw(1) = 0;",
+            4.25,
+        ),
+        (
+            "f = g(a) + g(2.0) + g(u);\nFUNCTION dvariable g(const dvariable& y)\nreturn y;\nFUNCTION double g(double y)\nreturn 10;\nFUNCTION dvariable g(const dvar_vector& y)\nreturn y(3);",
+            14.5,
+        ),
+        (
+            "f = dnorm(a, 0., 1.) + exp(0.);\nFUNCTION dvariable dnorm(const prevariable& y, double m, double s)\nreturn y;",
+            2.5,
+        ),
+        (
+            "f = twice(a) + sum(twice(u)) + SQUARE(1 + 1);\nGLOBALS_SECTION\n#define SQUARE(y) y * y\ntemplate <class T> T twice(const T& y) { return 2 * y; }",
+            15.5,
+        ),
+        (
+            "f = a * scale;\nGLOBALS_SECTION\n#if defined(NOWHERE) || 2 < 1\ndouble scale = 1;\n#else\ndouble scale = 4;\n#endif",
+            6.0,
+        ),
+        (
+            "f = adromb(&model_parameters::h, 0., 2., 3);\nFUNCTION dvariable h(const dvariable& z)\nreturn a * z * z * z;",
+            6.0,
+        ),
+    ]);
+}
+
+#[test]
+fn names_that_redd_reserves_or_that_cpp_hides_stay_apart() {
+    check(&[
+        (
+            "dvariable var = a, in = 2, inf = 3; f = var * in + inf;",
+            6.0,
+        ),
+        (
+            "dvariable c = 1; { dvariable c = a; f += c; } { dvariable x = 5; f += x; } f += c + x(1);",
+            10.5,
+        ),
+    ]);
+}
+
+#[test]
+fn the_procedure_may_change_data_and_parameters() {
+    check(&[("x(1) = 10; held = 2 * a; f = sum(x) + held;", 18.0)]);
+}
+
+#[test]
+fn phases_switch_terms() {
+    let loaded = procedure(
+        "f = a + current_phase(); if (active(u)) f += 10; if (last_phase()) f += 100; if (active(held)) f += 1000;",
+    );
+    assert_eq!(
+        [1, 2].map(|phase| objective_in(&loaded, Some(phase))),
+        [2.5, 113.5]
+    );
+}
+
+#[test]
+fn code_for_standard_errors_does_not_disturb_the_objective() {
+    let loaded = procedure("b = a; if (sd_phase()) { b *= 10; shown = b; } f = b;");
+    let model = loaded.spec.lower(&Options::default()).unwrap();
+    let values = model.values_at(&model.start(), &[]);
+    assert_eq!(values[model.objective.index()], 1.5);
+    assert_eq!(values[model.reports[0].nodes[0].index()], 15.0);
+}
+
+#[test]
+fn a_value_from_the_evaluation_before_is_used_with_a_warning() {
+    let loaded = procedure("f = b + 1; b = 2 * a;");
+    assert_eq!(objective_in(&loaded, None), 4.0);
+    assert_eq!(loaded.warnings[0].code, "admb_carried_state");
+}
+
+#[test]
+fn what_cannot_affect_the_objective_may_be_any_cpp() {
+    check(&[
+        (
+            "f = a; ofstream out(\"x\"); out << eigenvalues(v) << endl; system(\"ls\"); b = mystery(2);",
+            1.5,
+        ),
+        (
+            "f = a; if (mceval_phase() || two == 3) { std::vector<int> *p = new std::vector<int>[2]; f = (*p)[0]; goto out; }",
+            1.5,
+        ),
+        (
+            "f = a; for (i = 1; i <= 3; i++) if (x(i) > 9) f += mystery(a);",
+            1.5,
+        ),
+        (
+            "cout << more() << endl;\nFUNCTION int more()\nf += a; return 1;",
+            1.5,
+        ),
+    ]);
+}
+
+#[test]
+fn a_report_that_cannot_be_computed_is_left_out_with_a_warning() {
+    for code in [
+        "f = a; shown = mystery(2);",
+        "f = a; if (sd_phase()) shown = u(7);",
+    ] {
+        let loaded = procedure(code);
+        assert_eq!(objective_in(&loaded, None), 1.5);
+        assert_eq!(loaded.warnings[0].code, "admb_report_skipped");
+    }
+    insta::assert_snapshot!(procedure("f = a; shown = mystery(2);").warnings[0].render(false));
+}
+
+#[test]
+fn what_could_affect_the_objective_is_refused_at_its_line() {
+    let refused = [
+        "f = mystery(a);",
+        "mystery(b); f = a + b;",
+        "f = a; mystery();",
+        "dvariable* p = &b; b = 1; *p = a; f = b;",
+        "f = a; goto end;",
+        "f = a; if (two == 2) exit(1);",
+        "f = u(4);",
+        "static int n = 0; n++; f = a * n;",
+        "f = a;\n#include \"absent.cpp\"",
+        "f = (a;",
+        "f = a;\nPRIOR_SECTION\na ~ dnorm(0, 1)",
+        "f = a;\n#if 1 +\n#endif",
+        "#define TEN(y) y y y y y y y y y y\nTEN(TEN(TEN(TEN(TEN(TEN(TEN(TEN(;))))))))",
+        &format!("f = {}a{};", "(".repeat(101), ")".repeat(101)),
+    ];
+    let render = |code: &&str| {
+        let outcome = try_procedure(code).and_then(|loaded| loaded.spec.lower(&Options::default()));
+        outcome
+            .err()
+            .unwrap_or_else(|| panic!("{code} was accepted"))
+            .0[0]
+            .to_string()
+    };
+    insta::assert_snapshot!(refused.iter().map(render).collect::<Vec<_>>().join("\n"));
+}
+
+#[test]
+fn a_file_that_is_not_a_template_is_refused() {
+    let sections = "DATA_SECTION\nPARAMETER_SECTION\n  init_number a\nPROCEDURE_SECTION\n";
+    let texts = [
+        "",
+        "int main() {}",
+        sections,
+        &format!("{sections}INITIALIZATION_SECTION\n  a = = 2\n"),
+    ];
+    let render = |text: &&str| load_text(text, "", "1").err().unwrap().0[0].to_string();
+    insta::assert_snapshot!(texts.iter().map(render).collect::<Vec<_>>().join("\n"));
+}
+
+#[test]
+fn the_spec_keeps_names_and_comments() {
+    let template = "// A growth curve.
+DATA_SECTION
+  init_int nage  // oldest age
+  init_vector length(1,nage)  // mean length, cm
+  init_number unused
+PARAMETER_SECTION
+  init_bounded_number linf(0,200,2)  // asymptote
+  init_bounded_dev_vector dev(1,nage,-5,5)
+  sdreport_vector fitted(1,nage)
+  objective_function_value f
+PROCEDURE_SECTION
+  // Each age in turn.
+  for (int a=1; a<=nage; a++) fitted(a) = linf * (1 - exp(-0.2 * a)) + dev(a);
+  f = regression(length, fitted);  // concentrated
+";
+    let translation = load_text(template, "3  20 35 45  0", "100 0 0 0")
+        .unwrap()
+        .translation;
+    insta::assert_snapshot!(format!("{}{:?}", translation.text, translation.files));
+}
+
+proptest::proptest! {
+    #![proptest_config(proptest::test_runner::Config {
+        cases: 150,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    })]
+
+    #[test]
+    fn any_code_is_translated_or_refused(words in proptest::collection::vec(proptest::sample::select(WORDS), 0..14)) {
+        if let Err(errors) = try_procedure(&words.join(" ")).and_then(|loaded| loaded.spec.lower(&Options::default())) {
+            proptest::prop_assert!(errors.0.iter().all(|error| error.code != "syntax"), "{errors}");
+        }
+    }
+}
+
+const WORDS: &[&str] = &[
+    "f += a;",
+    "f +=",
+    "b =",
+    "v =",
+    "a;",
+    "u;",
+    "i;",
+    "a",
+    "u",
+    "v",
+    "x",
+    "i",
+    "ragged",
+    "(1)",
+    "(1,2)",
+    "(i)",
+    "(",
+    ")",
+    "{",
+    "}",
+    ";",
+    "*",
+    "+",
+    "/",
+    "++",
+    "<<",
+    "?",
+    ":",
+    ",",
+    "if (a > 1)",
+    "else",
+    "for (i=1;i<=3;i++)",
+    "while (b++ < 3)",
+    "break;",
+    "continue;",
+    "return;",
+    "switch (two) { case 2:",
+    "dvar_vector w",
+    "int k",
+    "= 2",
+    "sum(u)",
+    "mfexp",
+    ".shift(2)",
+    ".initialize();",
+    "g();",
+    "\nFUNCTION g\n",
+    "\n#define a u\n",
+    "\"",
+    "/*",
+    "é",
+];
