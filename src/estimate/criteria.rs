@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use serde::Serialize;
 
 use crate::distribution::{Family, Scale};
+use crate::minimise::{Minimum, Rest};
 use crate::model::{Model, Term, TermKind};
 
 #[derive(Clone, Debug, Serialize)]
@@ -22,15 +23,16 @@ pub struct Criteria {
 }
 
 impl Criteria {
-    pub(super) fn new(model: &Model, objective: f64, values: &[f64]) -> Self {
+    /// `values` holds every node's value at the minimum.
+    pub fn new(model: &Model, minimum: &Minimum, values: &[f64]) -> Self {
         let equalities = model
             .constraints
             .iter()
             .filter(|constraint| constraint.equality);
-        let parameters = (model
-            .coordinates
+        let parameters = (minimum
+            .rests
             .iter()
-            .filter(|each| !each.random && each.lower < each.upper)
+            .filter(|rest| **rest != Rest::Fixed)
             .count())
         .saturating_sub(
             equalities
@@ -42,7 +44,7 @@ impl Criteria {
             .iter()
             .filter(|term| term.kind == TermKind::Observe);
         let observations = observed.map(observations).sum();
-        let likelihood = likelihood(model, objective, observations, values);
+        let likelihood = likelihood(model, minimum.value, observations, values);
         let (aic, aicc) = likelihood.as_ref().map_or((None, None), |&(value, extra)| {
             let (k, n) = ((parameters + extra) as f64, observations as f64);
             let aic = 2.0 * (value + k);

@@ -2,11 +2,13 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::marginal::Integrated;
 use super::surface::{Joint, Surface};
 use super::{Estimate, Kind};
 use crate::derive::{Compiled, Evaluator};
 use crate::diagnostic::Diagnostics;
 use crate::graph::Node;
+use crate::laplace::Laplace;
 use crate::lower::Options;
 use crate::minimise::{self, Coordinate, Minimum, Precision, Relation, Warm};
 use crate::model::{Model, Quantity, Transform};
@@ -24,6 +26,9 @@ pub struct Engine {
     compiled: Compiled,
     relations: Arc<[Relation]>,
     outputs: Arc<OnceLock<Compiled>>,
+    /// The coordinates that are integrated out.
+    random: Arc<[usize]>,
+    laplace: Arc<OnceLock<Laplace>>,
 }
 
 /// One cell of an unknown or of a report.
@@ -84,6 +89,7 @@ impl<'a> Output<'a> {
             at_bound: false,
             fixed: self.fixed,
             gradient: None,
+            corrected: None,
         }
     }
 }
@@ -132,6 +138,10 @@ impl Engine {
             coordinates: coordinates.collect(),
             relations: relations.into(),
             outputs: Arc::default(),
+            random: (0..model.coordinates.len())
+                .filter(|&i| model.coordinates[i].random)
+                .collect(),
+            laplace: Arc::default(),
             spec: spec.clone(),
             options: options.clone(),
             model,
@@ -149,6 +159,33 @@ impl Engine {
                 Some(node),
             )
         }
+    }
+
+    /// Holds the unknowns of later phases at their starts.
+    pub(super) fn until_phase(mut self, phase: u32) -> Self {
+        let is_later = |i: usize| self.model.coordinates[i].phase > phase;
+        let each = self.coordinates.iter().enumerate();
+        self.coordinates = each
+            .map(|(i, each)| Coordinate {
+                fixed: each.fixed || is_later(i),
+                ..*each
+            })
+            .collect();
+        if self.random.iter().any(|&i| is_later(i)) {
+            self.random = self
+                .random
+                .iter()
+                .copied()
+                .filter(|&i| !is_later(i))
+                .collect();
+            self.laplace = Arc::default();
+        }
+        self
+    }
+
+    /// Whether a worker of one can search for the other.
+    pub(super) fn has_objective_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.laplace, &other.laplace)
     }
 
     pub fn outputs(&self) -> impl Iterator<Item = Output<'_>> {
@@ -179,8 +216,20 @@ impl Engine {
 
     /// Working memory for one thread.
     pub fn worker(&self) -> Worker {
+        let surface: Box<dyn Surface> = if self.random.is_empty() {
+            Box::new(self.joint())
+        } else {
+            let laplace = self
+                .laplace
+                .get_or_init(|| Laplace::new(&self.compiled, &self.random));
+            Box::new(Integrated::new(
+                laplace.marginal(&self.model.start()),
+                self.joint(),
+                &self.coordinates,
+            ))
+        };
         Worker {
-            surface: Box::new(self.joint()),
+            surface,
             outputs: None,
             data: None,
             engine: self.clone(),

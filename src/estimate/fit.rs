@@ -6,10 +6,14 @@ use rustc_hash::FxHashMap;
 
 use super::covariance::Covariance;
 use super::verdict::Verdict;
-use super::{ActiveConstraint, Criteria, Engine, Fit, ResidualCheck, TermValue, Worker, residuals};
+use super::{
+    ActiveConstraint, Criteria, Engine, Estimate, Fit, ResidualCheck, Status, TermValue, Worker,
+    residuals,
+};
 use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::laplace::Failure;
 use crate::lower::Options;
-use crate::minimise::{Coordinate, Counts, Minimum, Outcome, Precision};
+use crate::minimise::{Counts, Minimum, Outcome, Precision};
 use crate::model::{Member, Model, Shape};
 use crate::spec::Spec;
 
@@ -122,7 +126,7 @@ impl Engine {
         };
         let minimum = self.worker().optimise(&phases, x);
         if minimum.outcome == Outcome::BadStart {
-            return Err(self.explain_start(&minimum.x).into());
+            return Err(self.explain_search(&minimum.x).into());
         }
         Ok(Optimum {
             engine: self.clone(),
@@ -141,29 +145,21 @@ impl Engine {
             phases = (phases.first().copied().unwrap_or(last)..last).collect();
         }
         let engine = |phase: u32| {
-            let mut engine = self.clone();
-            if self.model.reads_phase {
-                engine = Engine::new(
-                    &self.spec,
-                    &Options {
-                        phase: Some(phase),
-                        ..self.options.clone()
-                    },
-                )?;
-            }
-            let each = self.coordinates.iter().zip(coordinates);
-            engine.coordinates = each
-                .map(|(searched, declared)| Coordinate {
-                    fixed: searched.fixed || declared.phase > phase,
-                    ..*searched
-                })
-                .collect();
-            Ok(engine)
+            let options = Options {
+                phase: Some(phase),
+                ..self.options.clone()
+            };
+            let engine = if self.model.reads_phase {
+                Engine::new(&self.spec, &options)?
+            } else {
+                self.clone()
+            };
+            Ok(engine.until_phase(phase))
         };
         phases.into_iter().map(engine).collect()
     }
 
-    /// Why the objective or its gradient is not finite at `x`.
+    /// Why the joint objective or its gradient is not finite at `x`.
     pub fn explain_start(&self, x: &[f64]) -> Diagnostic {
         let model = &self.model;
         let values = model.values_at(x, &[]);
@@ -175,13 +171,35 @@ impl Engine {
         outputs
             .find_map(|&node| model.explain(&values, node))
             .unwrap_or_else(|| {
-                let cause = match model.has_random_effects() {
-                    true => "the random effects have no single mode at the start values",
-                    false => "the objective or its gradient is not finite at the start values",
-                };
-                Diagnostic::error("bad_start", cause)
+                let message =
+                    "the objective or one of its derivatives is not finite at the start values";
+                Diagnostic::error("bad_start", message)
                     .help("give start values nearer to what you expect")
             })
+    }
+
+    /// The same for the objective that is searched, which may have no modes to integrate about.
+    fn explain_search(&self, x: &[f64]) -> Diagnostic {
+        let mut surface = self.worker().surface;
+        surface.restart(x);
+        surface.gradient(x, &mut vec![0.0; x.len()]);
+        let (input, trouble) = match surface.failure() {
+            Some((Failure::Flat(input), _)) => {
+                (input, "the objective is level, or curves down, along")
+            }
+            Some((Failure::Moving(input), _)) => {
+                (input, "the search for their mode does not settle in")
+            }
+            Some((Failure::NotFinite, reached)) => return self.explain_start(reached),
+            None => return self.explain_start(x),
+        };
+        let coordinate = &self.model.coordinates[input];
+        let quantity = &self.model.unknowns[coordinate.unknown].quantity;
+        let name = quantity.cell_name(coordinate.cell);
+        let message = format!(
+            "the random effects cannot be integrated out at the start values: {trouble} `{name}`"
+        );
+        Diagnostic::error("no_mode", message).at(&quantity.span, "").help("give every cell a `process` or an observation, the first of a series too, or try other start values")
     }
 }
 
@@ -190,7 +208,7 @@ impl Worker {
     pub fn optimise(&mut self, phases: &[Engine], mut x: Vec<f64>) -> Minimum {
         let mut counts = Counts::default();
         for phase in phases {
-            let found = if std::sync::Arc::ptr_eq(&phase.model, &self.engine.model) {
+            let found = if phase.has_objective_of(&self.engine) {
                 self.search(&phase.coordinates, &x, Precision::Rough, None)
             } else {
                 phase
@@ -208,6 +226,18 @@ impl Worker {
         }
         minimum.counts += counts;
         minimum
+    }
+
+    /// The verdict and the estimates with their standard errors, on this worker's data.
+    pub fn assess(&mut self, minimum: &Minimum) -> (Status, Vec<Estimate>) {
+        let covariance = Covariance::new(self, minimum);
+        let values = self.values(&minimum.x);
+        let each = self.engine.outputs().zip(values);
+        let mut estimates: Vec<_> = each.map(|(output, value)| output.estimate(value)).collect();
+        (
+            Verdict::new(self, minimum, &covariance, &mut estimates).status,
+            estimates,
+        )
     }
 
     /// Each simplex, as a range of outputs, with its first coordinate.
@@ -284,7 +314,7 @@ impl Optimum {
             estimates,
             active_constraints: active_constraints(model, &self.multipliers),
             problems,
-            criteria: Criteria::new(model, self.value, &values),
+            criteria: Criteria::new(model, &self.minimum, &values),
             residual_checks: ResidualCheck::all(model, &residuals),
             residuals,
             level: covariance.level(&self.minimum),

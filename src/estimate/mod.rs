@@ -6,6 +6,7 @@ mod criteria;
 mod engine;
 mod evaluation;
 mod fit;
+mod marginal;
 pub mod residuals;
 mod result;
 mod surface;

@@ -58,6 +58,9 @@ pub struct Estimate {
     /// Only from an evaluation, for a parameter or a random effect.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gradient: Option<f64>,
+    /// Only after [`Fit::correct_bias`], for a report.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub corrected: Option<f64>,
 }
 
 impl Estimate {
@@ -143,6 +146,18 @@ impl Fit {
     /// The value of every node of the model's graph at the estimates.
     pub fn values(&self) -> Vec<f64> {
         self.model().values_at(&self.optimum.x, &[])
+    }
+
+    /// Gives each report its mean over the random effects, by the epsilon method. Without any, does nothing.
+    pub fn correct_bias(&mut self) {
+        let (mut worker, mut x) = (self.engine().worker(), self.optimum.x.clone());
+        worker.surface.restart(&x);
+        worker.surface.complete(&mut x);
+        let (outputs, surface) = worker.outputs_at(&x);
+        let means = surface.corrected(outputs).unwrap_or_default();
+        for (estimate, mean) in self.estimates.iter_mut().zip(means) {
+            estimate.corrected = (estimate.kind == Kind::Report).then_some(mean);
+        }
     }
 
     /// A matrix that, times its transpose, is the covariance of the coordinates through the parameters.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use crate::derive::{Compiled, Evaluator};
+use crate::laplace::Failure;
 use crate::minimise::{Effort, Objective, Relation};
 
 /// The joint objective, or the marginal one. Vectors run over all coordinates, random ones included.
@@ -26,6 +27,16 @@ pub trait Surface: Objective + Send {
 
     /// Adds the variance that each output would have if the parameters were known.
     fn add_conditional_variances(&mut self, _outputs: &mut Evaluator, _variances: &mut [f64]) {}
+
+    /// The mean of each output over the random effects, by the epsilon method.
+    fn corrected(&mut self, _outputs: &mut Evaluator) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// Why the last evaluation found no modes, and how far it got.
+    fn failure(&self) -> Option<(Failure, &[f64])> {
+        None
+    }
 }
 
 pub struct Joint {

@@ -110,14 +110,35 @@ impl Search {
                     break;
                 }
             }
-            self.drifts[i] = match sides {
-                [Side::Level, Side::Rises] => Some(Rest::Falling),
-                [Side::Rises, Side::Level] => Some(Rest::Rising),
-                [Side::Level, Side::Level] => Some(Rest::Flat),
-                _ => None,
+            let (drift, bound) = match sides {
+                [Side::Level, Side::Rises] => (Rest::Falling, coordinate.lower),
+                [Side::Rises, Side::Level] => (Rest::Rising, coordinate.upper),
+                [Side::Level, Side::Level] => (Rest::Flat, f64::INFINITY),
+                _ => continue,
             };
+            if bound.is_infinite() {
+                self.drifts[i] = Some(drift);
+            } else if self.point.x[i] != bound {
+                let reached = self.slide(merit, i, bound);
+                self.drifts[i] = (!reached).then_some(Rest::Flat);
+                moved |= reached;
+            }
         }
         moved
+    }
+
+    /// Finishes a drift that has a bound to end on, unless the way there is exactly level.
+    fn slide(&mut self, merit: &mut Merit, i: usize, bound: f64) -> bool {
+        let downhill = self.point.gradient[i] * (bound - self.point.x[i]) < 0.0;
+        self.trial.x.copy_from_slice(&self.point.x);
+        self.trial.x[i] = bound;
+        let reached = downhill
+            && self.trial.evaluate(merit)
+            && self.trial.value <= self.point.value + self.noise();
+        if reached {
+            swap(&mut self.point, &mut self.trial);
+        }
+        reached
     }
 
     fn explore(&mut self, merit: &mut Merit, i: usize, stride: f64, reach: f64) -> Side {
@@ -127,6 +148,11 @@ impl Search {
         // In strides: the furthest distance known to be level, and the nearest known not to be.
         let (mut level, mut beyond) = (0.0, f64::INFINITY);
         let mut rose = false;
+        let mut penalty = 0.0;
+        if merit.is_constrained() {
+            self.trial.evaluate(merit);
+            penalty = merit.penalty;
+        }
         let mut distance = 1.0;
         loop {
             self.trial.x[i] = coordinate.clamp(origin + distance * stride);
@@ -138,7 +164,8 @@ impl Search {
                 level = distance;
             } else {
                 beyond = distance;
-                rose = finite;
+                // Meeting a distant constraint says no more of the coordinate than meeting a bound.
+                rose = finite && change - (merit.penalty - penalty) > margin;
             }
             if beyond.is_infinite() {
                 if distance * stride.abs() >= reach {

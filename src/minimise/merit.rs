@@ -54,6 +54,8 @@ pub struct Merit<'a> {
     pub values: Vec<f64>,
     /// The constraints that were broken when the objective was last found not to exist.
     pub walls: Vec<bool>,
+    /// The sum of the penalties, as last evaluated.
+    pub penalty: f64,
     weights: Vec<f64>,
     pull: Vec<f64>,
 }
@@ -83,6 +85,7 @@ impl<'a> Merit<'a> {
             counts: Counts::default(),
             values: vec![0.0; penalties.len()],
             walls: vec![false; penalties.len()],
+            penalty: 0.0,
             weights: vec![0.0; penalties.len()],
             pull: vec![0.0; if penalties.is_empty() { 0 } else { start.len() }],
             penalties,
@@ -132,7 +135,7 @@ impl<'a> Merit<'a> {
     pub fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> f64 {
         self.place(x);
         self.counts.gradients += 1;
-        let penalty = self.weigh();
+        self.penalty = self.weigh();
         let value = self.objective.gradient(&self.x, &mut self.gradient);
         if !value.is_finite() {
             for (wall, value) in self.walls.iter_mut().zip(&self.values) {
@@ -145,7 +148,7 @@ impl<'a> Merit<'a> {
         for (entry, &coordinate) in gradient.iter_mut().zip(self.searched.iter()) {
             *entry = self.gradient[coordinate];
         }
-        value + penalty
+        value + self.penalty
     }
 
     /// The Hessian of the objective and the weighted constraints, without the penalties' stiffness.

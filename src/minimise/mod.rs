@@ -8,6 +8,7 @@ mod constrained;
 mod curvature;
 pub mod dense;
 mod escape;
+mod finish;
 mod kink;
 mod line;
 mod memory;

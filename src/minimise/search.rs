@@ -15,8 +15,6 @@ use super::{Coordinate, Effort, Outcome, Precision, Rest};
 pub const RADIUS: f64 = 3.0;
 /// A decrement that still counts as a minimum when rounding allows no further step.
 pub const TOLERABLE: f64 = 1e-6;
-/// How often a search may start afresh from a saddle, a plateau or a crease.
-const MOST_ESCAPES: usize = 40;
 /// A value that only an objective with no minimum reaches.
 const BOTTOMLESS: f64 = -1e60;
 
@@ -42,7 +40,7 @@ struct Cycle {
     /// In gradients.
     spent: f64,
     first_value: f64,
-    first_decrement: f64,
+
     least_decrement: f64,
     /// Steps in a row that lowered neither the value nor the decrement.
     idle: usize,
@@ -66,16 +64,18 @@ pub struct Search {
     pub work: Vec<f64>,
     pub effort: Effort,
     memory: Memory,
-    precision: Precision,
+    pub precision: Precision,
     /// The Hessian is that of the present point.
     pub fresh: bool,
-    renew: bool,
+    pub renew: bool,
     cycle: Cycle,
-    idle_cycles: usize,
+    pub idle_cycles: usize,
+    /// From any Hessian since the value last fell.
+    least_decrement: f64,
     /// Lengthens the cycles while Newton steps disappoint, as they do beside a crease.
     patience: f64,
     steps_since_factor: usize,
-    escapes: usize,
+    pub escapes: usize,
     largest_value: f64,
     outcome: Option<Outcome>,
 }
@@ -111,6 +111,7 @@ impl Search {
             renew: false,
             cycle: Cycle::default(),
             idle_cycles: 0,
+            least_decrement: f64::INFINITY,
             patience: 1.0,
             steps_since_factor: usize::MAX / 2,
             escapes: 0,
@@ -127,7 +128,7 @@ impl Search {
         self.largest_value = self.largest_value.max(self.point.value.abs());
         (self.precision, self.outcome, self.fresh) = (precision, None, false);
         (self.idle_cycles, self.escapes) = (0, 0);
-        self.decrement = f64::INFINITY;
+        (self.decrement, self.least_decrement) = (f64::INFINITY, f64::INFINITY);
         self.begin_cycle();
         let limit = 5000 + 100 * self.point.x.len() as u64;
         let finished = Executor::new(merit, &mut *self)
@@ -178,7 +179,7 @@ impl Search {
     }
 
     /// The decrement to aim for, and the one to accept from an exact Hessian.
-    fn tolerances(&self) -> (f64, f64) {
+    pub fn tolerances(&self) -> (f64, f64) {
         let exact = self.effort.accuracy < 1e-10;
         let (aim, accept) = match self.precision {
             Precision::Rough => (1e-6, 1e-4),
@@ -190,7 +191,7 @@ impl Search {
     }
 
     /// The decrement that the last few bits of the coordinates account for.
-    fn rounding(&self) -> f64 {
+    pub fn rounding(&self) -> f64 {
         self.factor().map_or(0.0, |factor| {
             let each = self.point.x.iter().zip(&factor.scale).zip(&self.held);
             each.filter(|(_, held)| !**held)
@@ -220,7 +221,9 @@ impl Search {
             if self.idle_cycles >= 2 {
                 return self.rescue(merit);
             }
-        } else if self.decrement <= aim || self.cycle.idle >= 4 {
+        } else if self.decrement <= aim
+            || self.cycle.idle as f64 >= 4.0 + 0.05 * self.effort.hessian
+        {
             if self.decrement <= aim && self.needs_no_proof(accept) {
                 return self.finish(merit);
             }
@@ -331,7 +334,7 @@ impl Search {
     fn begin_cycle(&mut self) {
         self.cycle = Cycle {
             first_value: self.point.value,
-            first_decrement: self.decrement,
+
             least_decrement: self.decrement,
             ..Cycle::default()
         };
@@ -366,8 +369,12 @@ impl Search {
         self.choose_direction();
 
         let fall = self.cycle.first_value - self.point.value;
-        let idle = fall <= 10.0 * self.noise() && self.decrement > 0.5 * self.cycle.first_decrement;
-        self.idle_cycles = if idle { self.idle_cycles + 1 } else { 0 };
+        // Beside a crease the decrement swings from side to side, so only a new low is progress.
+        if fall > 10.0 * self.noise() || self.decrement < 0.5 * self.least_decrement {
+            (self.idle_cycles, self.least_decrement) = (0, self.decrement);
+        } else {
+            self.idle_cycles += 1;
+        }
         self.begin_cycle();
     }
 
@@ -410,7 +417,7 @@ impl Search {
     }
 
     /// Sets the direction, and returns the decrement before any further coordinate was held.
-    fn choose_direction(&mut self) -> f64 {
+    pub fn choose_direction(&mut self) -> f64 {
         let mut decrement = None;
         loop {
             self.match_factor();
@@ -464,74 +471,6 @@ impl Search {
         });
         self.steps_since_factor = 0;
         self.cycle.spent += self.factor_cost();
-    }
-
-    /// The gradient has vanished: stops, unless this is a saddle or a plateau.
-    fn finish(&mut self, merit: &mut Merit) -> Option<Outcome> {
-        if self.escapes < MOST_ESCAPES && (self.leave_saddle(merit) || self.leave_plateau(merit)) {
-            return self.restart();
-        }
-        if self.fresh && self.precision == Precision::Full {
-            self.polish(merit);
-        }
-        Some(Outcome::Converged)
-    }
-
-    fn restart(&mut self) -> Option<Outcome> {
-        self.escapes += 1;
-        (self.fresh, self.renew, self.idle_cycles) = (false, true, 0);
-        None
-    }
-
-    /// Newton steps too short for the value to notice or the Hessian to change, judged by the gradient.
-    fn polish(&mut self, merit: &mut Merit) {
-        for _ in 0..3 {
-            if self.decrement <= 1e-6 * self.tolerances().0 {
-                return;
-            }
-            for (i, coordinate) in self.coordinates.iter().enumerate() {
-                let step = if self.drifts[i].is_some() {
-                    0.0
-                } else {
-                    self.direction[i]
-                };
-                self.trial.x[i] = coordinate.clamp(self.point.x[i] + step);
-            }
-            if !self.trial.evaluate(merit) || self.trial.value > self.point.value + self.noise() {
-                return;
-            }
-            std::mem::swap(&mut self.point, &mut self.trial);
-            self.hold();
-            let decrement = self.choose_direction();
-            if decrement >= self.decrement {
-                std::mem::swap(&mut self.point, &mut self.trial);
-                return;
-            }
-            self.decrement = decrement;
-            if self.effort.accuracy > 1e-10 {
-                return;
-            }
-        }
-    }
-
-    /// Newton's direction leads nowhere, though the gradient has not vanished.
-    fn rescue(&mut self, merit: &mut Merit) -> Option<Outcome> {
-        if self.decrement <= TOLERABLE * self.magnitude() + self.noise() + 100.0 * self.rounding() {
-            return self.finish(merit);
-        }
-        let (before, newton) = (self.point.value, self.direction.clone());
-        let on_crease = self.follow_crease(merit);
-        self.fresh &= self.point.value == before;
-        if on_crease {
-            return Some(Outcome::Kink);
-        }
-        self.descend_steeply(merit);
-        self.fresh &= self.point.value == before;
-        if before - self.point.value > 10.0 * self.noise() && self.escapes < MOST_ESCAPES {
-            return self.restart();
-        }
-        self.direction = newton;
-        Some(Outcome::Stalled)
     }
 }
 

@@ -57,7 +57,8 @@ pub struct Jitter {
     pub problems: Vec<Diagnostic>,
 }
 
-/// Scatters the spec's start values by about `spread`, on a log or logit scale where there is one.
+/// Scatters the spec's start values and the fit's estimates in turn by about `spread`, on a log or
+/// logit scale where there is one.
 pub fn jitter(
     fit: &Fit,
     starts: u64,
@@ -66,15 +67,22 @@ pub fn jitter(
     watch: Watch,
 ) -> Result<Jitter, Diagnostics> {
     let engine = fit.engine();
-    let phases = engine.early_phases()?;
+    let (phases, far) = (engine.early_phases()?, engine.model.start());
     let numbers: Vec<u64> = (1..=starts).collect();
     let mut runs = watch.run(
         &numbers,
         || engine.worker(),
         |worker, number| {
+            // Far starts try the search, and may all fall the same way; near ones find the fit's neighbours.
+            let (centre, phases) = if number % 2 == 1 {
+                (&far, &phases[..])
+            } else {
+                (&fit.optimum.x, &[][..])
+            };
             run(
                 worker,
-                &phases,
+                phases,
+                centre,
                 spread,
                 number,
                 &mut math::random(seed, number),
@@ -122,6 +130,7 @@ pub fn jitter(
 fn run(
     worker: &mut Worker,
     phases: &[Engine],
+    centre: &[f64],
     mut spread: f64,
     start: u64,
     random: &mut Random,
@@ -130,8 +139,8 @@ fn run(
     let engine = worker.engine.clone();
     let mut draws = 0;
     let minimum = loop {
-        let each = engine.coordinates.iter().zip(engine.model.start());
-        let x = each.map(|(coordinate, x)| {
+        let each = engine.coordinates.iter().zip(centre);
+        let x = each.map(|(coordinate, &x)| {
             scatter(
                 coordinate,
                 x,
