@@ -25,10 +25,15 @@ pub struct Spec {
 }
 
 impl Spec {
-    /// Reads a spec. Its data files are read once, by the first fit.
+    /// Reads a spec, or an ADMB template. Its data files are read once, by the first fit.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let (path, files) = (path.as_ref(), Arc::default());
+        let spec = match crate::admb::is_template(path) {
+            true => crate::admb::load(path, None, None, files).map(|template| template.spec),
+            false => spec::Spec::load(path, files),
+        };
         Ok(Self {
-            spec: spec::Spec::load(path.as_ref(), Arc::default()).map_err(Error)?,
+            spec: spec.map_err(Error)?,
             options: Options::default(),
         })
     }

@@ -69,6 +69,15 @@ impl Fit {
         };
         let mut folder = session.folder();
         let remark = fit::add_tables(&mut folder, &fitted, correlations);
+        let mut trusted = fitted.status.is_trusted();
+        if let Some(template) = &session.template {
+            let results = template.results(&fitted, session.options.set.is_empty());
+            document = document.problems(&results.problems);
+            if !results.confirmed {
+                (trusted, document) = (false, document.field("status", "unconfirmed"));
+            }
+            crate::output::admb::add_files(&mut folder, results, &session.spec.files);
+        }
         let summary = || match earlier {
             None => fit::summary(&fitted, self.all) + &remark,
             Some(earlier) => {
@@ -76,7 +85,7 @@ impl Fit {
                 format!("{}\n{}", fit::heading(&fitted), moves.table(self.all))
             }
         };
-        let verdict = Verdict::trusted_if(fitted.status.is_trusted());
+        let verdict = Verdict::trusted_if(trusted);
         let verdict = session.finish(console, document, folder, verdict, summary)?;
         Ok((verdict, fitted))
     }

@@ -9,6 +9,7 @@ mod console;
 mod eval;
 mod fit;
 mod goal;
+mod import;
 mod jitter;
 mod lock;
 mod new;
@@ -42,6 +43,7 @@ enum Command {
     Compare(compare::Compare),
     Sample(sample::Sample),
     Goal(goal::Goal),
+    Import(import::Import),
     Lock(lock::Lock),
     Verify(lock::Verify),
     Bench(bench::Bench),
@@ -63,6 +65,7 @@ impl Command {
             Self::Compare(command) => command.run(console),
             Self::Sample(command) => command.run(console),
             Self::Goal(command) => command.run(console),
+            Self::Import(command) => command.run(console),
             Self::Lock(command) => command.run(console),
             Self::Verify(command) => command.run(console),
             Self::Bench(command) => command.run(console),

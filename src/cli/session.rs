@@ -1,13 +1,14 @@
 //! What the commands that take a spec share: their options, loading, and saving results.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{Args, ValueHint};
 
 use super::{Console, Failure, Outcome, Verdict};
+use crate::admb::{self, Loaded};
 use crate::data::Files;
-use crate::diagnostic::Diagnostics;
+use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::lower::Options;
 use crate::model::Model;
 use crate::output::document::{Document, Provenance, portable};
@@ -64,6 +65,18 @@ impl SpecArgs {
     }
 
     pub fn load_from(&self, files: Arc<Files>) -> Result<Session, Diagnostics> {
+        if admb::is_template(&self.spec) {
+            let template = load_template(&self.spec, &self.ind, &self.ainp, files)?;
+            let mut session = self.session(template.spec.clone());
+            session.template = Some(template);
+            return Ok(session);
+        }
+        if self.ind.is_some() || self.ainp.is_some() {
+            let error = Diagnostic::error("bad_option", "`--ind` and `--ainp` are for a .tpl");
+            return Err(error
+                .help("a spec names its own data files and start values")
+                .into());
+        }
         Ok(self.session(Spec::load(&self.spec, files)?))
     }
 
@@ -72,6 +85,7 @@ impl SpecArgs {
             spec,
             options: self.options(),
             args: self.clone(),
+            template: None,
         }
     }
 
@@ -95,12 +109,35 @@ impl SpecArgs {
     }
 }
 
+/// `--ind` and `--ainp` are looked for in the working folder, and then beside the template.
+pub fn load_template(
+    path: &Path,
+    ind: &Option<PathBuf>,
+    ainp: &Option<PathBuf>,
+    files: Arc<Files>,
+) -> Result<Loaded, Diagnostics> {
+    let from_template = |given: &PathBuf| {
+        let here = files.find_ignoring_case(given).and_then(|found| {
+            let inside = found.strip_prefix(path.parent()?).map(Path::to_owned);
+            inside.or_else(|_| std::path::absolute(&found)).ok()
+        });
+        here.as_ref()
+            .unwrap_or(given)
+            .to_string_lossy()
+            .into_owned()
+    };
+    let [ind, ainp] = [ind, ainp].map(|given| given.as_ref().map(from_template));
+    admb::load(path, ind, ainp, files)
+}
+
 /// A checked spec, with what the command line asks of it.
 pub struct Session {
     pub spec: Spec,
     /// `--set` and `--fix`. A command may change the rest before it lowers.
     pub options: Options,
     pub args: SpecArgs,
+    /// The ADMB template that the spec was translated from.
+    pub template: Option<Loaded>,
 }
 
 impl Session {
@@ -122,6 +159,12 @@ impl Session {
                 .map(|path| (name.into(), portable(path).into()));
             provenance.options.extend(given);
         }
+        // The tables made from a template lie under its name, and follow from the files that it read.
+        let made = format!(
+            "{}/",
+            self.args.spec.file_name().unwrap_or_default().display()
+        );
+        provenance.hashes.retain(|name, _| !name.starts_with(&made));
         provenance.seed = Some(self.args.seed);
         provenance
     }
@@ -135,7 +178,8 @@ impl Session {
         verdict: Verdict,
         summary: impl FnOnce() -> String,
     ) -> Outcome {
-        let document = document.provenance(self.provenance());
+        let doubts = self.template.iter().flat_map(|template| &template.warnings);
+        let document = document.problems(doubts).provenance(self.provenance());
         finish(console, document, folder, verdict, summary)
     }
 }

@@ -23,7 +23,10 @@ pub fn read(session: &Session, path: Option<&Path>) -> Result<(Start, Vec<Diagno
     let par = source.transpose()?;
     let mut doubts = Vec::new();
     let cells = match par.filter(|source| !source.text.trim_start().starts_with('{')) {
-        Some(source) => from_par(&model, &read_par(&source)?, &mut doubts)?,
+        Some(source) => match &session.template {
+            Some(template) => template.read_parameters(&source)?,
+            None => from_par(&model, &read_par(&source)?, &mut doubts)?,
+        },
         None => from_fit(session, &Saved::read(path, "fit")?, &mut doubts)?,
     };
     let is_unknown = |cell: &Cell| {

@@ -1,5 +1,6 @@
 //! Results as text, JSON and CSV, and the folder that they are saved in.
 
+pub mod admb;
 pub mod bootstrap;
 pub mod check;
 pub mod compare;

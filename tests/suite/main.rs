@@ -1,6 +1,7 @@
 //! End-to-end tests of the `redd` program. They are one binary, so that it is linked only once.
 
 mod command_line;
+mod import;
 mod locks;
 mod published;
 mod results;

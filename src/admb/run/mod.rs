@@ -124,16 +124,6 @@ fn global(machine: &Machine, variable: &Variable) -> Global {
             shape: array.shape(),
             values: array.values(),
         },
-        Value::Text(text) => Contents::Text(text.borrow().clone()),
-        Value::Texts(texts) => Contents::Texts {
-            first: texts.borrow().first,
-            values: texts
-                .borrow()
-                .items
-                .iter()
-                .map(|item| item.borrow().clone())
-                .collect(),
-        },
         _ => Contents::Opaque,
     };
     Global {

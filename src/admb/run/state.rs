@@ -51,11 +51,6 @@ pub struct State {
 }
 
 impl State {
-    /// What the procedure means by a name: the last declaration of it.
-    pub fn global(&self, name: &str) -> Option<&Global> {
-        self.globals.iter().rev().find(|global| global.name == name)
-    }
-
     /// Parameters and random effects in the order of a .par file, fixed ones included.
     pub fn unknowns(&self) -> impl Iterator<Item = (&Global, &Unknown)> {
         let globals = self.globals.iter();
@@ -88,16 +83,8 @@ pub enum Section {
 #[derive(Clone, Debug)]
 pub enum Contents {
     /// Integers too. The last index runs fastest.
-    Numbers {
-        shape: Shape,
-        values: Vec<f64>,
-    },
-    Text(String),
-    Texts {
-        first: i64,
-        values: Vec<String>,
-    },
-    /// A stream, a generator, or an object that could not be built.
+    Numbers { shape: Shape, values: Vec<f64> },
+    /// Text, a stream, a generator, or an object that could not be built.
     Opaque,
 }
 
@@ -123,20 +110,6 @@ impl Shape {
                     inner.map(move |rest| [vec![index], rest].concat())
                 })
                 .collect(),
-        }
-    }
-
-    /// The range of each dimension, unless the array is ragged or has no rows.
-    pub fn rectangle(&self) -> Option<Vec<(i64, i64)>> {
-        match self {
-            Self::Scalar => Some(Vec::new()),
-            Self::Vector { first, last } => Some(vec![(*first, *last)]),
-            Self::Rows { first, rows } => {
-                let inner = rows.first()?.rectangle()?;
-                let outer = (*first, first + rows.len() as i64 - 1);
-                let even = rows.iter().all(|row| *row == rows[0]);
-                even.then(|| [vec![outer], inner].concat())
-            }
         }
     }
 }

@@ -6,6 +6,12 @@ use super::*;
 use crate::admb::syntax::parse;
 use crate::diagnostic::Source;
 
+impl State {
+    fn global(&self, name: &str) -> Option<&Global> {
+        self.globals.iter().rfind(|global| global.name == name)
+    }
+}
+
 struct Example {
     template: Template,
     options: Options,

@@ -1,0 +1,52 @@
+//! Puts the files of a fitted ADMB template in the results folder.
+
+use std::path::Path;
+
+use super::folder::Folder;
+use crate::admb::Results;
+use crate::data::Files;
+
+/// A file that the template wrote goes in the folder whatever its path, and replaces no result or input.
+pub fn add_files(folder: &mut Folder, results: Results, files: &Files) {
+    for (name, bytes) in results.files {
+        folder.add(name, bytes);
+    }
+    let inputs: Vec<_> = files
+        .hashes()
+        .iter()
+        .flat_map(|(path, _)| path.canonicalize())
+        .collect();
+    for (path, text) in results.written {
+        let mut name = plain_name(&path);
+        if name.is_empty() || text.is_empty() {
+            continue;
+        }
+        let extension = Path::new(&name).extension().unwrap_or_default();
+        if extension.eq_ignore_ascii_case("json") || name.eq_ignore_ascii_case("draws.csv") {
+            name.insert_str(0, "template-");
+        }
+        while folder
+            .names()
+            .any(|other| other.eq_ignore_ascii_case(&name))
+            || (folder.path().join(&name).canonicalize()).is_ok_and(|path| inputs.contains(&path))
+        {
+            name.insert_str(0, "template-");
+        }
+        folder.add(name, text);
+    }
+    for name in results.stale {
+        if folder.names().all(|other| other != name) {
+            folder.remove(name);
+        }
+    }
+}
+
+/// The last part of a path, as a name that every system allows.
+fn plain_name(path: &str) -> String {
+    let last = path.rsplit(['/', '\\']).next().unwrap_or_default();
+    let allowed = |c: char| c.is_alphanumeric() || " ._-+=,()".contains(c);
+    let characters = last.trim_matches(['.', ' ']).chars().take(60);
+    characters
+        .map(|c| if allowed(c) { c } else { '_' })
+        .collect()
+}
