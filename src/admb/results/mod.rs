@@ -1,0 +1,290 @@
+//! ADMB's result files for a fitted template, and a check of the translation against the template itself.
+
+mod layout;
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+pub use self::layout::stated_objective;
+
+use self::layout::Row;
+use super::Loaded;
+use super::run::{self, Contents, Global};
+use super::syntax::DeclarationKind;
+use crate::diagnostic::{Diagnostic, Source};
+use crate::estimate::{Estimate, Fit, TermValue};
+use crate::model::Member;
+use crate::sample::{Column, Posterior};
+
+/// A .cor of this many rows has 64 MB.
+const MOST_CORRELATED: usize = 4000;
+
+/// A cell of a spec: its array's name, and its subscripts.
+pub type Cell = (String, Vec<Member>);
+
+#[derive(Default)]
+pub struct Results {
+    pub files: Vec<(String, Vec<u8>)>,
+    /// What the template wrote, under whatever paths it chose.
+    pub written: Vec<(String, String)>,
+    /// Files that an earlier fit may have left, to be removed unless this one replaces them.
+    pub stale: Vec<String>,
+    pub problems: Vec<Diagnostic>,
+    /// False if the template, run as written, gives another objective than its translation.
+    pub confirmed: bool,
+}
+
+/// A cell of the template.
+struct Entry<'a> {
+    global: &'a Global,
+    /// As ADMB prints it.
+    name: String,
+    /// None if the spec leaves it out.
+    cell: Option<Cell>,
+    start: f64,
+    estimated: bool,
+}
+
+impl Loaded {
+    /// The cells of each global of these kinds.
+    fn entries(&self, wanted: impl Fn(&Global) -> bool) -> Vec<Vec<Entry<'_>>> {
+        let globals = self.state.globals.iter().zip(&self.translation.names);
+        let entries = globals
+            .filter(|(global, _)| wanted(global))
+            .map(|(global, renamed)| {
+                let Contents::Numbers { shape, values } = &global.contents else {
+                    return Vec::new();
+                };
+                let names = (layout::entries(global).into_iter())
+                    .flat_map(|(name, shape)| std::iter::repeat_n(name, shape.subscripts().len()));
+                let cells = names.zip(shape.subscripts()).enumerate();
+                let entries = cells.map(|(at, (name, subscripts))| Entry {
+                    global,
+                    name,
+                    cell: (renamed.clone())
+                        .map(|name| (name, subscripts.into_iter().map(Member::Integer).collect())),
+                    start: values[at],
+                    estimated: global
+                        .unknown
+                        .as_ref()
+                        .is_none_or(|unknown| unknown.phase[at] >= 0),
+                });
+                entries.collect()
+            });
+        entries.collect()
+    }
+
+    fn unknowns(&self) -> Vec<Vec<Entry<'_>>> {
+        self.entries(|global| global.unknown.is_some())
+    }
+
+    /// The values in a .par or .pin file, which ADMB reads by position.
+    pub fn read_parameters(
+        &self,
+        source: &Arc<Source>,
+    ) -> Result<Vec<(String, Vec<Member>, f64)>, Diagnostic> {
+        let point = run::read_parameters(source, &self.state)?;
+        let cells = self.unknowns().into_iter().flatten().zip(point.concat());
+        Ok(cells
+            .filter_map(|(entry, value)| entry.cell.map(|(name, index)| (name, index, value)))
+            .collect())
+    }
+
+    /// The name and bytes of the .psv file: the estimated parameters in each draw, chain after chain.
+    pub fn psv(&self, posterior: &Posterior) -> (String, Vec<u8>) {
+        let cell = |column: &Column| {
+            (
+                column.quantity.name.clone(),
+                column.quantity.cells.index(column.cell),
+            )
+        };
+        let positions: FxHashMap<Cell, usize> =
+            posterior.columns.iter().map(cell).zip(0..).collect();
+        let entries = self
+            .unknowns()
+            .into_iter()
+            .flatten()
+            .filter(|entry| entry.estimated);
+        let columns: Vec<_> = entries
+            .filter_map(|entry| positions.get(&entry.cell?).copied())
+            .collect();
+        let draws = posterior.chains.iter().flat_map(|chain| &chain.draws);
+        let values = draws.flat_map(|draw| columns.iter().map(|&column| draw.values[column]));
+        (self.file_name("psv"), layout::psv(columns.len(), values))
+    }
+
+    fn file_name(&self, extension: &str) -> String {
+        format!("{}.{extension}", self.state.options.model)
+    }
+
+    /// The template's own objective where the spec's cells have these values.
+    pub fn objective_at(&self, value: impl Fn(&Cell) -> Option<f64>) -> Result<f64, Diagnostic> {
+        let point = self.point(value);
+        run::evaluate(&self.template, &self.state, &self.spec.files, &point, None)?.objective
+    }
+
+    fn point(&self, value: impl Fn(&Cell) -> Option<f64>) -> Vec<Vec<f64>> {
+        let value = |entry: &Entry| entry.cell.as_ref().and_then(&value).unwrap_or(entry.start);
+        self.unknowns()
+            .iter()
+            .map(|entries| entries.iter().map(value).collect())
+            .collect()
+    }
+
+    /// `as_written` is false if constants were changed, which the template's own code cannot follow.
+    pub fn results(&self, fit: &Fit, as_written: bool) -> Results {
+        let estimates = fit.estimates.iter().enumerate();
+        let positions: FxHashMap<Cell, usize> = estimates
+            .map(|(at, each)| ((each.name.clone(), each.index.clone()), at))
+            .collect();
+        let position = |entry: &Entry| positions.get(entry.cell.as_ref()?).copied();
+        let mut point = self.point(|cell| Some(fit.estimates[*positions.get(cell)?].value));
+        let mut results = Results {
+            confirmed: true,
+            ..Results::default()
+        };
+
+        let mut listed: Vec<_> = self.unknowns().into_iter().flatten().collect();
+        listed.retain(|entry| {
+            entry.estimated && position(entry).is_none_or(|at| !fit.estimates[at].fixed)
+        });
+        listed.sort_by_key(|entry| entry.global.kind == DeclarationKind::RandomEffect);
+        let count = listed
+            .iter()
+            .filter(|entry| entry.global.kind == DeclarationKind::Parameter)
+            .count();
+        let reports = self.entries(|global| global.kind == DeclarationKind::Reported);
+        let error = |entry: &Entry| {
+            position(entry)
+                .and_then(|at| fit.estimates[at].se)
+                .unwrap_or(0.0)
+        };
+        let errors: Vec<_> = (reports.iter())
+            .filter_map(|entries| {
+                Some((
+                    entries.first()?.global.name.clone(),
+                    entries.iter().map(error).collect(),
+                ))
+            })
+            .collect();
+        listed.extend(reports.into_iter().flatten());
+
+        if as_written {
+            match run::evaluate(
+                &self.template,
+                &self.state,
+                &self.spec.files,
+                &point,
+                Some(&errors),
+            ) {
+                Ok(evaluation) => {
+                    results.compare(evaluation.objective, &fit.terms);
+                    results.problems.extend(evaluation.warnings);
+                    (point, results.written) = (evaluation.parameters, evaluation.files);
+                }
+                Err(cause) => results.compare(Err(cause), &fit.terms),
+            }
+        } else {
+            let message =
+                "the template's reports are not written, as its own code cannot follow `--set`";
+            let doubt = Diagnostic::warning("admb_report_skipped", message);
+            results
+                .problems
+                .push(doubt.help("change the value in a copy of the data file, and use `--ind`"));
+        }
+
+        let par = layout::par(&self.state, &point, count, fit.objective, fit.max_gradient);
+        results.files.push((self.file_name("par"), par.into()));
+        let listed: Vec<_> = listed
+            .iter()
+            .filter_map(|entry| Some((&entry.name, position(entry)?)))
+            .collect();
+        self.add_errors(fit, &listed, &mut results);
+        results.stale = ["std", "cor", "rep"]
+            .map(|each| self.file_name(each))
+            .into();
+        results
+    }
+
+    /// The .std and .cor files, from the name of each row and its place among the estimates.
+    fn add_errors(&self, fit: &Fit, listed: &[(&String, usize)], results: &mut Results) {
+        let Some(root) = fit.covariance_root().filter(|_| fit.status.is_trusted()) else {
+            return;
+        };
+        let row = |&(name, at): &(&String, usize)| {
+            let Estimate { value, se, .. } = fit.estimates[at];
+            Row {
+                name: name.clone(),
+                value,
+                error: se.unwrap_or(0.0),
+            }
+        };
+        let rows: Vec<_> = listed.iter().map(row).collect();
+        results
+            .files
+            .push((self.file_name("std"), layout::std(&rows).into()));
+        if rows.len() > MOST_CORRELATED {
+            let message = format!(
+                "no .cor is written for {} estimates; the limit is {MOST_CORRELATED}",
+                rows.len()
+            );
+            let doubt = Diagnostic::warning("admb_report_skipped", message);
+            return results
+                .problems
+                .push(doubt.help("correlation.csv covers the parameters"));
+        }
+        let coordinates = fit.model().coordinates.iter().enumerate();
+        let fixed_effects: Vec<_> = coordinates
+            .filter(|(_, each)| !each.random)
+            .map(|(at, _)| at)
+            .collect();
+        let triangle = root.select_rows(&fixed_effects).qr().r();
+        let log_determinant = -2.0 * triangle.map_diagonal(|x| x.abs().ln()).sum();
+        let among: Vec<_> = listed.iter().map(|(_, at)| *at).collect();
+        let cor = layout::cor(&rows, &fit.correlation(&among), log_determinant);
+        results.files.push((self.file_name("cor"), cor.into()));
+    }
+}
+
+/// Whether two ways of computing one objective agree. ADMB's log gamma function on data is out by 2e-10 a call.
+pub fn agree(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 1e-4 + 1e-8 * a.abs()
+}
+
+pub fn disagreement(direct: f64, translated: f64) -> Diagnostic {
+    let message = format!(
+        "the template's own code gives the objective {direct}, and its translation {translated}"
+    );
+    let fix =
+        "do not use the result; this is a fault in Redd, so please report it with the template";
+    Diagnostic::error("admb_disagreement", message).help(fix)
+}
+
+pub fn unchecked(cause: &Diagnostic) -> Diagnostic {
+    let message = format!(
+        "the translation could not be checked against the template: {}",
+        cause.message
+    );
+    let doubt = Diagnostic::warning("admb_unchecked", message);
+    let doubt = cause
+        .labels
+        .iter()
+        .fold(doubt, |doubt, (span, label)| doubt.at(span, label));
+    doubt.help("compare once with ADMB, using `redd eval --at` on its .par")
+}
+
+impl Results {
+    fn compare(&mut self, direct: Result<f64, Diagnostic>, terms: &[TermValue]) {
+        let objective = terms.iter().filter(|term| term.name == "objective");
+        let translated: f64 = objective.map(|term| term.value).sum();
+        match direct {
+            Ok(direct) if agree(direct, translated) || !translated.is_finite() => {}
+            Ok(direct) => {
+                self.confirmed = false;
+                self.problems.push(disagreement(direct, translated));
+            }
+            Err(cause) => self.problems.push(unchecked(&cause)),
+        }
+    }
+}
