@@ -12,6 +12,7 @@ mod expression;
 mod guard;
 mod layout;
 mod limits;
+mod lint;
 mod objective;
 mod options;
 mod procedure;
@@ -377,6 +378,7 @@ impl<'a> Lowerer<'a> {
         }
         let (objective, target) = self.objective();
         self.lint_observed_twice();
+        self.lint_jumps(objective);
         let Self {
             builder,
             parts,

@@ -1,6 +1,7 @@
 //! A spec lowered on its data: one graph, and what its nodes mean to the user.
 
 mod cells;
+mod explain;
 mod unknown;
 
 use std::path::PathBuf;
@@ -213,11 +214,5 @@ impl Model {
             *value = value.clamp(coordinate.lower, coordinate.upper);
         }
         coordinates
-    }
-
-    /// Why `output` or its gradient is not finite at these node values: the first operation that
-    /// went wrong, traced to its cause. `None` if both are finite.
-    pub fn explain(&self, _values: &[f64], _output: Node) -> Option<Diagnostic> {
-        None
     }
 }

@@ -3,6 +3,7 @@
 mod comments;
 mod declaration;
 mod expression;
+mod format;
 mod mistakes;
 mod procedure;
 mod tree;
@@ -13,6 +14,7 @@ use pest::Parser as _;
 use pest::iterators::{Pair, Pairs};
 
 pub use comments::description;
+pub use format::format;
 pub use tree::*;
 
 use crate::diagnostic::{Diagnostic, Diagnostics, Source, Span};

@@ -1,7 +1,5 @@
 //! Compiled code against the interpreter, and derivatives against finite differences.
 
-mod generate;
-
 use nalgebra::{DMatrix, DVector};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -9,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use super::{Compiled, Evaluator};
 use crate::graph::Node;
 use crate::model::Model;
-use crate::testing::{assert_near, lower, report};
+use crate::testing::{assert_near, generate, lower, report};
 
 type Vector = DVector<f64>;
 

@@ -1,5 +1,7 @@
 //! Shortcuts for unit tests of the compiler.
 
+pub mod generate;
+
 use std::path::Path;
 use std::sync::Arc;
 

@@ -1,0 +1,360 @@
+//! Traces a value or a derivative that is not finite back to its cause.
+
+use std::collections::VecDeque;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Cells, Model};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::graph::{Function, Graph, Node, Op, Stage};
+
+/// A cell of an array or a term.
+type Named<'a> = (&'a str, &'a Span, &'a Cells, usize);
+
+struct Tracer<'a> {
+    model: &'a Model,
+    graph: &'a Graph,
+    values: &'a [f64],
+    names: FxHashMap<Node, Named<'a>>,
+}
+
+impl Model {
+    /// Why `output` or its gradient is not finite at these node values: the first operation that
+    /// went wrong, traced to its cause. `None` if both are finite.
+    pub fn explain(&self, values: &[f64], output: Node) -> Option<Diagnostic> {
+        let mut tracer = Tracer {
+            model: self,
+            graph: &self.graph,
+            values,
+            names: FxHashMap::default(),
+        };
+        let in_value = !values[output.index()].is_finite();
+        let mut path = if in_value {
+            vec![output]
+        } else {
+            tracer.way_to_bad_slope(output)?
+        };
+        while let Some(next) = tracer
+            .counted(path[path.len() - 1])
+            .find(|&each| !tracer.value(each).is_finite())
+        {
+            if tracer.is_leaf(next) && self.graph.stage(next) == Stage::Constant {
+                break;
+            }
+            path.push(next);
+        }
+        tracer.name_cells();
+        Some(tracer.describe(&path, in_value))
+    }
+}
+
+/// Six significant digits.
+fn brief(value: f64) -> String {
+    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
+        format!("{}", rounded + 0.0)
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+impl Tracer<'_> {
+    fn value(&self, node: Node) -> f64 {
+        self.values[node.index()]
+    }
+
+    fn is_leaf(&self, node: Node) -> bool {
+        self.graph.op(node) == Op::Leaf
+    }
+
+    /// The arguments that decide a node's value here, which a branch not taken does not.
+    fn counted(&self, node: Node) -> impl Iterator<Item = Node> {
+        let (op, arguments) = (self.graph.op(node), self.graph.arguments(node));
+        let counts = move |&(position, &argument): &(usize, &Node)| match op {
+            Op::Select => {
+                position
+                    == if self.value(arguments[0]) != 0.0 {
+                        1
+                    } else {
+                        2
+                    }
+            }
+            Op::MultiplyOrZero => arguments.iter().all(|&each| self.value(each) != 0.0),
+            Op::Min | Op::Max => {
+                self.value(argument) == self.value(node) || self.value(argument).is_nan()
+            }
+            _ => true,
+        };
+        arguments
+            .iter()
+            .enumerate()
+            .filter(counts)
+            .map(|(_, &argument)| argument)
+    }
+
+    /// From the output down to the oldest node that spoils its gradient.
+    fn way_to_bad_slope(&self, output: Node) -> Option<Vec<Node>> {
+        let (mut users, mut culprit) = (vec![None; output.index() + 1], None);
+        users[output.index()] = Some(output);
+        for node in (0..=output.index())
+            .rev()
+            .map(Node::at)
+            .filter(|&node| self.graph.varies(node))
+        {
+            let op = self.graph.op(node);
+            if users[node.index()].is_none()
+                || !(0..op.arity()).any(|position| op.is_differentiable_in(position))
+            {
+                continue;
+            }
+            self.counted(node)
+                .for_each(|argument| users[argument.index()] = Some(node));
+            let overflows = !self.value(node).is_finite()
+                && !matches!(op, Op::Add | Op::Subtract | Op::Negate | Op::Select);
+            if overflows || self.has_bad_slope(node) {
+                culprit = Some(node);
+            }
+        }
+        let upward = std::iter::successors(Some(culprit?), |&node| {
+            users[node.index()].filter(|&user| user != node)
+        });
+        Some(upward.collect::<Vec<_>>().into_iter().rev().collect())
+    }
+
+    fn has_bad_slope(&self, node: Node) -> bool {
+        let (op, arguments) = (self.graph.op(node), self.graph.arguments(node));
+        let at_an_edge = |x: f64| x <= 0.0 || x == 1.0;
+        let can_be_steep = matches!(
+            op,
+            Op::Sqrt | Op::Power | Op::Function(Function::Asin | Function::LambertW)
+        );
+        if !can_be_steep || !at_an_edge(self.value(arguments[0])) {
+            return false;
+        }
+        let mut small = Graph::default();
+        let copies: Vec<_> = arguments
+            .iter()
+            .map(|&each| small.leaf(self.graph.stage(each).max(Stage::Data), self.value(each)))
+            .collect();
+        let variables: Vec<_> = copies
+            .iter()
+            .copied()
+            .filter(|&each| small.varies(each))
+            .collect();
+        let (result, one) = (
+            small.binary(op, copies[0], copies[copies.len() - 1]),
+            small.constant(1.0),
+        );
+        small
+            .gradient(result, one, &variables, false)
+            .into_iter()
+            .flatten()
+            .any(|slope| !small.value(slope).is_finite())
+    }
+
+    fn name_cells(&mut self) {
+        let model = self.model;
+        let unknowns = model.unknowns.iter().map(|each| &each.quantity);
+        let quantities = unknowns
+            .chain(model.data.iter().map(|each| &each.quantity))
+            .chain(&model.equations);
+        for quantity in quantities.chain(model.constraints.iter().map(|each| &each.quantity)) {
+            for (cell, &node) in quantity
+                .nodes
+                .iter()
+                .enumerate()
+                .filter(|(_, node)| self.graph.stage(**node) != Stage::Constant)
+            {
+                self.names.entry(node).or_insert((
+                    &quantity.name,
+                    &quantity.span,
+                    &quantity.cells,
+                    cell,
+                ));
+            }
+        }
+        for term in &model.terms {
+            for (cell, statement) in term.statements.iter().enumerate() {
+                self.names.entry(statement.value).or_insert((
+                    &term.name,
+                    &term.span,
+                    &term.cells,
+                    cell,
+                ));
+            }
+        }
+    }
+
+    fn name(&self, node: Node) -> Option<String> {
+        self.names
+            .get(&node)
+            .map(|(name, _, cells, cell)| cells.name(name, *cell))
+    }
+
+    fn stated(&self, node: Node) -> Option<String> {
+        Some(format!(
+            "{} is {}",
+            self.name(node)?,
+            brief(self.value(node))
+        ))
+    }
+
+    /// The operation with its numbers, the argument to blame, and a remedy.
+    fn operation(&self, node: Node) -> (String, Option<Node>, &'static str) {
+        const DOMAIN: &str = "keep it in range with bounds, a `constraint` or other start values";
+        const ZERO: &str =
+            "keep it from 0 with an open bound such as `(0, inf)`, or pass over the case with `if`";
+        const LARGE: &str = "use smaller start values or bounds, or work in logs (`log_sum_exp`, `inv_logit`, `softplus`)";
+        let arguments = self.graph.arguments(node);
+        let Some((&first, &last)) = arguments.first().zip(arguments.last()) else {
+            return (
+                self.name(node).unwrap_or_else(|| "a value".into()),
+                None,
+                "check the data and the constants",
+            );
+        };
+        let (a, b) = (brief(self.value(first)), brief(self.value(last)));
+        let larger = if self.value(first).abs() >= self.value(last).abs() {
+            first
+        } else {
+            last
+        };
+        let remedy = |x: f64| {
+            if x == 0.0 {
+                ZERO
+            } else if x < 100.0 {
+                DOMAIN
+            } else {
+                LARGE
+            }
+        };
+        match self.graph.op(node) {
+            Op::Function(function) => (
+                format!("{}({a})", function.name()),
+                Some(first),
+                remedy(self.value(first)),
+            ),
+            Op::Sqrt => (format!("sqrt({a})"), Some(first), remedy(self.value(first))),
+            Op::Power => (format!("({a})^{b}"), Some(first), remedy(self.value(first))),
+            Op::Divide => (format!("{a} / {b}"), Some(last), ZERO),
+            Op::Square => (format!("({a})^2"), Some(first), LARGE),
+            Op::Multiply | Op::MultiplyOrZero => (format!("{a} * {b}"), Some(larger), LARGE),
+            Op::Add => (format!("{a} + {b}"), Some(larger), LARGE),
+            Op::Subtract => (format!("{a} - {b}"), Some(larger), LARGE),
+            Op::Root => (
+                format!(
+                    "the root between {a} and {}",
+                    brief(self.value(arguments[1]))
+                ),
+                None,
+                "the two sides must cross within the interval: widen it, or change the start values",
+            ),
+            Op::Select => (
+                "what this condition leads to".into(),
+                None,
+                "a value is outside what this density or step allows; change the start values or the bounds",
+            ),
+            _ => ("this operation".into(), Some(first), DOMAIN),
+        }
+    }
+
+    /// Follows a negative, zero or huge value down through the arguments that are so too.
+    fn trail(&self, blamed: Node) -> Vec<Node> {
+        let value = self.value(blamed);
+        let alike = |&node: &Node| match self.value(node) {
+            other if value < 0.0 => other < 0.0,
+            other if value == 0.0 => other == 0.0,
+            other => other.abs() > 1e30,
+        };
+        let next = |&node: &Node| {
+            let carries = matches!(
+                self.graph.op(node),
+                Op::Add
+                    | Op::Multiply
+                    | Op::Divide
+                    | Op::Subtract
+                    | Op::Select
+                    | Op::Min
+                    | Op::Max
+                    | Op::Sqrt
+                    | Op::Square
+            );
+            let subtracted = |position: usize| self.graph.op(node) == Op::Subtract && position == 1;
+            let arguments = self
+                .counted(node)
+                .enumerate()
+                .filter(|&(position, _)| carries && !subtracted(position));
+            arguments
+                .map(|(_, each)| each)
+                .filter(|each| alike(each) && self.graph.stage(*each) != Stage::Constant)
+                .max()
+        };
+        std::iter::successors(Some(blamed), next).collect()
+    }
+
+    /// The nearest named cells that a node is computed from.
+    fn inputs(&self, node: Node) -> Vec<String> {
+        const MOST: usize = 6;
+        let mut pending: VecDeque<Node> = self.graph.arguments(node).iter().copied().collect();
+        let (mut seen, mut found) = (FxHashSet::default(), Vec::new());
+        while let Some(next) = pending.pop_front().filter(|_| found.len() < MOST) {
+            match self.name(next) {
+                _ if !seen.insert(next) => {}
+                Some(name) => found.push(format!("{name} = {}", brief(self.value(next)))),
+                None => pending.extend(self.graph.arguments(next)),
+            }
+        }
+        found
+    }
+
+    /// `path` runs from the output to the operation at fault.
+    fn describe(&self, path: &[Node], in_value: bool) -> Diagnostic {
+        let span_of = |node: Node| &self.model.origins[self.graph.origin_of(node) as usize];
+        let culprit = path[path.len() - 1];
+        let (operation, blamed, remedy) = self.operation(culprit);
+        let fault = match self.value(culprit) {
+            value if value.is_finite() => format!("{operation} has no finite derivative"),
+            value if in_value => format!("{operation} is {value}"),
+            value => format!("{operation} is {value}, which spoils the gradient"),
+        };
+        let within = path
+            .iter()
+            .rev()
+            .find_map(|&node| self.name(node))
+            .map_or(String::new(), |name| format!(" in {name}"));
+        let trail = blamed.map(|blamed| self.trail(blamed)).unwrap_or_default();
+        let named: Vec<Node> = trail
+            .iter()
+            .copied()
+            .filter(|node| self.names.contains_key(node))
+            .collect();
+        let mut message = fault + &within;
+        if let Some(nearest) = named.first().and_then(|&node| self.stated(node)) {
+            message += &format!(", because {nearest}");
+        }
+        if let Some(earliest) = named
+            .last()
+            .filter(|_| named.len() > 1)
+            .and_then(|&node| self.stated(node))
+        {
+            message += &format!(", and before that {earliest}");
+        }
+        let source = named.last().or(trail.last()).copied().unwrap_or(culprit);
+        let inputs = Some(self.inputs(source))
+            .filter(|inputs| !inputs.is_empty())
+            .map(|inputs| format!("from {}", inputs.join(", ")));
+        let error = Diagnostic::error("not_finite", message);
+        match self.names.get(&source).filter(|_| source != culprit) {
+            Some(named) => error.at(span_of(culprit), "").at(
+                named.1,
+                [self.stated(source), inputs]
+                    .into_iter()
+                    .flatten()
+                    .collect::<Vec<_>>()
+                    .join(", "),
+            ),
+            None => error.at(span_of(culprit), inputs.unwrap_or_default()),
+        }
+        .help(remedy)
+    }
+}

@@ -1,0 +1,326 @@
+//! The one layout of a spec. Only spaces, line breaks and last commas change, so the meaning cannot.
+
+#[cfg(test)]
+mod tests;
+mod tokens;
+
+use std::sync::Arc;
+
+use pest::Parser as _;
+
+use super::{BinaryOp, Grammar, Rule, mistakes};
+use crate::diagnostic::{Diagnostics, Source};
+use tokens::{Group, Token, Word};
+
+const WIDTH: usize = 100;
+const INDENT: usize = 2;
+
+/// Needs a deep stack, as parsing does.
+pub fn format(source: &Arc<Source>) -> Result<String, Diagnostics> {
+    super::parse(source, &mut Vec::new())?;
+    let pairs = Grammar::parse(Rule::spec, &source.text).map_err(|_| mistakes::explain(source))?;
+    let (tokens, end) = tokens::read(&source.text, pairs);
+    let mut page = Page::default();
+    page.statements(&tokens, 0);
+    page.lines_above(&end.above, 0, true);
+    let text = page.text.trim_end();
+    Ok(if text.is_empty() {
+        String::new()
+    } else {
+        format!("{text}\n")
+    })
+}
+
+#[derive(Default)]
+struct Page {
+    text: String,
+    column: usize,
+    /// The next word starts a line, at this indent.
+    pending: Option<usize>,
+    /// A comment that waits for the end of the line, so that a comma can come first.
+    comment: Option<String>,
+}
+
+fn has_comments(word: &Word) -> bool {
+    word.above.iter().any(|line| !line.is_empty())
+}
+
+/// The width of tokens on one line, or `None` if they cannot be on one or exceed `room`.
+/// Comments above the first word and after the last do not prevent it.
+fn width(tokens: &[Token], room: usize) -> Option<usize> {
+    fn add(tokens: &[Token], room: usize, total: &mut usize, ended: &mut bool) -> Option<()> {
+        let word = |word: &Word, total: &mut usize, ended: &mut bool| {
+            let first = *total == 0;
+            *total += usize::from(word.spaced && !first) + word.text.chars().count();
+            let broken =
+                std::mem::replace(ended, word.after.is_some()) || (!first && has_comments(word));
+            (!broken && *total <= room).then_some(())
+        };
+        tokens.iter().try_for_each(|token| match token {
+            Token::Word(single) => word(single, total, ended),
+            Token::Group(group) if group.is_block && !group.inside.is_empty() => None,
+            Token::Group(group) => {
+                word(&group.open, total, ended)?;
+                add(&group.inside, room, total, ended)?;
+                word(&group.close, total, ended)
+            }
+        })
+    }
+    let mut total = 0;
+    add(tokens, room, &mut total, &mut false).map(|()| total)
+}
+
+/// Cuts the tokens before each one that `starts` a piece.
+fn split<'t, 'a>(
+    tokens: &'t [Token<'a>],
+    mut starts: impl FnMut(&Token) -> bool,
+) -> Vec<&'t [Token<'a>]> {
+    let inner = (0..tokens.len()).filter(|&at| starts(&tokens[at]) && at > 0);
+    let cuts: Vec<usize> = [0].into_iter().chain(inner).chain([tokens.len()]).collect();
+    cuts.windows(2)
+        .map(|cut| &tokens[cut[0]..cut[1]])
+        .filter(|piece| !piece.is_empty())
+        .collect()
+}
+
+impl Page {
+    fn end_line(&mut self) {
+        if let Some(comment) = self.comment.take() {
+            self.text += &format!(" {comment}");
+        }
+        if std::mem::take(&mut self.column) > 0 {
+            self.text.push('\n');
+        }
+    }
+
+    fn lines_above(&mut self, lines: &[&str], indent: usize, keep_blank: bool) {
+        for line in lines.iter().filter(|line| keep_blank || !line.is_empty()) {
+            self.end_line();
+            let opens =
+                |text: &str| text.is_empty() || text.ends_with("\n\n") || text.ends_with("{\n");
+            if !line.is_empty() {
+                self.text += &format!("{:indent$}{line}\n", "");
+            } else if !opens(&self.text) {
+                self.text.push('\n');
+            }
+        }
+    }
+
+    /// `indent` is where the word goes if a comment forces it onto a new line.
+    fn word(&mut self, word: &Word, indent: usize) {
+        let indent = self.pending.unwrap_or(indent);
+        self.lines_above(&word.above, indent, word.starts_statement);
+        if self.pending.take().is_some() || self.comment.is_some() {
+            self.end_line();
+        }
+        let gap = if self.column == 0 {
+            indent
+        } else {
+            usize::from(word.spaced)
+        };
+        self.text += &format!("{:gap$}{}", "", word.text);
+        self.column += gap + word.text.chars().count();
+        self.comment = word.after.map(str::to_owned);
+    }
+
+    /// Whether the tokens fit on the current line, with a column to spare for a comma or a bracket.
+    fn fits(&self, tokens: &[Token]) -> bool {
+        let start = self.pending.unwrap_or(self.column + 1);
+        width(tokens, (WIDTH - 1).saturating_sub(start)).is_some()
+    }
+
+    fn flat(&mut self, tokens: &[Token], indent: usize) {
+        for token in tokens {
+            self.word(token.first(), indent);
+            if let Token::Group(group) = token {
+                self.flat(&group.inside, indent);
+                self.word(&group.close, indent);
+            }
+        }
+    }
+
+    fn statements(&mut self, tokens: &[Token], indent: usize) {
+        for statement in split(tokens, |token| token.first().starts_statement) {
+            self.pending = Some(indent);
+            self.statement(statement, indent);
+        }
+    }
+
+    fn statement(&mut self, tokens: &[Token], indent: usize) {
+        let is_block = |token: &Token| matches!(token, Token::Group(group) if group.is_block);
+        if tokens.iter().any(is_block) {
+            for piece in tokens.split_inclusive(is_block) {
+                let (block, head) = (&piece[piece.len() - 1], &piece[..piece.len() - 1]);
+                self.expression(head, indent + 2 * INDENT);
+                self.walk(std::slice::from_ref(block), indent);
+            }
+            return;
+        }
+        let divides = |token: &Token| {
+            matches!(
+                token.first().text,
+                "=" | "+=" | "-=" | "*=" | "/=" | ":=" | ":"
+            )
+        };
+        let reads_file = tokens.iter().any(|token| token.is("{"));
+        let Some(at) = tokens
+            .iter()
+            .position(divides)
+            .filter(|_| !self.fits(tokens) && !reads_file)
+        else {
+            return self.walk(tokens, indent);
+        };
+        let (head, body) = tokens.split_at(at + 1);
+        self.walk(head, indent);
+        // A long list or call opens on the line of its name.
+        let opens_here = matches!(body, [Token::Group(_)] | [Token::Word(_), Token::Group(_)])
+            && width(body, WIDTH - 1 - (indent + INDENT).min(WIDTH - 1)).is_none();
+        if opens_here {
+            return self.walk(body, indent);
+        }
+        self.pending = Some(indent + INDENT);
+        self.expression(body, indent + INDENT);
+    }
+
+    /// Breaks before the weakest operators, if it must.
+    fn expression(&mut self, tokens: &[Token], indent: usize) {
+        if self.fits(tokens) {
+            return self.flat(tokens, indent);
+        }
+        let choice = tokens.iter().position(|token| token.is("if"));
+        if let Some(0) = choice {
+            return self.choice(tokens, indent);
+        }
+        let strength = |token: &Token| match token.first() {
+            Word { text: "where", .. } => Some(0),
+            Word {
+                text,
+                is_infix: true,
+                ..
+            } if !matches!(*text, "^" | ".." | "in") => {
+                BinaryOp::from_symbol(text).map(BinaryOp::precedence)
+            }
+            _ => None,
+        };
+        // An `if` takes in everything after it.
+        let mut open = choice.unwrap_or(tokens.len());
+        let Some(weakest) = tokens[..open].iter().filter_map(strength).min() else {
+            return self.walk(tokens, indent);
+        };
+        let is_cut = |token: &Token| {
+            let before_choice = open > 0;
+            open = open.saturating_sub(1);
+            before_choice && strength(token) == Some(weakest)
+        };
+        for (at, piece) in split(tokens, is_cut).into_iter().enumerate() {
+            let (sign, operand) = piece.split_at(usize::from(at > 0));
+            if at > 0 && !self.fits(piece) {
+                self.pending = Some(indent);
+            }
+            self.flat(sign, indent);
+            self.expression(operand, indent + if at > 0 { INDENT } else { 0 });
+        }
+    }
+
+    fn choice(&mut self, tokens: &[Token], indent: usize) {
+        let mut open = 0usize;
+        let is_own_else = |token: &Token| {
+            open += usize::from(token.is("if"));
+            open -= usize::from(token.is("else") && open > 0);
+            token.is("else") && open == 0
+        };
+        for (at, branch) in split(tokens, is_own_else).into_iter().enumerate() {
+            self.pending = self.pending.or((at > 0).then_some(indent));
+            let keyword = usize::from(at > 0)
+                + usize::from(
+                    branch
+                        .get(usize::from(at > 0))
+                        .is_some_and(|next| next.is("if")),
+                );
+            let then = branch
+                .iter()
+                .position(|token| token.is("then"))
+                .filter(|_| branch[keyword - 1].is("if"));
+            if self.fits(branch) {
+                self.flat(branch, indent);
+                continue;
+            }
+            let value = then.map_or(keyword, |then| then + 1);
+            self.flat(&branch[..keyword], indent);
+            if let Some(then) = then {
+                self.expression(&branch[keyword..then], indent + 2 * INDENT);
+                self.flat(&branch[then..value], indent);
+            }
+            self.pending = Some(indent + INDENT);
+            self.expression(&branch[value..], indent + INDENT);
+        }
+    }
+
+    /// Writes tokens in a row, opening up each group that does not fit.
+    fn walk(&mut self, tokens: &[Token], indent: usize) {
+        for (at, token) in tokens.iter().enumerate() {
+            match token {
+                Token::Word(Word {
+                    text: "if",
+                    starts_statement: false,
+                    ..
+                }) => return self.expression(&tokens[at..], indent + INDENT),
+                Token::Group(group) if !self.fits(&tokens[at..=at]) => self.group(group, indent),
+                _ => self.flat(&tokens[at..=at], indent + INDENT),
+            }
+        }
+    }
+
+    fn group(&mut self, group: &Group, indent: usize) {
+        self.word(&group.open, indent);
+        let (inside, inner) = (&group.inside[..], indent + INDENT);
+        let body = inside
+            .iter()
+            .position(|token| token.is(":") && !token.first().spaced)
+            .filter(|&at| at > 0 && at + 1 < inside.len());
+        if group.is_block {
+            self.statements(inside, inner);
+        } else if let Some(colon) = body {
+            inside[..=colon]
+                .split_inclusive(|token| token.is(","))
+                .for_each(|binder| self.expression(binder, inner + INDENT));
+            self.pending = Some(inner);
+            self.expression(&inside[colon + 1..], inner);
+        } else {
+            self.items(inside, inner);
+        }
+        self.lines_above(&group.close.above, inner, false);
+        self.pending = Some(indent);
+        self.word(
+            &Word {
+                above: Vec::new(),
+                ..group.close.clone()
+            },
+            indent,
+        );
+    }
+
+    /// One to a line, unless they are all single numbers or labels.
+    fn items(&mut self, tokens: &[Token], indent: usize) {
+        let items: Vec<_> = tokens.split_inclusive(|token| token.is(",")).collect();
+        let is_plain = |token: &Token| {
+            token
+                .first()
+                .text
+                .starts_with(|first: char| first.is_ascii_digit() || "\"-.,".contains(first))
+                || token.is("NA")
+        };
+        let packed = tokens.iter().all(is_plain);
+        for (at, item) in items.iter().enumerate() {
+            let (value, comma) = item.split_at(item.len() - usize::from(at + 1 < items.len()));
+            if at == 0 || !packed || !self.fits(value) {
+                self.pending = Some(indent);
+            }
+            self.expression(value, indent);
+            self.flat(comma, indent);
+        }
+        if items.len() > 1 {
+            self.text.push(',');
+        }
+    }
+}
