@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::limits::verify_cells;
 use super::source::Opened;
@@ -220,12 +220,26 @@ fn values(opened: &Opened, column: usize, time: bool) -> Lowered<Axis> {
     if time || numbered.is_ok() {
         return numbered.map(sorted);
     }
-    let (mut labels, mut seen) = (Vec::new(), FxHashSet::default());
+    let (mut firsts, mut seen) = (Vec::new(), FxHashMap::default());
     for &row in &opened.rows {
         let label = opened.label(row, column)?;
-        if seen.insert(label) {
-            labels.push(label.to_owned());
+        let first = *seen.entry(label.to_lowercase()).or_insert_with(|| {
+            firsts.push(row);
+            label
+        });
+        if first != label {
+            let cause = format!("`{label}` differs from `{first}` only in case");
+            return Err(opened.fault("bad_key", row, column, &cause, "spell each label one way").into());
         }
     }
-    Ok(labelled(labels))
+    // One or two words among many numbers are slips, though a plus group or a decimal is not.
+    let is_number = |row: &usize| opened.table.label(*row, column).is_some_and(|label| label.trim_end_matches('+').parse::<f64>().is_ok());
+    let (numbers, words): (Vec<usize>, Vec<usize>) = firsts.iter().copied().partition(is_number);
+    if let ([row] | [row, _], 4..) = (&words[..], numbers.len()) {
+        let cause = format!("`{}` is not a number, as the other keys are", opened.label(*row, column)?);
+        let fix = "correct the cell or remove the row; if these are labels, list them: `dim site = [\"1\", \"2\", \"2b\"]`";
+        return Err(opened.fault("bad_key", *row, column, &cause, fix).into());
+    }
+    let labels = firsts.iter().map(|&row| Ok(opened.label(row, column)?.to_owned()));
+    Ok(labelled(labels.collect::<Lowered<_>>()?))
 }

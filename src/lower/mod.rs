@@ -21,13 +21,15 @@ mod source;
 mod subscript;
 mod table;
 mod term;
+#[cfg(test)]
+mod tests;
 mod unknown;
 mod value;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use options::{Omission, Options};
 
@@ -362,8 +364,10 @@ impl<'a> Lowerer<'a> {
             };
             self.errors.extend(warnings);
             self.errors.sort_by_cached_key(place);
-            self.errors
-                .dedup_by(|a, b| a.message == b.message && place(a) == place(b));
+            // A fault in a file would otherwise be told for every statement that names the file.
+            let mut told = FxHashSet::default();
+            let in_file = |error: &Diagnostic| error.labels.first().is_some_and(|(span, _)| span.text().starts_with('"'));
+            self.errors.retain(|error| told.insert((error.message.clone(), place(error).filter(|_| !in_file(error)))));
             return Err(Diagnostics(self.errors));
         }
         let mut equations = Vec::new();

@@ -1,0 +1,13 @@
+#!/bin/bash
+# The usual linter of each language other than Rust.
+set -euo pipefail
+
+.ci/install shellcheck r-cran-lintr python3-venv cppcheck
+mapfile -t scripts < <(git grep -l '^#!/bin/\(ba\)\?sh' -- .ci benches examples)
+shellcheck "${scripts[@]}"
+Rscript -e 'found <- lintr::lint_dir(exclusions = list("target")); print(found); quit(status = length(found) > 0)'
+cppcheck --quiet --error-exitcode=1 --enable=warning --suppress=unknownMacro benches
+
+python3 -m venv target/ci/python
+target/ci/python/bin/pip install --quiet ruff
+target/ci/python/bin/ruff check --no-cache --extend-select ANN .

@@ -1,0 +1,42 @@
+//! The examples in the manual.
+//!
+//! A block marked `csv NAME` is a file. `redd run` is a spec, which is checked, and fitted if it
+//! observes something. `redd more` is added to the spec before it, which is then evaluated.
+//! Any other `redd` block must at least parse.
+
+use std::fs;
+
+use crate::support::{Project, number, repository};
+
+#[test]
+fn every_example_runs() {
+    let docs = fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let mut specs = 0;
+    for page in docs.chain([repository("README.md")]).filter(|path| path.extension().is_some_and(|kind| kind == "md")) {
+        let (text, project, mut spec) = (fs::read_to_string(&page).unwrap().replace('\r', ""), Project::new(), String::new());
+        for block in text.split("```").skip(1).step_by(2) {
+            let (heading, body) = block.split_once('\n').unwrap();
+            println!("{}: {block}", page.display());
+            match heading.split(' ').collect::<Vec<_>>()[..] {
+                ["csv", name] => project.write(name, body),
+                ["redd", "run"] => {
+                    spec = body.to_owned();
+                    project.write("model.redd", &spec);
+                    project.run(if spec.contains("observe") { "fit model.redd" } else { "check model.redd" }).exits(0);
+                    specs += 1;
+                }
+                ["redd", "more"] => {
+                    spec += body;
+                    project.write("model.redd", &spec);
+                    assert!(number(&project.json("eval model.redd")["objective"]).is_finite());
+                }
+                ["redd", ..] => {
+                    project.write("part.redd", body);
+                    project.run("fmt part.redd").exits(0);
+                }
+                _ => {}
+            }
+        }
+    }
+    assert!(specs >= 2);
+}
