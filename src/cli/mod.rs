@@ -10,6 +10,7 @@ mod eval;
 mod fit;
 mod goal;
 mod import;
+mod fmt;
 mod jitter;
 mod lock;
 mod new;
@@ -44,6 +45,7 @@ enum Command {
     Sample(sample::Sample),
     Goal(goal::Goal),
     Import(import::Import),
+    Fmt(fmt::Fmt),
     Lock(lock::Lock),
     Verify(lock::Verify),
     Bench(bench::Bench),
@@ -66,6 +68,7 @@ impl Command {
             Self::Sample(command) => command.run(console),
             Self::Goal(command) => command.run(console),
             Self::Import(command) => command.run(console),
+            Self::Fmt(command) => command.run(console),
             Self::Lock(command) => command.run(console),
             Self::Verify(command) => command.run(console),
             Self::Bench(command) => command.run(console),

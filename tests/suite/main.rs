@@ -3,6 +3,7 @@
 mod command_line;
 mod import;
 mod locks;
+mod manual;
 mod published;
 mod results;
 mod saving;
