@@ -44,8 +44,13 @@ impl Spec {
             let mut gathered = Gathered::default();
             gathered.add(source, path, &files, &mut Vec::new());
             if gathered.errors.is_empty() && gathered.declarations.is_empty() {
-                let error = Diagnostic::error("empty_spec", format!("{} declares nothing", gathered.sources[0].name));
-                gathered.errors.push(error.help("`redd new` starts a spec from a template"));
+                let error = Diagnostic::error(
+                    "empty_spec",
+                    format!("{} declares nothing", gathered.sources[0].name),
+                );
+                gathered
+                    .errors
+                    .push(error.help("`redd new` starts a spec from a template"));
             }
             if !gathered.errors.is_empty() {
                 return Err(Diagnostics(gathered.errors));

@@ -24,6 +24,15 @@ pub enum Builtin {
     Present,
     Reindex,
     CurrentPhase,
+    Component(Component),
+}
+
+/// What is wanted of the first principal component.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Component {
+    Index,
+    Loadings,
+    Share,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,6 +93,9 @@ impl Builtin {
         ("normalize", Self::Normalize),
         ("softmax", Self::Softmax),
         ("cumulative_sum", Self::CumulativeSum),
+        ("principal_component", Self::Component(Component::Index)),
+        ("principal_loadings", Self::Component(Component::Loadings)),
+        ("principal_share", Self::Component(Component::Share)),
         ("first", Self::First),
         ("last", Self::Last),
         ("size", Self::Size),

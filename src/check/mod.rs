@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-pub use builtin::{Builtin, Reduction};
+pub use builtin::{Builtin, Component, Reduction};
 pub use dependence::Purpose;
 
 use crate::diagnostic::{Diagnostic, Span};

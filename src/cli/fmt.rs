@@ -48,6 +48,11 @@ impl Fmt {
             false => ("ok", Verdict::Done, "formatted"),
         };
         let document = Document::new("fmt", status).field("changed", &names);
-        console.present(&document, verdict, || names.iter().map(|name| format!("{name}: {done}\n")).collect())
+        console.present(&document, verdict, || {
+            names
+                .iter()
+                .map(|name| format!("{name}: {done}\n"))
+                .collect()
+        })
     }
 }

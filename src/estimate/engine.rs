@@ -23,7 +23,7 @@ pub struct Engine {
     /// For the last phase. Random effects are not searched, and so count as fixed.
     pub coordinates: Arc<[Coordinate]>,
     /// The target, then each cell of each constraint, then what is pinned.
-    compiled: Compiled,
+    pub(super) compiled: Compiled,
     relations: Arc<[Relation]>,
     outputs: Arc<OnceLock<Compiled>>,
     /// The coordinates that are integrated out.
@@ -104,7 +104,12 @@ impl Engine {
         ))
     }
 
-    fn of(spec: &Spec, options: &Options, model: Arc<Model>, pinned: Option<Node>) -> Self {
+    pub(super) fn of(
+        spec: &Spec,
+        options: &Options,
+        model: Arc<Model>,
+        pinned: Option<Node>,
+    ) -> Self {
         let (mut nodes, mut relations) = (vec![model.target], Vec::new());
         for constraint in &model.constraints {
             nodes.extend(&constraint.quantity.nodes);

@@ -1,11 +1,6 @@
-//! The objective at one point, and the time that each stage takes.
+//! The objective at one point.
 
-use std::time::Duration;
-
-use cpu_time::ProcessTime;
-use serde::Serialize;
-
-use super::{Engine, Estimate, Kind, Start, Status, TermValue};
+use super::{Engine, Estimate, Kind, Start, TermValue};
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::lower::Options;
 use crate::minimise::Objective;
@@ -75,76 +70,4 @@ pub fn evaluate(spec: &Spec, options: &Options, at: &Start) -> Result<Evaluation
         values,
         engine,
     })
-}
-
-/// CPU seconds.
-#[derive(Clone, Debug, Serialize)]
-pub struct Timings {
-    /// From text and data to a first gradient.
-    pub compile_s: f64,
-    /// One value and gradient of the joint objective, at the estimates.
-    pub gradient_s: f64,
-    /// The search, which ends on a Hessian and compiles the code for it.
-    pub fit_s: f64,
-    /// Standard errors and residuals.
-    pub errors_s: f64,
-    pub status: Status,
-    pub objective: f64,
-    pub parameters: usize,
-    pub random_effects: usize,
-    pub gradients: usize,
-    pub hessians: usize,
-}
-
-/// `load` reads and checks the spec, and is timed with the compiler.
-pub fn bench(
-    load: impl FnOnce() -> Result<Spec, Diagnostics>,
-    options: &Options,
-) -> Result<(Timings, super::Fit), Diagnostics> {
-    const ENOUGH: Duration = Duration::from_millis(200);
-    let mut clock = ProcessTime::now();
-    let mut lap = || std::mem::replace(&mut clock, ProcessTime::now()).elapsed();
-
-    let engine = Engine::new(&load()?, options)?;
-    let (mut joint, start) = (engine.joint(), engine.model.start());
-    let mut gradient = vec![0.0; start.len()];
-    joint.gradient(&start, &mut gradient);
-    let compile = lap();
-    let optimum = engine.optimise(&Start::default())?;
-    let search = lap();
-    let fit = optimum.into_fit();
-    let errors = lap();
-
-    // Two points in turn, as the objective remembers the last one.
-    let points = [
-        &fit.optimum.x,
-        &fit.optimum.x.iter().map(|x| x.next_up()).collect(),
-    ];
-    let (mut calls, mut spent) = (0, Duration::ZERO);
-    while spent < ENOUGH {
-        let batch = calls.max(2);
-        for call in 0..batch {
-            std::hint::black_box(joint.gradient(points[call % 2], &mut gradient));
-        }
-        (calls, spent) = (calls + batch, spent + lap());
-    }
-    let random_effects = engine
-        .model
-        .coordinates
-        .iter()
-        .filter(|each| each.random)
-        .count();
-    let timings = Timings {
-        compile_s: compile.as_secs_f64(),
-        gradient_s: spent.as_secs_f64() / calls as f64,
-        fit_s: search.as_secs_f64(),
-        errors_s: errors.as_secs_f64(),
-        status: fit.status,
-        objective: fit.objective,
-        parameters: start.len() - random_effects,
-        random_effects,
-        gradients: fit.optimum.counts.gradients,
-        hessians: fit.optimum.counts.hessians,
-    };
-    Ok((timings, fit))
 }

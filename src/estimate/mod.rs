@@ -10,13 +10,15 @@ mod marginal;
 pub mod residuals;
 mod result;
 mod surface;
+mod timing;
 mod verdict;
 
 pub use checks::ResidualCheck;
 pub use criteria::Criteria;
 pub use engine::{Engine, Output, Worker};
-pub use evaluation::{Evaluation, Timings, bench, evaluate};
+pub use evaluation::{Evaluation, evaluate};
 pub use fit::{Optimum, Start, fit};
 pub use residuals::{Residual, StatementValues};
 pub use result::{ActiveConstraint, Estimate, Fit, Kind, Status, TermValue, label};
+pub use timing::{Timings, bench};
 pub use verdict::{list, rounded};

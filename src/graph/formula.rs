@@ -59,6 +59,7 @@ impl Formula {
         formula
     }
 
+    #[inline]
     pub fn operands(&self) -> usize {
         self.operands
     }

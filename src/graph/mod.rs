@@ -25,10 +25,12 @@ pub struct Node(u32);
 impl Node {
     const NONE: Node = Node(u32::MAX);
 
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
 
+    #[inline]
     pub fn at(index: usize) -> Self {
         Self(index as u32)
     }
@@ -87,6 +89,7 @@ pub struct Graph {
 }
 
 impl Graph {
+    #[inline]
     pub fn len(&self) -> usize {
         self.records.len()
     }
@@ -95,24 +98,29 @@ impl Graph {
         (0..self.len()).map(Node::at)
     }
 
+    #[inline]
     pub fn op(&self, node: Node) -> Op {
         self.records[node.index()].op
     }
 
+    #[inline]
     pub fn stage(&self, node: Node) -> Stage {
         self.records[node.index()].stage
     }
 
     /// Whether the node depends on an input.
+    #[inline]
     pub fn varies(&self, node: Node) -> bool {
         self.stage(node) == Stage::Parameter
     }
 
+    #[inline]
     pub fn origin_of(&self, node: Node) -> Origin {
         self.origins[node.index()]
     }
 
     /// The value for the data as read, at the start values.
+    #[inline]
     pub fn value(&self, node: Node) -> f64 {
         self.values[node.index()]
     }
@@ -131,6 +139,7 @@ impl Graph {
     }
 
     /// The equation that a root solves.
+    #[inline]
     pub fn equation(&self, node: Node) -> Option<&Arc<Formula>> {
         let record = &self.records[node.index()];
         (record.op == Op::Root).then(|| &self.roots[record.arguments[0].index()].equation)
@@ -146,10 +155,12 @@ impl Graph {
     }
 
     /// A new datum or input, distinct from any other of the same value.
+    #[inline]
     pub fn leaf(&mut self, stage: Stage, value: f64) -> Node {
         self.push(Op::Leaf, [Node::NONE; 3], stage, value)
     }
 
+    #[inline]
     pub fn unary(&mut self, op: Op, a: Node) -> Node {
         self.apply(op, [a, a, a])
     }
@@ -158,6 +169,7 @@ impl Graph {
         self.unary(Op::Function(function), a)
     }
 
+    #[inline]
     pub fn binary(&mut self, op: Op, a: Node, b: Node) -> Node {
         self.apply(op, [a, b, a])
     }

@@ -115,6 +115,7 @@ impl Function {
 
 impl Op {
     /// The number of arguments. A root keeps its own, of any number, apart.
+    #[inline]
     pub fn arity(self) -> usize {
         use Op::*;
         match self {
@@ -158,6 +159,7 @@ impl Op {
     }
 
     /// Whether any derivative flows through this argument.
+    #[inline]
     pub fn is_differentiable_in(self, argument: usize) -> bool {
         use Op::*;
         match self {
@@ -168,6 +170,7 @@ impl Op {
     }
 
     /// Whether the result can be finite and right while this argument is neither.
+    #[inline]
     pub fn may_ignore(self, argument: usize) -> bool {
         match self {
             Op::Select => argument > 0,
@@ -177,6 +180,7 @@ impl Op {
     }
 
     /// Whether it is dear enough to keep its value rather than compute it again.
+    #[inline]
     pub fn is_costly(self) -> bool {
         matches!(self, Op::Function(_) | Op::Power | Op::Root)
     }

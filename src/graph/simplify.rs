@@ -3,6 +3,7 @@
 use super::{Function, Graph, Node, Op, Stage};
 
 impl Graph {
+    #[inline]
     pub fn as_constant(&self, node: Node) -> Option<f64> {
         (self.stage(node) == Stage::Constant).then(|| self.value(node))
     }

@@ -50,6 +50,7 @@ impl Lowerer<'_> {
                 let multiple = self.binary(BinaryOp::Multiply, &whole, &rest[0], spans)?;
                 self.binary(BinaryOp::Subtract, &value, &multiple, spans)
             }
+            Builtin::Component(part) => self.component(part, &value, span),
             Builtin::Present => Ok(self.present(&value)),
             Builtin::Reduce(reduction) if rest.is_empty() => {
                 self.slice(&value, span)?;

@@ -27,6 +27,8 @@ pub struct Global {
     pub source: Option<(usize, Vec<(u32, u32)>)>,
     /// All of it as one array, once that has been needed.
     pub whole: Option<Value>,
+    /// The right side of its equation, if that is one slice for all its cells.
+    shared: Option<Value>,
     pub dimension: Option<DimensionId>,
 }
 
@@ -185,7 +187,7 @@ impl<'a> Lowerer<'a> {
             this.verify_size(&declared.name.span)?;
             this.verify_depth(&declared.name.span)?;
             this.bind_cell(&layout, cell);
-            this.equation(equation, &layout, cell)
+            this.equation(symbol, equation, &layout, cell)
         });
         let name = || format!("in {}", self.cell_name(symbol, cell));
         let computed = computed.map_err(|stop| {
@@ -207,9 +209,19 @@ impl<'a> Lowerer<'a> {
         Ok(())
     }
 
-    fn equation(&mut self, equation: &Equation, layout: &Layout, cell: usize) -> Lowered<Value> {
+    fn equation(
+        &mut self,
+        symbol: SymbolId,
+        equation: &Equation,
+        layout: &Layout,
+        cell: usize,
+    ) -> Lowered<Value> {
         let (binders, span) = (&equation.heading.binders, &equation.value.span);
-        let value = self.evaluate(&equation.value)?;
+        let shared = self.globals[symbol].shared.clone();
+        let value = shared.map_or_else(|| self.evaluate(&equation.value), Ok)?;
+        if cell == 0 && value.rank() > 0 && !self.mentions_binder(&equation.value, binders.len()) {
+            self.globals[symbol].shared = Some(value.clone());
+        }
         match &value {
             Value::Array(_) if binders.is_empty() => value.freeze(),
             Value::Array(array)

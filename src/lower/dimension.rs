@@ -229,17 +229,29 @@ fn values(opened: &Opened, column: usize, time: bool) -> Lowered<Axis> {
         });
         if first != label {
             let cause = format!("`{label}` differs from `{first}` only in case");
-            return Err(opened.fault("bad_key", row, column, &cause, "spell each label one way").into());
+            return Err(opened
+                .fault("bad_key", row, column, &cause, "spell each label one way")
+                .into());
         }
     }
     // One or two words among many numbers are slips, though a plus group or a decimal is not.
-    let is_number = |row: &usize| opened.table.label(*row, column).is_some_and(|label| label.trim_end_matches('+').parse::<f64>().is_ok());
+    let is_number = |row: &usize| {
+        opened
+            .table
+            .label(*row, column)
+            .is_some_and(|label| label.trim_end_matches('+').parse::<f64>().is_ok())
+    };
     let (numbers, words): (Vec<usize>, Vec<usize>) = firsts.iter().copied().partition(is_number);
     if let ([row] | [row, _], 4..) = (&words[..], numbers.len()) {
-        let cause = format!("`{}` is not a number, as the other keys are", opened.label(*row, column)?);
+        let cause = format!(
+            "`{}` is not a number, as the other keys are",
+            opened.label(*row, column)?
+        );
         let fix = "correct the cell or remove the row; if these are labels, list them: `dim site = [\"1\", \"2\", \"2b\"]`";
         return Err(opened.fault("bad_key", *row, column, &cause, fix).into());
     }
-    let labels = firsts.iter().map(|&row| Ok(opened.label(row, column)?.to_owned()));
+    let labels = firsts
+        .iter()
+        .map(|&row| Ok(opened.label(row, column)?.to_owned()));
     Ok(labelled(labels.collect::<Lowered<_>>()?))
 }

@@ -7,9 +7,10 @@ use smallvec::SmallVec;
 use super::limits::verify_cells;
 use super::value::{Index, Value};
 use super::{Lowered, Lowerer};
+use crate::check::Binding;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::Cells;
-use crate::syntax::{Binder, Heading};
+use crate::syntax::{Binder, Expr, Heading};
 
 pub type KeyList = SmallVec<[i64; 4]>;
 
@@ -154,6 +155,15 @@ impl Lowerer<'_> {
         self.each_member(binder, &set, &mut |this| {
             this.find_cells(inner, found, span, cells)
         })
+    }
+
+    /// Whether an expression mentions any of the `count` binders of its heading.
+    pub(super) fn mentions_binder(&self, expr: &Expr, count: usize) -> bool {
+        let mut found =
+            matches!(self.checked.binding(expr), Binding::Local(place) if (place as usize) < count);
+        expr.kind
+            .for_each_child(|child| found |= self.mentions_binder(child, count));
+        found
     }
 
     /// Puts the subscripts of a cell in scope.

@@ -7,6 +7,7 @@ mod arithmetic;
 mod binder;
 mod builtin;
 mod cell;
+mod component;
 mod dimension;
 mod expression;
 mod guard;
@@ -366,8 +367,18 @@ impl<'a> Lowerer<'a> {
             self.errors.sort_by_cached_key(place);
             // A fault in a file would otherwise be told for every statement that names the file.
             let mut told = FxHashSet::default();
-            let in_file = |error: &Diagnostic| error.labels.first().is_some_and(|(span, _)| span.text().starts_with('"'));
-            self.errors.retain(|error| told.insert((error.message.clone(), place(error).filter(|_| !in_file(error)))));
+            let in_file = |error: &Diagnostic| {
+                error
+                    .labels
+                    .first()
+                    .is_some_and(|(span, _)| span.text().starts_with('"'))
+            };
+            self.errors.retain(|error| {
+                told.insert((
+                    error.message.clone(),
+                    place(error).filter(|_| !in_file(error)),
+                ))
+            });
             return Err(Diagnostics(self.errors));
         }
         let mut equations = Vec::new();

@@ -9,7 +9,7 @@ use super::cell::Global;
 use super::layout::Layout;
 use super::value::Value;
 use super::{Lowered, Lowerer};
-use crate::check::{Binding, Purpose, SymbolId};
+use crate::check::{Purpose, SymbolId};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::graph::{Node, Stage};
 use crate::model::{
@@ -156,7 +156,7 @@ impl<'a> Lowerer<'a> {
             Some(value) => value.clone(),
             None => self.evaluate(expr)?,
         };
-        if cell == 0 && !self.mentions_local(expr) {
+        if cell == 0 && !self.mentions_binder(expr, draft.layout.extents.len()) {
             shared.insert(expr.id, value.clone());
         }
         let value = self.pick(value, &draft.layout, cell, &expr.span)?;
@@ -169,13 +169,6 @@ impl<'a> Lowerer<'a> {
                 .into());
         }
         Ok(number)
-    }
-
-    fn mentions_local(&self, expr: &Expr) -> bool {
-        let mut found = matches!(self.checked.binding(expr), Binding::Local(_));
-        expr.kind
-            .for_each_child(|child| found |= self.mentions_local(child));
-        found
     }
 
     fn describe_cell(

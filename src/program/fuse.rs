@@ -33,6 +33,7 @@ pub struct Units {
 }
 
 impl Units {
+    #[inline]
     pub fn operands_of(&self, unit: &Unit) -> &[Node] {
         &self.operands[unit.operands as usize..]
             [..self.kernels[unit.group as usize].formula.operands()]

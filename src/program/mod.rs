@@ -30,6 +30,7 @@ pub struct Kernel {
 
 impl Kernel {
     /// Slots in an instance: the output, then the operands.
+    #[inline]
     pub fn width(&self) -> usize {
         1 + self.formula.operands()
     }
@@ -135,15 +136,18 @@ impl Program {
         self.varying + self.data.len()
     }
 
+    #[inline]
     pub fn kernel(&self, step: &Step) -> &Arc<Kernel> {
         &self.kernels[step.group as usize]
     }
 
     /// The instances of a step, one after another.
+    #[inline]
     pub fn table(&self, step: &Step) -> &[u32] {
         &self.table[step.start..][..step.count as usize * self.kernel(step).width()]
     }
 
+    #[inline]
     pub fn rows(&self, step: &Step) -> std::slice::ChunksExact<'_, u32> {
         self.table(step).chunks_exact(self.kernel(step).width())
     }

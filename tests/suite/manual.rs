@@ -10,10 +10,19 @@ use crate::support::{Project, number, repository};
 
 #[test]
 fn every_example_runs() {
-    let docs = fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let docs = fs::read_dir(repository("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let mut specs = 0;
-    for page in docs.chain([repository("README.md")]).filter(|path| path.extension().is_some_and(|kind| kind == "md")) {
-        let (text, project, mut spec) = (fs::read_to_string(&page).unwrap().replace('\r', ""), Project::new(), String::new());
+    for page in docs
+        .chain([repository("README.md")])
+        .filter(|path| path.extension().is_some_and(|kind| kind == "md"))
+    {
+        let (text, project, mut spec) = (
+            fs::read_to_string(&page).unwrap().replace('\r', ""),
+            Project::new(),
+            String::new(),
+        );
         for block in text.split("```").skip(1).step_by(2) {
             let (heading, body) = block.split_once('\n').unwrap();
             println!("{}: {block}", page.display());
@@ -22,7 +31,13 @@ fn every_example_runs() {
                 ["redd", "run"] => {
                     spec = body.to_owned();
                     project.write("model.redd", &spec);
-                    project.run(if spec.contains("observe") { "fit model.redd" } else { "check model.redd" }).exits(0);
+                    project
+                        .run(if spec.contains("observe") {
+                            "fit model.redd"
+                        } else {
+                            "check model.redd"
+                        })
+                        .exits(0);
                     specs += 1;
                 }
                 ["redd", "more"] => {

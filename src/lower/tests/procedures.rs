@@ -12,9 +12,16 @@ fn views_share_cells_and_copies_do_not() {
           alias row := reindex(row, 0)  row[0] -= 1
           copy[2..3] = reindex(copy[1..2], 2)
         }";
-    assert_values(declarations, &[], &[
-        ("m", &[20.0, 20.0, 14.0, 1.0, 3.0, 8.0]), ("copy", &[1.0, 1.0, 4.0]), ("d", &[1.0, 2.0, 3.0]), ("[calls, sum(ragged)]", &[2.0, 14.0]),
-    ]);
+    assert_values(
+        declarations,
+        &[],
+        &[
+            ("m", &[20.0, 20.0, 14.0, 1.0, 3.0, 8.0]),
+            ("copy", &[1.0, 1.0, 4.0]),
+            ("d", &[1.0, 2.0, 3.0]),
+            ("[calls, sum(ragged)]", &[2.0, 14.0]),
+        ],
+    );
 }
 
 /// Control flow on a parameter, against the same steps in Rust.
@@ -52,8 +59,20 @@ fn both_ways_of_every_condition_on_a_parameter_are_kept() {
         }
         let above = (1..=5).map(f64::from).find(|k| k * k > x).unwrap_or(-1.0);
         let values = at(x);
-        let found: Vec<_> = report(&model, "all").nodes.iter().map(|node| values[node.index()]).collect();
-        assert_eq!((found, values[model.objective.index()]), (vec![total, inner, halved, turns, above], 0.0), "at {x}");
+        let found: Vec<_> = report(&model, "all")
+            .nodes
+            .iter()
+            .map(|node| values[node.index()])
+            .collect();
+        assert_eq!(
+            (found, values[model.objective.index()]),
+            (vec![total, inner, halved, turns, above], 0.0),
+            "at {x}"
+        );
     }
-    assert!([-60.0, 70.0].iter().all(|&x| at(x)[model.objective.index()].is_nan()));
+    assert!(
+        [-60.0, 70.0]
+            .iter()
+            .all(|&x| at(x)[model.objective.index()].is_nan())
+    );
 }
