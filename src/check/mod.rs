@@ -135,7 +135,8 @@ struct Checker<'a> {
     checked: Checked,
     globals: FxHashMap<&'a str, SymbolId>,
     functions: FxHashMap<&'a str, usize>,
-    terms: FxHashMap<&'a str, &'a Span>,
+    /// Named terms, unnamed ones and constraints each have names of their own.
+    terms: FxHashMap<(&'static str, &'a str), &'a Span>,
     /// The declaration being checked.
     current: usize,
     locals: Vec<Local<'a>>,
@@ -211,9 +212,13 @@ impl<'a> Checker<'a> {
                     self.error(defined_twice(&function.name, &earlier.name.span));
                 }
             }
-            DeclarationKind::Term(term) => self.define_term(&term.heading.name),
-            DeclarationKind::Penalty(heading, ..) | DeclarationKind::Constraint(heading, _) => {
-                self.define_term(&heading.name);
+            DeclarationKind::Term(term) => self.define_term(
+                if term.named { "term" } else { "unnamed" },
+                &term.heading.name,
+            ),
+            DeclarationKind::Penalty(heading, ..) => self.define_term("term", &heading.name),
+            DeclarationKind::Constraint(heading, _) => {
+                self.define_term("constraint", &heading.name)
             }
         }
         self.checked.defined.push(first..self.checked.symbols.len());
@@ -235,8 +240,8 @@ impl<'a> Checker<'a> {
         });
     }
 
-    fn define_term(&mut self, name: &'a Name) {
-        if let Some(first) = self.terms.insert(&name.text, &name.span) {
+    fn define_term(&mut self, class: &'static str, name: &'a Name) {
+        if let Some(first) = self.terms.insert((class, &name.text), &name.span) {
             let help = "give each term its own name, as in `prior second: x ~ ...`";
             self.error(defined_twice(name, first).help(help));
         }

@@ -11,7 +11,7 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::distribution::{Exprs, Family, Violation};
 use crate::graph::{Node, Stage};
 use crate::model::{Bound, Cells, Shape, Statement, Term, TermKind};
-use crate::syntax::{self, Argument, Expr, ExprKind, Role};
+use crate::syntax::{self, Argument, DeclarationKind, Expr, ExprKind, Role};
 
 type Nodes = SmallVec<[Node; 4]>;
 
@@ -40,6 +40,14 @@ impl<'a> Lowerer<'a> {
         };
         let mut term = self.new_term(&declared.heading, kind, span);
         term.family = Some(form.family);
+        let has_its_name = |other: &syntax::Declaration| match &other.kind {
+            DeclarationKind::Term(other) => other.named && other.heading.name.text == term.name,
+            DeclarationKind::Penalty(heading, ..) => heading.name.text == term.name,
+            _ => false,
+        };
+        if !declared.named && self.checked.declarations.iter().any(has_its_name) {
+            term.name = format!("{}_{}", kind.keyword(), term.name);
+        }
         self.each_cell(&declared.heading, &mut term, &mut |this, term, keys| {
             let left = this.evaluate(&declared.left)?;
             // The right side of a missing observation need not make sense.

@@ -258,6 +258,7 @@ impl Reader<'_> {
                 "process" => Role::Process,
                 _ => Role::Prior,
             },
+            named: heading.is_some(),
             heading: heading.unwrap_or_else(unnamed),
             distribution: self.primary(parts.any()),
             left,

@@ -215,6 +215,11 @@ fn mistake(source: &Arc<Source>, range: Range<usize>) -> Option<Diagnostic> {
     let keyword = tokens(before).map(|(_, word)| word).next();
     let form = FORMS.iter().find(|form| Some(form.0) == keyword);
     let example = form.map(|(_, example)| format!("write it like {example}"));
+    let count = |word: &str| tokens(before).filter(|token| token.1 == word).count();
+    let lacks_else = count("then") > count("else");
+    let example = lacks_else
+        .then(|| "an `if` is written `if condition then value else value`".into())
+        .or(example);
     let rest = &text[at..];
     let Some(next) = rest.chars().next() else {
         let last = before.len() - before.chars().next_back().map_or(0, char::len_utf8);
@@ -266,10 +271,7 @@ fn mistake(source: &Arc<Source>, range: Range<usize>) -> Option<Diagnostic> {
     if let Some((at, bracket)) = open.filter(|_| unclosed(text).is_some() || ")]}".contains(next)) {
         error = error.at(&span(at, 1), format!("this `{bracket}` is still open"));
     }
-    let count = |word: &str| tokens(before).filter(|token| token.1 == word).count();
-    let advice = if count("then") > count("else") {
-        "an `if` is written `if condition then value else value`".to_owned()
-    } else if next == '=' && (count("if") > count("then") || count("where") > 0) {
+    let advice = if next == '=' && (count("if") > count("then") || count("where") > 0) {
         "a comparison is written `==`".to_owned()
     } else if is_letter(next) && ends_operand(before) {
         "an operator such as `*`, or a comma, may be missing before it".to_owned()

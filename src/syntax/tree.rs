@@ -150,10 +150,12 @@ pub enum Role {
     Prior,
 }
 
-/// A `~` statement. One written without a name is named by its left side.
+/// A `~` statement.
 #[derive(Clone, Debug)]
 pub struct Term {
     pub role: Role,
+    /// If not, the heading is the text of its left side.
+    pub named: bool,
     pub heading: Heading,
     pub left: Expr,
     /// Always a call.

@@ -109,7 +109,7 @@ fn names() {
         "constraint c: mu",
         "use \"loop.redd\"",
         "use \"absent.redd\"",
-        "procedure { break\n return\n mu = 2 }",
+        "procedure { break\n mu = 2\n return }",
     ]));
 }
 

@@ -311,6 +311,21 @@ fn a_statement_on_an_array_applies_to_each_cell_or_row() {
 }
 
 #[test]
+fn a_term_may_have_the_name_of_a_parameter_with_a_prior() {
+    let (_, model) = lower(
+        "param q = 1  prior q ~ normal(mean = 0, sd = 1)  penalty q = q^2  constraint q: q >= 0",
+    );
+    assert_eq!(
+        model
+            .terms
+            .iter()
+            .map(|term| &term.name)
+            .collect::<Vec<_>>(),
+        ["prior_q", "q"]
+    );
+}
+
+#[test]
 fn a_prior_bounds_its_unknown() {
     let (_, model) = lower(
         "param a  param b  param c in (0, 9) = 1  prior a ~ gamma(shape = 2, rate = 1)  prior b ~ uniform(lower = 2, upper = 4)
