@@ -1,6 +1,7 @@
 //! What specs mean. Expected values are worked by hand or are closed forms.
 
 mod diagnostics;
+mod mutation;
 mod procedures;
 
 use std::f64::consts::{LN_2, PI, TAU};
