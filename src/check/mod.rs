@@ -77,6 +77,7 @@ pub struct Checked {
 }
 
 impl Checked {
+    #[inline]
     pub fn binding(&self, expr: &Expr) -> Binding {
         self.bindings[expr.id as usize]
     }

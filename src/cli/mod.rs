@@ -11,6 +11,7 @@ mod fit;
 mod goal;
 mod import;
 mod fmt;
+mod goal;
 mod jitter;
 mod lock;
 mod new;

@@ -108,32 +108,30 @@ fn successes_and_failures<'g>(successes: Expr<'g>, failures: Expr<'g>, p: Expr<'
 fn multinomial<'g>(counts: &[Expr<'g>], p: &[Expr<'g>]) -> Expr<'g> {
     let builder = counts[0].builder;
     let factorials = builder.sum(counts.iter().map(|&x| (x + 1.0).lgamma()));
-    let constant = factorials - (total(counts) + 1.0).lgamma();
+    let size = total(counts);
+    let constant = factorials - (size + 1.0).lgamma();
     // A log is NaN just when its share is negative, which a count of 0 must not hide.
     let term = |(x, share): (&Expr<'g>, &Expr<'g>)| {
-        x.times_or_zero(share.log()) + share.log().equal(share.log()).select(0.0, f64::NAN)
+        let log = share.log();
+        x.times_or_zero(log) + log.equal(log).select(0.0, f64::NAN)
     };
     match before_normalising(p) {
-        Some(sizes) => {
-            constant + total(counts) * total(&sizes).log()
-                - builder.sum(counts.iter().zip(&sizes).map(term))
+        Some((sizes, sum)) => {
+            constant + size * sum.log() - builder.sum(counts.iter().zip(&sizes).map(term))
         }
         None => constant + unless_total_is_one(p) - builder.sum(counts.iter().zip(p).map(term)),
     }
 }
 
-/// The cells that these are the shares of, if each is one of them over their sum.
-fn before_normalising<'g>(shares: &[Expr<'g>]) -> Option<Exprs<'g>> {
+/// The cells that these are the shares of, and their sum, if each is one of them over it.
+fn before_normalising<'g>(shares: &[Expr<'g>]) -> Option<(Exprs<'g>, Expr<'g>)> {
     let (_, _, sum) = shares[0].parts()?;
     let size = |share: &Expr<'g>| match share.parts()? {
         (Op::Divide, size, divisor) if divisor.node == sum.node => Some(size),
         _ => None,
     };
-    shares
-        .iter()
-        .map(size)
-        .collect::<Option<Exprs>>()
-        .filter(|sizes| total(sizes).node == sum.node)
+    let sizes: Exprs = shares.iter().map(size).collect::<Option<_>>()?;
+    (total(&sizes).node == sum.node).then_some((sizes, sum))
 }
 
 /// What mixing over a Dirichlet adds to a multinomial. Each cell is a count, its p and log p.

@@ -3,6 +3,8 @@
 use std::cell::RefCell;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+use smallvec::SmallVec;
+
 use super::{Function, Graph, Node, Op};
 
 /// A graph that [`Expr`]s add to.
@@ -22,10 +24,8 @@ impl Builder {
     }
 
     pub fn sum<'g>(&'g self, terms: impl IntoIterator<Item = Expr<'g>>) -> Expr<'g> {
-        terms
-            .into_iter()
-            .reduce(Add::add)
-            .unwrap_or_else(|| self.constant(0.0))
+        let nodes: SmallVec<[Node; 32]> = terms.into_iter().map(|term| term.node).collect();
+        self.build(|graph| graph.sum(nodes))
     }
 
     pub fn graph(&mut self) -> &mut Graph {

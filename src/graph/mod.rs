@@ -13,6 +13,7 @@ mod simplify;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 pub use expr::{Builder, Expr};
 pub use formula::Formula;
@@ -35,6 +36,9 @@ impl Node {
         Self(index as u32)
     }
 }
+
+/// A sum of this many terms runs as a loop.
+pub const LONG_SUM: u8 = 7;
 
 /// When a value can change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -180,24 +184,47 @@ impl Graph {
 
     /// Added from the left, which is the form that the planner turns into a loop.
     pub fn sum(&mut self, terms: impl IntoIterator<Item = Node>) -> Node {
-        let total = terms
-            .into_iter()
-            .reduce(|total, term| self.binary(Op::Add, total, term));
-        total.unwrap_or_else(|| self.constant(0.0))
+        let terms: SmallVec<[Node; 32]> = terms.into_iter().collect();
+        let zero = self.constant(0.0);
+        let Some((&first, rest)) = terms.split_first() else {
+            return zero;
+        };
+        // Adding 0 marks where a long sum starts, so that its first term is not taken for part of it.
+        let marked = terms.len() >= LONG_SUM.into() && self.varies(first);
+        let start = if marked {
+            self.shared(Op::Add, [zero, first, zero], first, Stage::Parameter)
+        } else {
+            first
+        };
+        rest.iter()
+            .fold(start, |total, &term| self.binary(Op::Add, total, term))
     }
 
     fn apply(&mut self, op: Op, arguments: [Node; 3]) -> Node {
-        let stages = arguments.map(|argument| self.stage(argument));
+        let [a, b, c] = arguments;
+        let stages = [self.stage(a), self.stage(b), self.stage(c)];
         let stage = stages[0].max(stages[1]).max(stages[2]);
         if stage == Stage::Constant {
-            return self.constant(op.apply(arguments.map(|argument| self.value(argument))));
+            return self.constant(op.apply([self.value(a), self.value(b), self.value(c)]));
         }
         if let Some(simpler) = self.simplified(op, arguments) {
             return simpler;
         }
+        let age = |at: usize| {
+            if stages[at] == Stage::Constant {
+                0
+            } else {
+                arguments[at].0
+            }
+        };
+        self.shared(op, arguments, Node(age(0).max(age(1)).max(age(2))), stage)
+    }
+
+    /// Finds or makes a node. `anchor` is its youngest argument that is not a constant.
+    #[inline(always)]
+    fn shared(&mut self, op: Op, arguments: [Node; 3], anchor: Node, stage: Stage) -> Node {
         const LONGEST_LIST: usize = 6;
-        let rank = |i: usize| (stages[i] != Stage::Constant, arguments[i]);
-        let anchor = rank(0).max(rank(1)).max(rank(2)).1.index();
+        let anchor = anchor.index();
         let newest = self.sharing.links[anchor][0];
         let (mut user, mut listed) = (newest, 0);
         while user != Node::NONE {
@@ -214,7 +241,11 @@ impl Graph {
                 return found;
             }
         }
-        let value = op.apply(arguments.map(|argument| self.value(argument)));
+        let value = op.apply([
+            self.value(arguments[0]),
+            self.value(arguments[1]),
+            self.value(arguments[2]),
+        ]);
         self.push(op, arguments, stage, value);
         if listed < LONGEST_LIST {
             self.sharing.links[node.index()][1] = newest;

@@ -16,7 +16,6 @@ use super::emit;
 use super::operations::Callees;
 use super::pattern::Pattern;
 use crate::diagnostic::Diagnostic;
-use crate::graph::Function;
 use crate::program::{Kernel, Partials, Task};
 
 /// Values, adjoints or partials, slopes, and the start and end of a table that is not empty.
@@ -33,10 +32,6 @@ pub struct Code {
     pub entry: Entry,
     pub bytes: usize,
     pub partials: Partials,
-    /// Copied from the kernel, since they are read at every step.
-    pub accumulates: bool,
-    pub batched: Option<Function>,
-    pub batched_slope: Option<Function>,
     _callees: Callees,
 }
 
@@ -191,9 +186,6 @@ impl Compiler {
                 },
                 bytes: each.bytes.len(),
                 partials: each.partials,
-                accumulates: variant.kernel.accumulates,
-                batched: variant.kernel.batched(),
-                batched_slope: variant.kernel.batched_slope(),
                 _callees: each.callees,
             };
             store.compiled.insert(variant.clone(), Arc::new(code));

@@ -9,9 +9,12 @@ mod pattern;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use rustc_hash::FxHashMap;
+
 pub use compiler::Compiler;
 
-use crate::program::{Partials, Program, Step, Task};
+use crate::graph::Function;
+use crate::program::{Kernel, Partials, Program, Step, Task};
 use compiler::{Code, Variant};
 use pattern::Pattern;
 
@@ -23,6 +26,8 @@ pub struct Machine {
     /// The instances of the steps that go in runs, and each step's part of that list.
     runs: Vec<u32>,
     parts: Vec<Range<usize>>,
+    /// For each group that does not accumulate: its batched function, and that of its slope.
+    batched: Vec<Option<[Option<Function>; 2]>>,
     forward: Vec<Arc<Code>>,
     reverse: OnceLock<Vec<Arc<Code>>>,
     partials: [OnceLock<Vec<Arc<Code>>>; 3],
@@ -50,12 +55,17 @@ impl Machine {
             start..runs.len()
         };
         let parts = program.steps.iter().map(encode).collect();
+        let batched = |kernel: &Arc<Kernel>| {
+            (!kernel.accumulates).then(|| [kernel.batched(), kernel.batched_slope()])
+        };
+        let batched = program.kernels.iter().map(batched).collect();
         let (reverse, partials) = Default::default();
         let mut machine = Self {
             program,
             patterns,
             runs,
             parts,
+            batched,
             forward: Vec::new(),
             reverse,
             partials,
@@ -80,8 +90,13 @@ impl Machine {
 
     /// The code of each group.
     fn compile(&self, task: Task) -> Vec<Arc<Code>> {
-        let variant = |(kernel, pattern): (_, &Pattern)| Variant {
-            kernel: Arc::clone(kernel),
+        let mut reduced = FxHashMap::default();
+        let variant = |(kernel, pattern): (&Arc<Kernel>, &Pattern)| Variant {
+            kernel: Arc::clone(
+                reduced
+                    .entry(Arc::as_ptr(kernel))
+                    .or_insert_with(|| Arc::new(kernel.for_task(task))),
+            ),
             task,
             pattern: if matches!(task, Task::Partials(_)) {
                 Pattern::Rows
@@ -157,18 +172,17 @@ impl Machine {
         memory.values[self.program.sums.clone()].fill(0.0);
         let mut next = self.program.sums.end;
         for (step, part) in self.program.steps.iter().zip(&self.parts) {
-            let code = &self.forward[step.group as usize];
-            self.run(code, step, part, memory);
-            if code.accumulates {
+            self.run(&self.forward[step.group as usize], step, part, memory);
+            let Some([function, slope]) = self.batched[step.group as usize] else {
                 continue;
-            }
+            };
             let results = next..next + step.count as usize;
             next = results.end;
-            if let Some(slope) = code.batched_slope {
+            if let Some(slope) = slope {
                 memory.slopes[results.clone()].copy_from_slice(&memory.values[results.clone()]);
                 batch::apply(slope, &mut memory.slopes[results.clone()]);
             }
-            if let Some(function) = code.batched {
+            if let Some(function) = function {
                 batch::apply(function, &mut memory.values[results]);
             }
         }

@@ -243,7 +243,9 @@ impl Lowerer<'_> {
         let unknown = self.graph().leaf(Stage::Parameter, f64::NAN);
         let slot = self.locals.len();
         self.locals.push(Value::Node(unknown));
-        let sides = [self.evaluate(left)?, self.evaluate(right)?];
+        let sides = self.without_effects(expr, |this| {
+            Ok([this.evaluate(left)?, this.evaluate(right)?])
+        })?;
         self.pop_locals(slot);
         if let Some(missing) = limits
             .iter()

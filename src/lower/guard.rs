@@ -364,6 +364,20 @@ impl Lowerer<'_> {
         Ok((value, self.undo().2))
     }
 
+    /// Lowers something, and takes back its assignments and failures.
+    pub(super) fn without_effects<T>(
+        &mut self,
+        expr: &Expr,
+        lower: impl FnOnce(&mut Self) -> Lowered<T>,
+    ) -> Lowered<T> {
+        let (always, failures) = (self.graph().constant(1.0), self.parts.failures.len());
+        self.open_guard(always, expr.id, None);
+        let value = lower(self)?;
+        self.undo();
+        self.parts.failures.truncate(failures);
+        Ok(value)
+    }
+
     /// Makes the objective NaN wherever the open guards all hold.
     pub(super) fn fail_under_guards(&mut self) {
         let graph = self.builder.graph();

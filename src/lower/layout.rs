@@ -36,7 +36,12 @@ impl Layout {
 
     #[inline]
     pub fn cell(&self, keys: &[i64]) -> Option<usize> {
-        let place = self.place(keys)?;
+        self.cell_at(self.place(keys)?)
+    }
+
+    /// The cell at a place in the box of the extents.
+    #[inline]
+    pub fn cell_at(&self, place: usize) -> Option<usize> {
         match self.places.get(place) {
             None => Some(place),
             Some(&Self::ABSENT) => None,

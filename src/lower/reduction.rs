@@ -5,7 +5,7 @@ use super::{Lowered, Lowerer};
 use crate::check::Reduction;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::graph::{Builder, Expr, Node, Op};
-use crate::syntax::{self, BinaryOp, Binder};
+use crate::syntax::{self, Binder};
 
 impl Lowerer<'_> {
     pub(super) fn reduce_over(
@@ -15,15 +15,17 @@ impl Lowerer<'_> {
         binders: &[Binder],
         body: &syntax::Expr,
     ) -> Lowered<Value> {
-        let (mut total, mut terms) = (Value::Number(0.0), Vec::new());
+        // Only a sum of constants may have more terms than an array has cells.
+        let (mut constant, mut terms) = (0.0, Vec::new());
         self.each(binders, &mut |this| {
             let term = this.evaluate(body)?;
             if !matches!(term, Value::Number(_) | Value::Node(_) | Value::Missing(..)) {
                 return Err(this.not_a_number(&term, &body.span).into());
             }
-            if reduction == Reduction::Sum {
-                this.graph().origin = expr.id;
-                total = this.binary(BinaryOp::Add, &total, &term, [&body.span; 2])?;
+            if let (Reduction::Sum, Value::Number(number), true) =
+                (reduction, &term, terms.is_empty())
+            {
+                constant += number;
             } else {
                 terms.push(term);
                 super::limits::verify_cells(terms.len() as f64, &expr.span)?;
@@ -31,10 +33,10 @@ impl Lowerer<'_> {
             Ok(true)
         })?;
         self.graph().origin = expr.id;
-        match reduction {
-            Reduction::Sum => Ok(total),
-            _ => self.reduce(reduction, &terms, &expr.span),
+        if constant != 0.0 {
+            terms.insert(0, Value::Number(constant));
         }
+        self.reduce(reduction, &terms, &expr.span)
     }
 
     /// `min(a, b)` and the like. With a slice among the arguments it goes cell by cell.

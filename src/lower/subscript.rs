@@ -103,6 +103,40 @@ impl Lowerer<'_> {
         }
     }
 
+    /// The cell that subscripts such as `[y - 1, g]` name. Most are of this kind, and need no checks but this.
+    #[inline]
+    fn plain_cell(&self, layout: &Layout, subscripts: &[Expr]) -> Option<usize> {
+        if subscripts.len() != layout.extents.len() {
+            return None;
+        }
+        let local = |expr: &Expr| match self.checked.binding(expr) {
+            Binding::Local(place) => Some(&self.locals[self.context.frame + place as usize]),
+            _ => None,
+        };
+        let number = |expr: &Expr| match (&expr.kind, local(expr)) {
+            (ExprKind::Number(number), _) | (_, Some(Value::Number(number))) => Some(*number),
+            _ => None,
+        };
+        let mut place = 0;
+        for (subscript, extent) in subscripts.iter().zip(&layout.extents) {
+            let key = match (&subscript.kind, local(subscript)) {
+                (_, Some(&Value::Label(dimension, key))) if Some(dimension) == extent.dimension => {
+                    key.into()
+                }
+                _ if self.labels(extent.dimension).is_some() => return None,
+                (ExprKind::Binary(BinaryOp::Add, sides), _) => {
+                    as_integer(number(&sides[0])? + number(&sides[1])?)?
+                }
+                (ExprKind::Binary(BinaryOp::Subtract, sides), _) => {
+                    as_integer(number(&sides[0])? - number(&sides[1])?)?
+                }
+                _ => as_integer(number(subscript)?)?,
+            };
+            place = place * extent.len() + extent.position(key)?;
+        }
+        layout.cell_at(place)
+    }
+
     pub(super) fn index(
         &mut self,
         expr: &Expr,
@@ -112,6 +146,9 @@ impl Lowerer<'_> {
         if let Binding::Global(symbol) = self.checked.binding(array) {
             self.require(symbol, &array.span)?;
             let layout = &self.globals[symbol].layout;
+            if let Some(cell) = self.plain_cell(layout, subscripts) {
+                return self.cell(symbol, cell);
+            }
             // To a procedure, data and parameters are arrays like its own.
             let kind = self.checked.symbols[symbol].kind;
             let whole =

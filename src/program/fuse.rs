@@ -8,12 +8,10 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Kernel;
-use crate::graph::{Formula, Graph, Node, Op, Origin};
+use crate::graph::{Formula, Graph, LONG_SUM, Node, Op, Origin};
 
 /// Larger kernels run out of registers, and their higher derivatives compile slowly.
 const MOST_OPERATIONS: u8 = 24;
-/// A sum of this many terms becomes a loop.
-const FEWEST_TERMS: u8 = 7;
 
 pub struct Unit {
     /// The node that it computes, or the sum that it adds to.
@@ -54,7 +52,7 @@ struct Cut {
 struct Facts {
     /// Stops counting at 2.
     uses: u8,
-    /// The terms of the chain of additions that ends here, as far as [`FEWEST_TERMS`].
+    /// The terms of the chain of additions that ends here, as far as [`LONG_SUM`].
     terms: u8,
     /// It reaches the first output by a way that cannot be ignored.
     certain: bool,
@@ -110,7 +108,7 @@ fn survey(graph: &Graph, outputs: &[Node]) -> Vec<Facts> {
         {
             let earlier =
                 earlier_terms(graph, &facts, node).map_or(1, |left| facts[left.index()].terms);
-            facts[node.index()].terms = (earlier + 1).min(FEWEST_TERMS);
+            facts[node.index()].terms = (earlier + 1).min(LONG_SUM);
         }
     }
     facts
@@ -138,7 +136,7 @@ fn cut(graph: &Graph, outputs: &[Node], facts: &mut [Facts]) -> (Vec<Cut>, usize
         if user == UNUSED || op == Op::Leaf || !graph.varies(node) {
             continue;
         }
-        if facts[node.index()].terms == FEWEST_TERMS {
+        if facts[node.index()].terms == LONG_SUM {
             sums += 1;
             let mut link = Some(node);
             while let Some(addition) = link {
@@ -150,6 +148,9 @@ fn cut(graph: &Graph, outputs: &[Node], facts: &mut [Facts]) -> (Vec<Cut>, usize
                     .rev()
                     .take(2 - usize::from(link.is_some()))
                 {
+                    if graph.as_constant(top) == Some(0.0) {
+                        continue;
+                    }
                     let subtracts = position == 1 && graph.op(addition) == Op::Subtract;
                     claim(&mut users, top, cuts.len());
                     cuts.push(Cut {

@@ -82,6 +82,25 @@ impl Kernel {
         }
     }
 
+    /// The kernel without what this task ignores, so that more kernels share its code.
+    pub fn for_task(&self, task: Task) -> Kernel {
+        let forward = task == Task::Forward;
+        Kernel {
+            formula: if forward && self.batched().is_some() {
+                self.formula.without_last()
+            } else {
+                self.formula.clone()
+            },
+            varying: self
+                .varying
+                .iter()
+                .map(|&varying| varying || forward)
+                .collect(),
+            accumulates: self.accumulates && forward,
+            guarded: self.guarded && task == Task::Reverse && self.formula.last_op().is_some(),
+        }
+    }
+
     /// With `whole`, a costly last operation is read back from the output and not repeated.
     fn body(&self, whole: bool) -> Body {
         let mut graph = Graph::default();
