@@ -11,7 +11,6 @@ mod fit;
 mod goal;
 mod import;
 mod fmt;
-mod goal;
 mod jitter;
 mod lock;
 mod new;
