@@ -26,6 +26,17 @@ const ROUNDER: f64 = (3_u64 << 51) as f64;
 const LN_2_HIGH: f64 = f64::from_bits(0x3fe6_2e42_fee0_0000);
 const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 
+// The library's own `to_bits` and `from_bits` are not always inlined, and a call spills every register.
+#[inline(always)]
+fn bits<S: Simd, V: Lanes<S>>(x: V) -> V::Bits {
+    x.bitcast()
+}
+
+#[inline(always)]
+fn float<S: Simd, V: Lanes<S>>(bits: V::Bits) -> V {
+    bits.bitcast()
+}
+
 /// Even and odd terms run side by side, which halves the wait on a short slice.
 #[inline(always)]
 fn polynomial<S: Simd, V: Lanes<S>, const N: usize>(simd: S, terms: &[f64; N], x: V) -> V {
@@ -69,7 +80,7 @@ impl Kernel for Exp {
         let power = shifted - ROUNDER;
         let r = power.mul_add(-LN_2_LOW, power.mul_add(-LN_2_HIGH, x));
         let fraction = polynomial(simd, &TERMS, r).mul_add(r * r, r) + 1.0;
-        V::from_bits(fraction.to_bits() + (shifted.to_bits() << 52))
+        float::<S, V>(bits(fraction) + (bits(shifted) << 52))
     }
 
     fn scalar(x: f64) -> f64 {
@@ -96,9 +107,9 @@ impl Kernel for Log {
         ];
         const LOWEST: u64 = FRAC_1_SQRT_2.to_bits();
         // x = 2^power (1 + f), with 1 + f between √½ and √2.
-        let bits = x.to_bits() + (1.0_f64.to_bits() - LOWEST);
-        let power = V::from_bits((bits >> 52) | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
-        let f = V::from_bits((bits & ((1_u64 << 52) - 1)) + LOWEST) - 1.0;
+        let bits = bits(x) + (1.0_f64.to_bits() - LOWEST);
+        let power = float::<S, V>((bits >> 52) | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
+        let f = float::<S, V>((bits & ((1_u64 << 52) - 1)) + LOWEST) - 1.0;
         // log(1 + f) = 2 atanh(s), and 2s = f - s f.
         let s = f / (f + 2.0);
         let square = s * s;
