@@ -36,9 +36,7 @@ fn words(line: &str) -> impl Iterator<Item = Word<'_>> {
     let (mut rest, mut position) = (line, 0);
     std::iter::from_fn(move || {
         let start = rest.trim_start_matches([' ', '\t']);
-        for gap in rest[..rest.len() - start.len()].bytes() {
-            position += if gap == b'\t' { 8 - position % 8 } else { 1 };
-        }
+        position += rest.len() - start.len();
         let quoted = start.strip_prefix('"').and_then(|s| s.split_once('"'));
         let plain = || start.split_at(start.find([' ', '\t']).unwrap_or(start.len()));
         let (text, after) = quoted.unwrap_or_else(plain);
@@ -66,6 +64,10 @@ fn is_figures(line: &str) -> bool {
 /// Where the columns lie, if blank cells or labels with spaces mean that counting words will not
 /// do, and the lines are aligned well enough to tell.
 fn columns_by_position(text: &str) -> Option<Vec<Range<usize>>> {
+    // Single spaces show no sign of alignment, and the width of a tab is unknown.
+    if !text.contains("  ") || text.contains('\t') {
+        return None;
+    }
     let lines = || text.lines().filter(|line| !line.trim().is_empty());
     let figures = || lines().filter(|line| is_figures(line));
     let first = figures().next()?;

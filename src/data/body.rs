@@ -205,7 +205,8 @@ impl Reader<'_> {
             .cells(row)
             .enumerate()
             .any(|(column, cell)| self.is_numeric(column) && self.is_text(cell));
-        cells().all(bracketed) || (keyless && over_numbers)
+        let dashes = key.0 > first && cells().all(|cell| matches!(cell, "-" | "–" | "—"));
+        cells().all(bracketed) || dashes || (keyless && over_numbers)
     }
 
     /// Why the last row is not data.
@@ -256,10 +257,12 @@ impl Reader<'_> {
         let mut cells = grid.cells(row).enumerate();
         let label = cells.find(|(_, cell)| !looks_numeric(cell) && names_summary(cell));
         let Some((column, label)) = label else {
-            // A total with no label has a blank where every other row has its key.
+            // Unlabelled, or in another language, a total still lacks the key that other rows have.
             let key = self.lead(self.header).0;
             let keyed = |&row: &u32| !grid.cell(row as usize, key).is_empty();
-            return grid.cell(row, key).is_empty()
+            let cell = grid.cell(row, key);
+            let wordy = || !cell.contains(|c: char| c.is_ascii_digit()) && self.is_numeric(key);
+            return (cell.is_empty() || wordy())
                 && above.len() > 2
                 && above.iter().all(keyed)
                 && self.adds_up(row, above, 1.0);

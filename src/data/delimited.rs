@@ -5,6 +5,7 @@
 
 use super::grid::{Grid, Origin, commonest};
 use super::header::Expected;
+use super::number::looks_numeric;
 use super::{TableOptions, aligned, encoding};
 use crate::diagnostic::Diagnostic;
 
@@ -78,7 +79,9 @@ fn sniff(text: &str, options: &TableOptions) -> Origin {
         let found = rows()
             .filter(|&row| !spaces || grid.width(row).abs_diff(width) <= 1)
             .map(|row| expected.found_in(&grid, row));
-        let steady = if width > 1 { steady } else { 0 };
+        // Without figures, spaces are more likely to lie within the labels of one column.
+        let plausible = !spaces || rows().any(|row| grid.cells(row).any(looks_numeric));
+        let steady = if width > 1 && plausible { steady } else { 0 };
         (found.max().unwrap_or(0), steady)
     };
     let best = candidates.into_iter().rev().max_by_key(score);

@@ -118,6 +118,7 @@ fn untidy_files_read_as_the_clean_one() {
         format!("Table 3. Returns by year, 1987-1989\n\nExported,2024\n{CLEAN}"),
         format!("Year\n,Run,Run\n YEAR ,Total Return,Share\n{rows}"),
         format!("{header}\n,(fish),(of 1)\n{rows}"),
+        format!("{header}\n,-,-\n{rows}Gesamt,20905,1.984\n"),
         format!("{header}\nAD,fish,none\n{rows}"),
         format!("{CLEAN}Total,20905,\n3-year average,6968,0.66\n\nSource: ADF&G, 2018\n"),
         format!("{CLEAN},20905,1.984\na Counts are preliminary.,,\n"),
@@ -258,6 +259,10 @@ fn faults_in_tables_name_their_cause() {
         (CLEAN.replace("share", "year").into(), plain.clone()),
         (format!("1,2,3\n{CLEAN}").into(), plain.clone()),
         ("year,Age,\n,4,5\n1987,10,20\n".into(), plain.clone()),
+        (
+            "year,total_return\n1,low\n2,high\n3,\n".into(),
+            plain.clone(),
+        ),
         ("\n".into(), plain.clone()),
         ("year,share\n".into(), plain.clone()),
         (b"\x7fELF\0\0\0\0\0\0".into(), plain.clone()),

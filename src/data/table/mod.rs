@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use crate::data::body;
 use crate::data::grid::{Grid, Origin, shorten};
 use crate::data::header::{self, simplify};
-use crate::data::number::{Evidence, Mark, is_missing, parse, parse_digits};
+use crate::data::number::{Evidence, Mark, is_missing, looks_numeric, parse, parse_digits};
 use crate::diagnostic::Diagnostic;
 
 /// What a spec says about a file, after its name.
@@ -247,6 +247,10 @@ impl Table {
         ))
     }
 
+    fn is_all_text(&self, column: usize) -> bool {
+        self.rows() > 2 && !(0..self.rows()).any(|row| looks_numeric(self.cell(row, column)))
+    }
+
     fn not_a_number(&self, row: usize, column: usize) -> Diagnostic {
         let cell = self.cell(row, column);
         let short = shorten(cell);
@@ -263,10 +267,15 @@ impl Table {
             let mark = shorten(cell[unmarked.len()..].trim());
             format!("if `{mark}` is a footnote mark or a unit, move it to a column of its own")
         } else {
-            format!(
+            let mut fix = format!(
                 "correct the cell or, if it means missing, write `missing [\"{short}\"]` after \
                  the file name"
-            )
+            );
+            if self.is_all_text(column) {
+                let header = shorten(&self.headers[column]);
+                fix += &format!("; `columns of` leaves out remarks with `except \"{header}\"`");
+            }
+            fix
         };
         let message = format!("{}: `{short}` is not a number", self.place(row, column));
         Diagnostic::error("not_a_number", message).help(fix)
