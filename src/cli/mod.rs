@@ -16,6 +16,7 @@ mod lock;
 mod new;
 mod profile;
 mod refit;
+mod report;
 mod retro;
 mod sample;
 mod session;
@@ -46,6 +47,7 @@ enum Command {
     Goal(goal::Goal),
     Import(import::Import),
     Fmt(fmt::Fmt),
+    Report(report::Report),
     Lock(lock::Lock),
     Verify(lock::Verify),
     Bench(bench::Bench),
@@ -69,6 +71,7 @@ impl Command {
             Self::Goal(command) => command.run(console),
             Self::Import(command) => command.run(console),
             Self::Fmt(command) => command.run(console),
+            Self::Report(command) => command.run(console),
             Self::Lock(command) => command.run(console),
             Self::Verify(command) => command.run(console),
             Self::Bench(command) => command.run(console),

@@ -99,7 +99,7 @@ pub fn terms_table(terms: &[TermValue], checks: &[ResidualCheck]) -> String {
     }
 }
 
-fn chance(p: f64) -> String {
+pub fn chance(p: f64) -> String {
     if p < 0.001 {
         "<0.001".into()
     } else {

@@ -63,7 +63,7 @@ pub fn newer_format(path: &Path, format: u64) -> Diagnostic {
     Diagnostic::error("newer_format", message).help("update Redd, or make the file again")
 }
 
-fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Diagnostic {
+pub fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Diagnostic {
     let message = format!(
         "{} is not a result that Redd saved: {cause}",
         path.display()

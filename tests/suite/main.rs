@@ -5,6 +5,7 @@ mod import;
 mod locks;
 mod manual;
 mod published;
+mod report;
 mod results;
 mod saving;
 mod support;

@@ -1,0 +1,203 @@
+//! The section on escapement goals: the spawner-recruit curve, yield, and the profiles.
+
+use serde_json::Value;
+
+use super::basis::{Basis, cell_name, number, rows};
+use super::page::Page;
+use super::quantities::figure;
+use crate::model::Quantity;
+use crate::output::plot::{BLUE, COLOURS, GREY, INK, Mark, Plot, Scale};
+use crate::output::saved::Saved;
+use crate::output::text::{count, fixed};
+use crate::sample::goal::{LEVELS, RANGE_MULTIPLES};
+
+const PROFILES: [(&str, &str); 3] = [
+    ("optimal_yield", "Optimal yield"),
+    ("overfishing", "Overfishing"),
+    ("optimal_recruitment", "Optimal recruitment"),
+];
+/// A goal is found from parameters alone, so the points to plot with it are known only by name.
+const SPAWNERS: [&str; 4] = ["spawners", "escapement", "spawning_escapement", "s"];
+const RECRUITS: [&str; 6] = [
+    "recruits",
+    "recruitment",
+    "returns",
+    "total_return",
+    "brood_return",
+    "r",
+];
+
+pub fn add(page: &mut Page, basis: &Basis, goal: &Saved) {
+    let json = &goal.json;
+    page.section("Escapement goal");
+    page.paragraph(&format!(
+        "From {}. S_MSY is {}. The curve is that of {}.",
+        count(
+            number(&json["draws"]) as usize,
+            if json["source"] == "bootstrap" {
+                "bootstrap replicate"
+            } else {
+                "posterior draw"
+            }
+        ),
+        if json["method"] == "hilborn" {
+            "Hilborn's approximation"
+        } else {
+            "exact"
+        },
+        match json["correction"] == "lognormal" {
+            true => "mean recruitment, with the lognormal correction",
+            false => "median recruitment, with no lognormal correction",
+        }
+    ));
+    let point = |row: &Value| {
+        let figures = ["0.5", "0.05", "0.95"].map(|at| figure(number(&row["quantiles"][at]), 4));
+        [cell_name(row)].into_iter().chain(figures).collect()
+    };
+    page.table(
+        &["", ">Median", ">5%", ">95%"],
+        rows(&json["estimates"]).iter().map(point),
+    );
+
+    let customary = RANGE_MULTIPLES.map(|multiple| format!("{multiple} × S_MSY"));
+    let proposed = ["Proposed lower", "Proposed upper"].map(String::from);
+    let ends = (customary.into_iter().zip(rows(&json["s_msy_range"])))
+        .chain(proposed.into_iter().zip(rows(&json["proposed_range"])));
+    let end = |(name, row): (String, &Value)| {
+        let fish = [
+            &row["escapement"],
+            &row["expected_yield"]["quantiles"]["0.5"],
+        ]
+        .map(|x| figure(number(x), 4));
+        let chances = PROFILES.map(|(field, _)| {
+            LEVELS
+                .map(|level| fixed(100.0 * number(&row[field][level.to_string()]), 0))
+                .join(" / ")
+        });
+        [name].into_iter().chain(fish).chain(chances).collect()
+    };
+    let headers = [
+        "",
+        ">Escapement",
+        ">Median yield",
+        ">Optimal yield",
+        ">Overfishing",
+        ">Optimal recruitment",
+    ];
+    page.table(&headers, ends.map(end));
+    page.remark("Probabilities are percentages, for 70 / 80 / 90% of the maximum.");
+
+    let profile = rows(&json["profile"]);
+    let (ends, range_name) = match rows(&json["proposed_range"]) {
+        [] => (rows(&json["s_msy_range"]), "0.8 to 1.6 × S_MSY"),
+        proposed => (proposed, "the proposed goal"),
+    };
+    let with_range = |plot: Plot| {
+        ends.iter().fold(plot, |plot, end| {
+            plot.with(Mark::Upright(number(&end["escapement"])), GREY)
+        })
+    };
+    add_curves(page, basis, profile, &with_range, range_name);
+    let plots = PROFILES.map(|(field, title)| {
+        let chance = Scale::number("probability").including([0.0, 1.0]);
+        let mut plot = with_range(Plot::new(title, Scale::number("escapement"), chance));
+        for (level, colour) in LEVELS.into_iter().zip(COLOURS) {
+            let point = |row: &Value| {
+                (
+                    number(&row["escapement"]),
+                    number(&row[field][level.to_string()]),
+                )
+            };
+            plot = plot
+                .with(Mark::Line(profile.iter().map(point).collect()), colour)
+                .named(format!("{:.0}%", 100.0 * level));
+        }
+        plot
+    });
+    let caption = "The probability that an escapement gives at least that share of the maximum sustained yield; \
+                   that it is too low to do so; and that it gives at least that share of the maximum recruitment.";
+    page.figure("goal", &plots, 3, caption);
+}
+
+fn add_curves(
+    page: &mut Page,
+    basis: &Basis,
+    profile: &[Value],
+    with_range: &dyn Fn(Plot) -> Plot,
+    range_name: &str,
+) {
+    let spread = |row: &Value| {
+        let [median, lower, upper] =
+            ["0.5", "0.05", "0.95"].map(|at| number(&row["expected_yield"]["quantiles"][at]));
+        (number(&row["escapement"]), median, lower, upper)
+    };
+    let yields: Vec<_> = profile.iter().map(spread).collect();
+    // Recruits are the yield and the spawners that replace themselves.
+    let curve = |title: &str, y: Scale, replaced: f64| {
+        let band = yields
+            .iter()
+            .map(|&(s, _, lower, upper)| (s, lower + replaced * s, upper + replaced * s));
+        let line = yields
+            .iter()
+            .map(|&(s, median, ..)| (s, median + replaced * s));
+        with_range(Plot::new(
+            title,
+            Scale::number("escapement"),
+            y.within(0.0, f64::INFINITY),
+        ))
+        .with(Mark::Band(band.collect()), BLUE)
+        .with(Mark::Line(line.collect()), BLUE)
+    };
+    let most = yields
+        .iter()
+        .map(|each| each.0 + each.3)
+        .fold(0.0, f64::max);
+    let replacement = yields
+        .iter()
+        .map(|each| (each.0, each.0))
+        .filter(|point| point.1 <= most);
+    let mut recruitment = curve("Spawners and recruits", Scale::number("recruits"), 1.0)
+        .with(Mark::Dashed(replacement.collect()), INK);
+    let mut caption = format!(
+        "Median and 90% interval. The sloping dashed line is replacement, and the upright ones mark {range_name}."
+    );
+    if let Some((spawners, recruits)) = series(basis, &SPAWNERS).zip(series(basis, &RECRUITS)) {
+        let cells = |quantity: &Quantity| -> Vec<(i64, f64)> {
+            let nodes = quantity.nodes.iter().enumerate();
+            nodes
+                .map(|(cell, node)| (quantity.cells.keys(cell)[0], basis.values[node.index()]))
+                .collect()
+        };
+        let returned: rustc_hash::FxHashMap<_, _> = cells(recruits).into_iter().collect();
+        let pairs = cells(spawners)
+            .into_iter()
+            .filter_map(|(year, fish)| Some((fish, *returned.get(&year)?)));
+        recruitment = recruitment.with(Mark::Points(pairs.collect()), INK);
+        caption += &format!(
+            " Points pair {} and {} of the same year.",
+            spawners.name, recruits.name
+        );
+    }
+    let plots = [
+        recruitment,
+        curve("Expected yield", Scale::number("yield"), 0.0),
+    ];
+    page.figure("goal", &plots, 2, &caption);
+}
+
+/// The first of these names that is an array over one dimension of numbers.
+fn series<'a>(basis: &'a Basis, names: &[&str]) -> Option<&'a Quantity> {
+    let model = &basis.model;
+    let data = model.data.iter().map(|each| &each.quantity);
+    let unknowns = model.unknowns.iter().map(|each| &each.quantity);
+    let all = data
+        .chain(unknowns)
+        .chain(&model.reports)
+        .chain(&model.equations);
+    let annual = all.filter(|each| matches!(&each.cells.axes[..], [axis] if axis.labels.is_none()));
+    names.iter().find_map(|name| {
+        annual
+            .clone()
+            .find(|each| each.name.eq_ignore_ascii_case(name))
+    })
+}
