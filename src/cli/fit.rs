@@ -28,6 +28,9 @@ pub struct Fit {
     /// What correlation.csv covers [default: parameters, if there are at most 500]
     #[arg(long, value_name = "AMONG", value_parser = ["parameters", "all", "none"])]
     correlations: Option<String>,
+    /// With random effects, add each report's mean over them (the epsilon method)
+    #[arg(long)]
+    bias_correct: bool,
     /// Show every estimate, not one screen
     #[arg(long)]
     all: bool,
@@ -56,8 +59,12 @@ impl Fit {
     ) -> Result<(Verdict, crate::estimate::Fit), Failure> {
         let session = self.spec.load_from(files)?;
         let (start, doubts) = start::read(&session, self.start.as_deref())?;
-        let fitted = crate::estimate::fit(&session.spec, &session.options, &start)?;
+        let mut fitted = crate::estimate::fit(&session.spec, &session.options, &start)?;
+        if self.bias_correct {
+            fitted.correct_bias();
+        }
         let mut document = fit::document(&fitted).problems(&doubts);
+        document = document.option("bias_correct", self.bias_correct);
         if let Some(start) = &self.start {
             document = document.option("start", portable(start));
         }
@@ -79,10 +86,14 @@ impl Fit {
             crate::output::admb::add_files(&mut folder, results, &session.spec.files);
         }
         let summary = || match earlier {
-            None => fit::summary(&fitted, self.all) + &remark,
+            None => fit::summary(&fitted, trusted, self.all) + &remark,
             Some(earlier) => {
                 let moves = earlier.moves_to(&KeyResults::of(&fitted));
-                format!("{}\n{}", fit::heading(&fitted), moves.table(self.all))
+                format!(
+                    "{}\n{}",
+                    fit::heading(&fitted, trusted),
+                    moves.table(self.all)
+                )
             }
         };
         let verdict = Verdict::trusted_if(trusted);

@@ -8,9 +8,9 @@ mod completions;
 mod console;
 mod eval;
 mod fit;
+mod fmt;
 mod goal;
 mod import;
-mod fmt;
 mod jitter;
 mod lock;
 mod new;
@@ -145,8 +145,9 @@ impl Failure {
 
 impl From<Diagnostics> for Failure {
     fn from(Diagnostics(diagnostics): Diagnostics) -> Self {
-        // Only lowering can tell that an option names nothing in the spec.
-        let is_option = |each: &Diagnostic| matches!(each.code, "bad_set" | "bad_fix");
+        // Only the spec can tell that these options do not suit it.
+        let is_option =
+            |each: &Diagnostic| matches!(each.code, "bad_set" | "bad_fix" | "template_option");
         let status = 1 + u8::from(diagnostics.iter().any(is_option));
         Self {
             diagnostics,

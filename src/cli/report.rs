@@ -29,7 +29,12 @@ impl Report {
         let model = session.lower()?;
         let (results, provenance) = (self.spec.results(), session.provenance());
         let companions = Companions::find(&results, &provenance);
-        let basis = basis(&session, model, companions.get("sample"))?;
+        let mut basis = basis(&session, model, companions.get("sample"))?;
+        if let Some((template, fitted)) = session.template.as_ref().zip(basis.fit.as_mut()) {
+            let replay = template.results(fitted, session.options.set.is_empty());
+            fitted.problems.extend(replay.problems);
+            basis.confirmed = replay.confirmed;
+        }
         let report = report::Report::new(
             &self.spec.name(),
             &session.spec,

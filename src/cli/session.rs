@@ -72,7 +72,7 @@ impl SpecArgs {
             return Ok(session);
         }
         if self.ind.is_some() || self.ainp.is_some() {
-            let error = Diagnostic::error("bad_option", "`--ind` and `--ainp` are for a .tpl");
+            let error = Diagnostic::error("template_option", "`--ind` and `--ainp` are for a .tpl");
             return Err(error
                 .help("a spec names its own data files and start values")
                 .into());

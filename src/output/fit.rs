@@ -62,7 +62,9 @@ pub fn add_tables(folder: &mut Folder, fit: &Fit, correlations: Correlations) ->
 fn estimates_csv(fit: &Fit) -> String {
     let arrays = || arrays(fit.model(), &fit.estimates);
     let columns = Subscripts::of(arrays().map(|(quantity, _)| &quantity.cells));
-    let after = ["kind", "value", "se", "at_bound", "fixed", "description"];
+    let mut after = vec!["kind", "value", "se", "at_bound", "fixed", "description"];
+    let corrected = fit.estimates.iter().any(|each| each.corrected.is_some());
+    after.extend(corrected.then_some("corrected"));
     let mut csv = columns.csv(&["name", "index"], &after);
     for (quantity, estimates) in arrays() {
         let positions = columns.positions(dimensions(&quantity.cells));
@@ -75,6 +77,9 @@ fn estimates_csv(fit: &Fit) -> String {
             csv.flag(each.at_bound)
                 .flag(each.fixed)
                 .text(&quantity.description);
+            if corrected {
+                csv.number(each.corrected);
+            }
         }
     }
     csv.finish()
@@ -128,10 +133,11 @@ fn correlation_csv(fit: &Fit, among: &[usize]) -> String {
     csv.finish()
 }
 
-/// The verdict, the sizes and the objective.
-pub fn heading(fit: &Fit) -> String {
+/// The verdict, the sizes and the objective. A template's fit may converge and not be trusted.
+pub fn heading(fit: &Fit, trusted: bool) -> String {
     let verdict = match fit.status {
-        Status::Converged => Style::Green.on("Converged"),
+        Status::Converged if trusted => Style::Green.on("Converged"),
+        Status::Converged => Style::Red.on("Not to be trusted (the template disagrees)"),
         Status::Singular => Style::Red.on("Not to be trusted (singular Hessian)"),
         Status::NotConverged => Style::Red.on("Not to be trusted (no convergence)"),
     };
@@ -168,7 +174,7 @@ fn set_aside(model: &Model) -> String {
     lines.iter().map(faint).collect()
 }
 
-pub fn summary(fit: &Fit, all: bool) -> String {
+pub fn summary(fit: &Fit, trusted: bool, all: bool) -> String {
     // A CV means nothing for a logarithm or a deviation, which may be of either sign.
     let unknowns = fit.model().unknowns.iter();
     let unbounded = unknowns.filter(|each| {
@@ -191,11 +197,14 @@ pub fn summary(fit: &Fit, all: bool) -> String {
             significant(estimate.value, 4),
             estimate.se.map_or(lacking.into(), |se| significant(se, 3)),
             cv.map_or(String::new(), |cv| format!("{cv:.0}%")),
+            estimate
+                .corrected
+                .map_or(String::new(), |mean| significant(mean, 4)),
         ]
     };
-    let headers = [">Estimate", ">Std. error", ">CV"];
+    let headers = [">Estimate", ">Std. error", ">CV", ">Bias-corrected"];
     paragraphs([
-        heading(fit),
+        heading(fit, trusted),
         set_aside(fit.model()),
         terms_table(&fit.terms, &fit.residual_checks),
         estimates_table(fit.model(), &fit.estimates, all, &headers, figures),

@@ -10,3 +10,4 @@ mod results;
 mod saving;
 mod support;
 mod templates;
+mod tutorial;

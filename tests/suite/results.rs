@@ -161,7 +161,7 @@ fn a_result_not_to_be_trusted_is_saved_and_exits_with_3() {
 
 #[test]
 fn options_that_name_nothing_exit_with_2() {
-    for options in ["--set sdd=3", "--set sd=wide", "--fix bse=1"] {
+    for options in ["--set sdd=3", "--set sd=wide", "--fix bse=1", "--ind a.dat"] {
         project().run(&format!("fit means.redd {options}")).exits(2);
     }
     let fit = project().json("fit means.redd --fix base=12");

@@ -59,3 +59,19 @@ fn nothing_is_overwritten() {
     assert_eq!(project.read("stock/broods.csv"), "mine");
     assert!(!project.path("stock/stock.redd").exists());
 }
+
+/// Abundance is lognormal given the data, so its mean is exp(variance / 2) times its median.
+#[test]
+fn bias_correction_gives_the_mean_of_a_lognormal() {
+    let project = Project::new();
+    project.run("new stock --template state-space").exits(0);
+    let held = "--fix log_k=9 --fix phi=0.7 --fix q=0.3 --fix sd_process=0.25 --fix sd_survey=0.15";
+    let fit = project.json(&format!("fit stock/stock.redd --bias-correct {held}"));
+    let variance = number(&estimate(&fit, "log_n[1977]")["se"]).powi(2);
+    let rows = project.table("results/stock/estimates.csv");
+    let row = rows
+        .iter()
+        .find(|row| row.text("name") == "abundance" && row.text("year") == "1977");
+    let ratio = row.unwrap().number("corrected") / row.unwrap().number("value");
+    assert_within(ratio, (variance / 2.0).exp(), variance.powi(2));
+}

@@ -6,7 +6,9 @@ use crate::support::{Project, repository};
 
 #[test]
 fn the_tutorial_works_as_written() {
-    let text = fs::read_to_string(repository("docs/tutorial.md")).unwrap().replace('\r', "");
+    let text = fs::read_to_string(repository("docs/tutorial.md"))
+        .unwrap()
+        .replace('\r', "");
     let (project, mut printed) = (Project::new(), String::new());
     for block in text.split("```").skip(1).step_by(2) {
         let (heading, body) = block.split_once('\n').unwrap();
@@ -16,7 +18,10 @@ fn the_tutorial_works_as_written() {
             "redd more" => project.write("model.redd", project.read("model.redd") + body),
             "sh" => {
                 for command in body.lines() {
-                    printed = project.run(command.strip_prefix("redd ").unwrap()).exits(0).stdout;
+                    printed = project
+                        .run(command.strip_prefix("redd ").unwrap())
+                        .exits(0)
+                        .stdout;
                 }
             }
             _ => {
@@ -26,5 +31,9 @@ fn the_tutorial_works_as_written() {
             }
         }
     }
-    assert!(project.read("results/model/report.html").contains("Escapement goal"));
+    assert!(
+        project
+            .read("results/model/report.html")
+            .contains("Escapement goal")
+    );
 }

@@ -17,6 +17,8 @@ pub struct Basis {
     pub model: Arc<Model>,
     /// `None` for a posterior.
     pub fit: Option<Fit>,
+    /// False if an ADMB template, run at the estimates, disagrees with its translation.
+    pub confirmed: bool,
     /// Of every node of the graph.
     pub values: Vec<f64>,
     /// For a posterior: the median, with the standard deviation as `se`.
@@ -39,6 +41,7 @@ impl Basis {
             residuals,
             checks: fit.residual_checks.clone(),
             fit: Some(fit),
+            confirmed: true,
         }
     }
 
@@ -58,6 +61,7 @@ impl Basis {
         let residuals = estimate::residuals::all(&model, &values);
         Ok(Self {
             fit: None,
+            confirmed: true,
             estimates: Output::all(&model).map(estimate).collect(),
             terms: TermValue::all(&model, &values),
             checks: Vec::new(),

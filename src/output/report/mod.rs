@@ -159,6 +159,11 @@ fn add_verdict(page: &mut Page, basis: &Basis, saved: &Companions) -> String {
         page.callout(tone, lead, text, &format!("{sizes}. {draws}."));
         return status.to_owned();
     };
+    if !basis.confirmed {
+        let text = "The template itself gives another objective at these estimates.";
+        page.callout(Tone::Bad, UNTRUSTED, text, &sizes);
+        return "unconfirmed".into();
+    }
     let (tone, lead, text) = match fit.status {
         Status::Converged => (
             Tone::Good,
