@@ -84,9 +84,9 @@ impl Import {
         let out = self.out.clone().unwrap_or_else(|| model.into());
         self.save(&out, &files)?;
 
-        let agrees = comparisons.iter().all(|each| each.agrees);
+        let agrees = comparisons.iter().all(|each| each.agrees) && !loaded.state.uses_missing_data;
         let spec = out.join(format!("{model}.redd"));
-        let document = Document::new("import", if agrees { "ok" } else { "differs" })
+        let document = Document::new("import", if agrees { "ok" } else { "unconfirmed" })
             .field("spec", portable(&spec))
             .field(
                 "files",

@@ -143,3 +143,35 @@ fn an_import_keeps_an_edited_spec() {
     project.run("import line.tpl --force").exits(0);
     insta::assert_snapshot!(project.run("import line/line.redd").exits(2).stderr);
 }
+
+#[test]
+fn sampling_writes_a_psv() {
+    let project = line();
+    project
+        .command("sample line.tpl --chains 1 --draws 20 --warmup 50")
+        .output()
+        .unwrap();
+    let psv = std::fs::read(project.path("results/line/line.psv")).unwrap();
+    let (count, values) = psv.split_first_chunk().unwrap();
+    assert_eq!(i32::from_ne_bytes(*count), 2);
+    let saved: Vec<_> = values
+        .as_chunks()
+        .0
+        .iter()
+        .map(|bytes| f64::from_ne_bytes(*bytes))
+        .collect();
+    let draws = project.table("results/line/draws.csv");
+    assert_eq!(saved.len(), 2 * draws.len());
+    for (pair, draw) in saved.chunks(2).zip(&draws) {
+        assert_close(pair[0], draw.number("b[1]"), 1e-5);
+        assert_close(pair[1], draw.number("b[2]"), 1e-5);
+    }
+}
+
+#[test]
+fn a_fit_that_uses_zeros_past_the_end_is_not_trusted() {
+    let project = line().with("line.dat", "5\n-2 -1 0 1 2\n1 -1 2 5\n");
+    let fit = project.run("fit line.tpl --json").exits(3).json();
+    assert_eq!(fit["status"], "unconfirmed");
+    assert_close(number(&estimate(&fit, "at_two")["value"]), 2.2, 1e-8);
+}

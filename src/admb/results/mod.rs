@@ -31,7 +31,8 @@ pub struct Results {
     /// Files that an earlier fit may have left, to be removed unless this one replaces them.
     pub stale: Vec<String>,
     pub problems: Vec<Diagnostic>,
-    /// False if the template, run as written, gives another objective than its translation.
+    /// False if the template, run as written, gives another objective than its translation, or if the
+    /// objective uses data that are not in the file.
     pub confirmed: bool,
 }
 
@@ -141,7 +142,7 @@ impl Loaded {
         let position = |entry: &Entry| positions.get(entry.cell.as_ref()?).copied();
         let mut point = self.point(|cell| Some(fit.estimates[*positions.get(cell)?].value));
         let mut results = Results {
-            confirmed: true,
+            confirmed: !self.state.uses_missing_data,
             ..Results::default()
         };
 
@@ -198,7 +199,7 @@ impl Loaded {
         results.files.push((self.file_name("par"), par.into()));
         let listed: Vec<_> = listed
             .iter()
-            .filter_map(|entry| Some((&entry.name, position(entry)?)))
+            .filter_map(|entry| Some((entry, position(entry)?)))
             .collect();
         self.add_errors(fit, &listed, &mut results);
         results.stale = ["std", "cor", "rep"]
@@ -207,15 +208,15 @@ impl Loaded {
         results
     }
 
-    /// The .std and .cor files, from the name of each row and its place among the estimates.
-    fn add_errors(&self, fit: &Fit, listed: &[(&String, usize)], results: &mut Results) {
-        let Some(root) = fit.covariance_root().filter(|_| fit.status.is_trusted()) else {
+    /// The .std and .cor files, from each row and its place among the estimates.
+    fn add_errors(&self, fit: &Fit, listed: &[(&Entry, usize)], results: &mut Results) {
+        if !fit.status.is_trusted() {
             return;
-        };
-        let row = |&(name, at): &(&String, usize)| {
+        }
+        let row = |&(entry, at): &(&Entry, usize)| {
             let Estimate { value, se, .. } = fit.estimates[at];
             Row {
-                name: name.clone(),
+                name: entry.name.clone(),
                 value,
                 error: se.unwrap_or(0.0),
             }
@@ -234,15 +235,30 @@ impl Loaded {
                 .problems
                 .push(doubt.help("correlation.csv covers the parameters"));
         }
-        let coordinates = fit.model().coordinates.iter().enumerate();
-        let fixed_effects: Vec<_> = coordinates
-            .filter(|(_, each)| !each.random)
-            .map(|(at, _)| at)
-            .collect();
-        let triangle = root.select_rows(&fixed_effects).qr().r();
-        let log_determinant = -2.0 * triangle.map_diagonal(|x| x.abs().ln()).sum();
         let among: Vec<_> = listed.iter().map(|(_, at)| *at).collect();
-        let cor = layout::cor(&rows, &fit.correlation(&among), log_determinant);
+        let correlation = fit.correlation(&among);
+        // The last of a vector of deviations follows from the others.
+        let is_free = |row: &usize| {
+            let global = listed[*row].0.global;
+            let last = listed
+                .get(row + 1)
+                .is_none_or(|next| !std::ptr::eq(next.0.global, global));
+            let follows = last
+                && global
+                    .unknown
+                    .as_ref()
+                    .is_some_and(|unknown| unknown.deviations);
+            global.kind == DeclarationKind::Parameter && rows[*row].error > 0.0 && !follows
+        };
+        let free: Vec<_> = (0..rows.len()).filter(is_free).collect();
+        let factor = correlation
+            .select_rows(&free)
+            .select_columns(&free)
+            .cholesky();
+        let log_variances: f64 = free.iter().map(|&row| 2.0 * rows[row].error.ln()).sum();
+        let log_determinant =
+            factor.map_or(f64::NAN, |factor| -factor.ln_determinant() - log_variances);
+        let cor = layout::cor(&rows, &correlation, log_determinant);
         results.files.push((self.file_name("cor"), cor.into()));
     }
 }
@@ -286,5 +302,32 @@ impl Results {
             }
             Err(cause) => self.problems.push(unchecked(&cause)),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_translation_that_differs_is_not_confirmed() {
+        let term = TermValue {
+            name: "objective".into(),
+            kind: "penalty",
+            value: 12.5,
+            count: 1,
+            skipped: 0,
+        };
+        let unknown = Diagnostic::error("admb_unsupported", "Redd cannot run this C++");
+        let outcomes = [Ok(12.50001), Ok(12.501), Err(unknown)].map(|direct| {
+            let mut results = Results {
+                confirmed: true,
+                ..Results::default()
+            };
+            results.compare(direct, std::slice::from_ref(&term));
+            let problems: String = results.problems.iter().map(ToString::to_string).collect();
+            format!("{} {problems}", results.confirmed)
+        });
+        insta::assert_snapshot!(outcomes.join("\n"));
     }
 }

@@ -11,6 +11,9 @@ use crate::diagnostic::{Diagnostic, Span};
 const MOST_PASSES: usize = 12;
 const FIX: &str = "ADMB resets only the objective; set this afresh in each evaluation";
 
+/// Places with their labels.
+type Blame = Vec<(Span, String)>;
+
 /// What the procedure asked about phases, and the code that it passed over because of the answers.
 #[derive(Default)]
 pub struct PhaseUse<'t> {
@@ -33,9 +36,18 @@ impl Machine<'_> {
     pub fn carried(&mut self, fresh: impl Fn() -> Option<Self>) -> Result<Carried, Diagnostic> {
         let (here, elsewhere) = (self.near_start(1.0), self.near_start(-2.0));
         let plain = Carried::default();
-        let Ok(Some(culprit)) = self.stale_read(&here) else {
+        let Ok((first, Some(culprit))) = self.stale_read(&here) else {
             return Ok(plain);
         };
+        // Most suspicions are false, which one pass through the phases shows.
+        let after_history = || {
+            let mut machine = fresh()?;
+            machine.history(1, &elsewhere, &here)?;
+            machine.procedure(&here).ok()
+        };
+        if here != elsewhere && after_history().is_some_and(|later| agree(first, later, REPEATS)) {
+            return Ok(plain);
+        }
         let settle =
             |first_phase: i64, earlier: &[Vec<f64>]| fresh()?.settle(first_phase, earlier, &here);
         let last = self.last_phase;
@@ -104,14 +116,14 @@ impl Machine<'_> {
     }
 
     /// Runs the last phase, marks every cell that it or an earlier phase may have changed, and runs it again.
-    /// `None` if no mark reaches the objective; otherwise the places to blame, if any are known.
-    fn stale_read(&mut self, point: &[Vec<f64>]) -> Outcome<Option<Vec<(Span, String)>>> {
+    /// Gives the first objective, with `None` if no mark reaches the second, and otherwise the places to blame, if any are known.
+    fn stale_read(&mut self, point: &[Vec<f64>]) -> Outcome<(f64, Option<Blame>)> {
         self.quiet = true;
         self.enter_phase(self.last_phase)?;
         self.set_parameters(point);
         let before = self.snapshot();
         self.phase_use = PhaseUse::default();
-        self.procedure(point)?;
+        let first = self.procedure(point)?;
         let used = std::mem::take(&mut self.phase_use);
         let mut other_phases = vec![false; self.variables.len()];
         let mut jumps = false;
@@ -145,13 +157,14 @@ impl Machine<'_> {
                 let label = format!("`{}` is read before it is set", cause.message);
                 let declared = self.variables[mark as usize - first_mark].span;
                 let place = cause.labels.first().map_or(declared, |(span, _)| span);
-                Ok(Some(vec![(place.clone(), label)]))
+                Ok((first, Some(vec![(place.clone(), label)])))
             }
             outcome => {
                 let unexplained = used.questions > used.in_conditions || jumps;
                 let hidden = self.last_phase > 1
                     && (unexplained || !self.template.between_phases.is_empty());
-                Ok((hidden || outcome.is_err() || !self.statics.is_empty()).then(Vec::new))
+                let suspect = hidden || outcome.is_err() || !self.statics.is_empty();
+                Ok((first, suspect.then(Vec::new)))
             }
         }
     }
@@ -164,19 +177,29 @@ impl Machine<'_> {
         }
     }
 
-    /// The objective once it repeats at `point`, and how many evaluations that took. If `earlier` is another
-    /// point, every phase is first evaluated there.
+    /// Evaluates the phases before the last at `earlier`, and the last too if that is not `point`.
+    fn history(
+        &mut self,
+        first_phase: i64,
+        earlier: &[Vec<f64>],
+        point: &[Vec<f64>],
+    ) -> Option<()> {
+        self.quiet = true;
+        self.run_phases(first_phase, earlier).ok()?;
+        if earlier != point {
+            self.procedure(earlier).ok()?;
+        }
+        Some(())
+    }
+
+    /// The objective once it repeats at `point` after that history, and how many evaluations it took.
     fn settle(
         &mut self,
         first_phase: i64,
         earlier: &[Vec<f64>],
         point: &[Vec<f64>],
     ) -> Option<(f64, usize)> {
-        self.quiet = true;
-        self.run_phases(first_phase, earlier).ok()?;
-        if earlier != point {
-            self.procedure(earlier).ok()?;
-        }
+        self.history(first_phase, earlier, point)?;
         let mut value = self.procedure(point).ok()?;
         for passes in 1..MOST_PASSES {
             let next = self.procedure(point).ok()?;

@@ -215,11 +215,10 @@ impl Machine<'_> {
                 }
                 self.warn(&cause, "");
                 // Templates gain switches at the end, and older data files rely on reading them as 0.
-                if target.is_number() {
-                    return Ok(vec![0.0]);
+                self.ran_short |= !target.is_number();
+                if self.poisons_missing_data && !target.is_number() {
+                    values.resize(wanted, self.poison(cause).number());
                 }
-                let poison = self.poison(cause).number();
-                values.resize(wanted, poison);
                 break;
             };
             let text = token.text();
@@ -262,6 +261,6 @@ fn ran_out(input: &Input, name: &str, found: usize, wanted: usize) -> Diagnostic
     };
     Diagnostic::error("admb_short_file", message).help(match input.role {
         Role::Starts => "a .pin file holds every parameter in the order declared, fixed ones too",
-        _ => "ADMB reads zeros past the end; add the values, or look for one missing earlier",
+        _ => "ADMB reads zeros past the end, and so does Redd; add the values, or look for one missing earlier",
     })
 }

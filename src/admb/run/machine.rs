@@ -13,7 +13,7 @@ use crate::diagnostic::{Diagnostic, Span};
 
 /// Work is counted in operations on cells, and a statement is worth this many.
 pub const STATEMENT: usize = 8;
-const MOST_STATEMENTS: usize = 20_000_000;
+const MOST_STATEMENTS: usize = 10_000_000;
 const DEEPEST_NESTING: usize = 4000;
 const MOST_WARNINGS: usize = 30;
 
@@ -49,6 +49,9 @@ pub struct Machine<'t> {
     /// Targets of the pointers `ad_comm::global_datafile` and `global_parfile`.
     pub data_file: Shared<Value>,
     pub start_file: Shared<Value>,
+    /// Whether an array ran past the end of its file, and whether such cells are poisoned or 0.
+    pub ran_short: bool,
+    pub poisons_missing_data: bool,
     pub console: Shared<File>,
     standard_output: Value,
     pub written: Vec<Shared<File>>,
@@ -108,6 +111,8 @@ impl<'t> Machine<'t> {
             start_file: shared(Value::Void),
             standard_output: Value::Output(shared(Output::console(console.clone()))),
             console,
+            ran_short: false,
+            poisons_missing_data: false,
             written: Vec::new(),
             bytes_written: 0,
             phase: None,

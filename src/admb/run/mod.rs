@@ -45,19 +45,33 @@ const STACK_BYTES: usize = 64 << 20;
 
 /// Reads a template's files, and runs everything that comes before the first evaluation.
 pub fn prepare(template: &Template, options: &Options, files: &Files) -> Result<State, Diagnostic> {
-    prepared(template, options, files, |mut machine| State {
-        globals: machine
-            .variables
-            .iter()
-            .map(|each| global(&machine, each))
-            .collect(),
-        last_phase: machine.last_phase,
-        warnings: machine.warnings.clone(),
-        options: options.clone(),
-        carried: machine.carried(|| {
-            let mut fresh = Machine::new(template, options, files);
-            fresh.prepare().ok().map(|()| fresh)
-        }),
+    prepared(template, options, files, |mut machine| {
+        let needed = machine
+            .ran_short
+            .then(|| Machine::new(template, options, files).missing_data_needed())
+            .flatten();
+        let mut warnings = machine.warnings.clone();
+        warnings.extend(needed.iter().map(|cause| {
+            let message = "the result cannot be trusted: the objective uses the zeros past the end of the file";
+            Diagnostic::warning("admb_missing_data", message)
+                .at(&cause.labels[0].0, &cause.message)
+                .help("complete the file, with zeros if they are meant")
+        }));
+        State {
+            globals: machine
+                .variables
+                .iter()
+                .map(|each| global(&machine, each))
+                .collect(),
+            last_phase: machine.last_phase,
+            uses_missing_data: needed.is_some(),
+            warnings,
+            options: options.clone(),
+            carried: machine.carried(|| {
+                let mut fresh = Machine::new(template, options, files);
+                fresh.prepare().ok().map(|()| fresh)
+            }),
+        }
     })
 }
 

@@ -58,6 +58,16 @@ impl<'t> Machine<'t> {
         }
     }
 
+    /// Runs a new machine with the cells past the end of a file poisoned, to see whether they matter.
+    pub fn missing_data_needed(mut self) -> Option<Diagnostic> {
+        self.poisons_missing_data = true;
+        let outcome = self.prepare().and_then(|()| {
+            self.enter_phase(self.last_phase)?;
+            self.procedure(&[])
+        });
+        Some(self.cause(outcome.err()?)).filter(|cause| cause.code == "admb_short_file")
+    }
+
     fn last_objective(&mut self, point: &[Vec<f64>], carried: &Carried) -> Outcome<f64> {
         let unknowns = self.variables.iter().filter(|each| each.unknown.is_some());
         for (variable, values) in unknowns.zip(point) {
@@ -132,7 +142,7 @@ impl<'t> Machine<'t> {
             self.locals.clear();
         }
         // To find the standard errors, ADMB runs the procedure again with whatever `sd_phase()` guards.
-        if self.asked_sd_phase {
+        if self.asked_sd_phase && (self.written.len() > 1 || !template.final_section.is_empty()) {
             self.sd_phase = true;
             self.set_parameters(point);
             self.objective()

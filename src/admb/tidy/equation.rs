@@ -328,11 +328,20 @@ fn update(before: Term, guards: &[Term], operator: Option<BinaryOp>, value: Term
         (None, Some(condition)) => Term::choice(condition, value, before),
         (Some(operator), None) => before.with(operator, value),
         (Some(operator), Some(condition)) => {
-            let neutral = f64::from(matches!(operator, BinaryOp::Multiply | BinaryOp::Divide));
-            before.with(
-                operator,
-                Term::choice(condition, value, Term::number(neutral)),
-            )
+            let neutral =
+                Term::number(matches!(operator, BinaryOp::Multiply | BinaryOp::Divide).into());
+            // The other branch of the `if` that was added last.
+            if let Some(last) = before
+                .parts
+                .get(1)
+                .filter(|last| before.is(operator) && last.head == Head::If)
+                && last.parts[0].negated() == condition
+                && last.parts[2] == neutral
+            {
+                let both = Term::choice(last.parts[0].clone(), last.parts[1].clone(), value);
+                return before.parts[0].clone().with(operator, both);
+            }
+            before.with(operator, Term::choice(condition, value, neutral))
         }
     }
 }

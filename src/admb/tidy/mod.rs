@@ -6,7 +6,9 @@
 mod access;
 mod arrange;
 mod compare;
+mod define;
 mod equation;
+mod history;
 mod plan;
 mod print;
 mod program;
@@ -140,9 +142,8 @@ impl Loaded {
         tidied: Option<&Printed>,
         references: &[Reference],
     ) -> Result<Import, Diagnostics> {
-        let text = tidied
-            .map_or(&self.translation.text, |tidied| &tidied.text)
-            .to_owned();
+        let text = tidied.map_or(&self.translation.text, |tidied| &tidied.text);
+        let text = crate::syntax::format(&Source::new("the imported spec", text))?;
         let spec = self.spec_of(&text)?;
         let (mut objective_difference, mut same) = (0.0_f64, true);
         for reference in references {

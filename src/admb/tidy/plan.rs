@@ -5,51 +5,22 @@
 
 use std::collections::BTreeMap;
 
-use super::access::{Access, Calls, Ids};
-use super::equation::{Assignment, Folder, Frame};
+use super::access::{Calls, Ids};
+use super::define::Equation;
+use super::history::{History, Site};
 use super::program::Program;
-use super::shape::Shapes;
-use super::tree::{Head, Id, Kind, Step, Term, walk_steps};
-
-/// A step, numbered in the order written, with the steps around it.
-struct Site<'p> {
-    step: &'p Step,
-    /// The position of each, and which of its blocks this is in.
-    around: Vec<(usize, usize)>,
-    access: Access,
-}
-
-pub struct Equation {
-    pub id: Id,
-    pub binders: Vec<Term>,
-    pub value: Term,
-    pub comments: Vec<String>,
-    /// Of its first assignment.
-    pub position: usize,
-}
-
-/// What is known of a variable.
-#[derive(Default)]
-struct History {
-    declared: usize,
-    writes: Vec<usize>,
-    /// A variable that is read and then overwritten is several equations. Each has the position from which it
-    /// applies, and a name; the last has the variable's own.
-    stages: Vec<(usize, Id)>,
-    /// None if it must stay in the procedure.
-    equations: Option<Vec<Equation>>,
-}
+use super::tree::{Head, Id, Kind, Step, Term};
 
 pub struct Plan<'p> {
-    program: &'p Program,
-    calls: Calls<'p>,
-    sites: Vec<Site<'p>>,
-    histories: BTreeMap<Id, History>,
+    pub program: &'p Program,
+    pub calls: Calls<'p>,
+    pub sites: Vec<Site<'p>>,
+    pub histories: BTreeMap<Id, History>,
     /// The program's names, and those added for stages and binders.
     pub names: Vec<String>,
     /// Variables whose values depend on parameters.
-    uncertain: Ids,
-    procedural: Ids,
+    pub uncertain: Ids,
+    pub procedural: Ids,
 }
 
 impl<'p> Plan<'p> {
@@ -67,7 +38,7 @@ impl<'p> Plan<'p> {
         plan.find_uncertain();
         let ids: Vec<_> = plan.histories.keys().copied().collect();
         ids.iter().for_each(|&id| plan.find_stages(id));
-        let (shapes, pinned) = (Shapes::new(program), plan.calls.pinned());
+        let (shapes, pinned) = (plan.shapes(), plan.calls.pinned());
         let returns = plan.sites.iter().any(|site| site.step.kind == Kind::Return);
         for id in ids {
             let renamed = pinned.contains(&id) && plan.histories[&id].stages.len() > 1;
@@ -98,298 +69,6 @@ impl<'p> Plan<'p> {
         }
         plan.settle();
         plan
-    }
-
-    fn number(&mut self, steps: &'p [Step], around: &[(usize, usize)]) {
-        for step in steps {
-            let (position, access) = (self.sites.len(), self.calls.of_step(step));
-            for &id in &access.writes {
-                let history = self.histories.entry(id).or_default();
-                match step.kind {
-                    Kind::Declare(declared) | Kind::Alias(declared) if declared == id => {
-                        history.declared = position
-                    }
-                    _ => history.writes.push(position),
-                }
-            }
-            self.sites.push(Site {
-                step,
-                around: around.to_vec(),
-                access,
-            });
-            for (branch, block) in step.blocks.iter().enumerate() {
-                self.number(block, &[around, &[(position, branch)]].concat());
-            }
-        }
-    }
-
-    /// The steps around a position, and then itself.
-    fn path(&self, position: usize) -> impl Iterator<Item = usize> + use<'_> {
-        self.sites[position]
-            .around
-            .iter()
-            .map(|(at, _)| *at)
-            .chain([position])
-    }
-
-    fn is_uncertain(&self, access: &Access) -> bool {
-        access.uncertain || !access.reads.is_disjoint(&self.uncertain)
-    }
-
-    fn find_uncertain(&mut self) {
-        let mut known = usize::MAX;
-        while std::mem::replace(&mut known, self.uncertain.len()) != self.uncertain.len() {
-            for position in 0..self.sites.len() {
-                if self
-                    .path(position)
-                    .any(|at| self.is_uncertain(&self.sites[at].access))
-                {
-                    self.uncertain.extend(&self.sites[position].access.writes);
-                }
-            }
-        }
-    }
-
-    /// Whether a loop inside the variable's scope holds both positions.
-    fn share_loop(&self, id: Id, a: usize, b: usize) -> bool {
-        let scope = self.sites[self.histories[&id].declared].around.len();
-        let shared = self
-            .path(a)
-            .zip(self.path(b))
-            .take_while(|(a, b)| a == b)
-            .skip(scope);
-        shared
-            .into_iter()
-            .any(|(at, _)| matches!(self.sites[at].step.kind, Kind::For | Kind::While))
-    }
-
-    /// The variables read at a position that may be written again afterwards.
-    fn doubtful_reads(&self, position: usize) -> Vec<Id> {
-        let doubtful = |id: &Id| {
-            let Some(history) = self.histories.get(id) else {
-                return false;
-            };
-            let next_stage = history
-                .stages
-                .iter()
-                .skip(1)
-                .map(|(from, _)| *from)
-                .find(|from| *from >= position);
-            let mut writes = history
-                .writes
-                .iter()
-                .filter(|write| next_stage.is_none_or(|from| **write < from));
-            writes.any(|&write| write >= position || self.share_loop(*id, position, write))
-        };
-        self.sites[position]
-            .access
-            .reads
-            .iter()
-            .copied()
-            .filter(doubtful)
-            .collect()
-    }
-
-    fn find_stages(&mut self, id: Id) {
-        let history = &self.histories[&id];
-        let mut starts = vec![history.declared];
-        for &write in &history.writes {
-            let (step, since) = (self.sites[write].step, starts[starts.len() - 1]);
-            let Kind::Assign(_) = step.kind else { continue };
-            let target = step.terms[0].split().1;
-            let reads_own_row = |term: &Term| reads_row(term, id, target);
-            let tests = self
-                .path(write)
-                .filter(|at| (since + 1..write).contains(at));
-            let mut terms = tests
-                .flat_map(|at| &self.sites[at].step.terms)
-                .chain(&step.terms[1..]);
-            let read_before = |at: usize| {
-                self.sites[at].access.reads.contains(&id) && !self.share_loop(id, at, write)
-            };
-            if terms.any(reads_own_row)
-                || (target.is_empty() && (since + 1..write).any(read_before))
-            {
-                starts.push(write);
-            }
-        }
-        let mut stages = Vec::new();
-        for (count, &from) in starts.iter().enumerate() {
-            let last = count + 1 == starts.len();
-            stages.push((
-                from,
-                if last {
-                    id
-                } else {
-                    self.fresh(&format!("{}_{}", self.names[id], count + 1))
-                },
-            ));
-        }
-        self.histories.entry(id).or_default().stages = stages;
-    }
-
-    fn fresh(&mut self, name: &str) -> Id {
-        self.names.push(name.to_owned());
-        self.names.len() - 1
-    }
-
-    /// The loops and conditions around a position. None if one of them is not a plain `for` or `if`.
-    fn frames(&self, position: usize) -> Option<Vec<Frame>> {
-        let frame = |&(at, branch): &(usize, usize)| {
-            let Site { step, access, .. } = &self.sites[at];
-            let (term, mut jumps) = (self.mark(&step.terms[0], at), false);
-            if step.kind == Kind::For {
-                walk_steps(&step.blocks[0], &mut |inner| {
-                    jumps |= matches!(inner.kind, Kind::Break | Kind::Continue)
-                });
-            }
-            match step.kind {
-                _ if jumps || !access.writes.is_empty() => None,
-                Kind::For => Some(Frame::Loop(term)),
-                Kind::If => Some(Frame::Condition {
-                    holds: if branch == 0 { term } else { term.negated() },
-                    on_data: !self.is_uncertain(access),
-                }),
-                _ => None,
-            }
-        };
-        self.sites[position].around.iter().map(frame).collect()
-    }
-
-    /// A term with each variable named by its stage at this position.
-    fn mark(&self, term: &Term, position: usize) -> Term {
-        term.rewrite(&|part| {
-            let Head::Variable(id) = part.head else {
-                return None;
-            };
-            let stages = &self.histories.get(&id)?.stages;
-            Some(Term::variable(
-                stages.iter().rfind(|(from, _)| *from < position)?.1,
-            ))
-        })
-    }
-
-    fn equations_for(&mut self, id: Id, shapes: &Shapes) -> Option<Vec<Equation>> {
-        let history = &self.histories[&id];
-        let (declared, writes, stages) = (
-            history.declared,
-            history.writes.clone(),
-            history.stages.clone(),
-        );
-        let plain = |at: usize| {
-            self.sites[at]
-                .step
-                .terms
-                .iter()
-                .all(|term| self.calls.of_term(term).writes.is_empty())
-        };
-        let is_assignment = |&at: &usize| {
-            let step = self.sites[at].step;
-            matches!(step.kind, Kind::Assign(_))
-                && step.terms[0].split().0.id() == Some(id)
-                && plain(at)
-        };
-        let declaration = self.sites[declared].step;
-        if declaration.kind != Kind::Declare(id)
-            || !plain(declared)
-            || !writes.iter().all(is_assignment)
-        {
-            return None;
-        }
-        let mut shapes = shapes.clone();
-        for (id, history) in &self.histories {
-            history
-                .stages
-                .iter()
-                .for_each(|(_, stage)| shapes.share(*stage, *id));
-        }
-
-        let scope = self.frames(declared)?;
-        let around = binders_for(&scope);
-        let (mut own, mut renamed, mut members) = (Vec::new(), Vec::new(), Vec::new());
-        for (level, binder) in shapes.of(&Term::variable(id))?.iter().enumerate() {
-            let counter = |at: &usize| {
-                self.sites[*at].step.terms[0]
-                    .split()
-                    .1
-                    .get(level)?
-                    .counter()
-            };
-            let name = writes
-                .iter()
-                .find_map(counter)
-                .map_or(String::new(), |id| self.names[id].clone());
-            let member = self.fresh(&name);
-            let [set] = &binder.parts[..] else {
-                return None;
-            };
-            own.push(Term::binder(
-                member,
-                shapes.simplify(&self.mark(set, declared).substitute(&renamed)),
-            ));
-            renamed.push((binder.id()?, Term::variable(member)));
-            members.push(Term::variable(member));
-        }
-        let (start, heading) = declaration.terms.split_last()?;
-        let start = self
-            .mark(start, declared)
-            .substitute(&renamed[..heading.len()]);
-        let start = shapes.simplify(&shapes.cell(&start, &members[heading.len()..])?);
-
-        let folder = Folder::new(&shapes, &around, &own);
-        let mut equations: Vec<Equation> = Vec::new();
-        for (count, &(from, stage)) in stages.iter().enumerate() {
-            let until = stages.get(count + 1).map_or(usize::MAX, |(from, _)| *from);
-            let writes: Vec<_> = writes
-                .iter()
-                .copied()
-                .filter(|at| (from..until).contains(at))
-                .collect();
-            let mut value = equations.last().map_or(start.clone(), |last| {
-                Term::variable(last.id).index(members.clone())
-            });
-            let mut comments = if stage == id {
-                declaration.comments.clone()
-            } else {
-                Vec::new()
-            };
-            for &at in &writes {
-                let step = self.sites[at].step;
-                let Kind::Assign(operator) = step.kind else {
-                    return None;
-                };
-                let assignment = Assignment {
-                    frames: self.frames(at)?.split_off(scope.len()),
-                    subscripts: step.terms[0]
-                        .split()
-                        .1
-                        .iter()
-                        .map(|each| self.mark(each, at))
-                        .collect(),
-                    operator,
-                    value: self.mark(&step.terms[1], at),
-                };
-                value = folder.fold(value, assignment)?;
-                // The comments on a loop or a condition go with the first step inside it.
-                let opened = self.path(at).filter(|&outer| {
-                    (outer..at).all(|between| !self.sites[between].step.blocks.is_empty())
-                });
-                comments.extend(opened.flat_map(|outer| self.sites[outer].step.comments.clone()));
-            }
-            comments.dedup();
-            equations.push(Equation {
-                id: stage,
-                binders: [&around[..], &own]
-                    .concat()
-                    .iter()
-                    .map(|binder| shapes.with_dimensions(binder))
-                    .collect(),
-                value: shapes.with_dimensions(&value),
-                comments,
-                position: writes.last().copied().unwrap_or(from),
-            });
-        }
-        Some(equations)
     }
 
     /// The variable of which this is a stage.
@@ -440,15 +119,18 @@ impl<'p> Plan<'p> {
                 .filter(|id| self.histories.contains_key(id))
                 .collect();
             let before = self.closure(read, |_| true);
-            let hidden = |id: Id| {
+            // An equation sees only the last stage of a variable at the top of the procedure.
+            let hidden = |id: Id, read_at: usize| {
                 let history = &self.histories[&id];
-                !self.sites[history.declared].around.is_empty()
-                    || history.stages.len() > 1
-                    || self.sites[history.declared].step.kind != Kind::Declare(id)
+                let Site { around, step, .. } = &self.sites[history.declared];
+                !around.is_empty()
+                    || step.kind != Kind::Declare(id)
+                    || history.stages.iter().any(|(from, _)| *from >= read_at)
             };
             let caught = self.histories.keys().copied().filter(|&id| {
-                self.inputs(id).any(|input| {
-                    self.procedural.contains(&input) && (before.contains(&id) || hidden(input))
+                self.places(id).any(|at| {
+                    let mut inputs = self.sites[at].access.reads.intersection(&self.procedural);
+                    inputs.any(|&input| before.contains(&id) || hidden(input, at))
                 })
             });
             self.procedural.extend(caught.collect::<Vec<_>>());
@@ -515,48 +197,24 @@ impl<'p> Plan<'p> {
         wrong.iter().find(is_source).or(wrong.first()).copied()
     }
 
-    /// A term as the tidied spec says it: an equation from inside a loop has the loop's subscript, and the
-    /// procedure's variables have no stages.
-    fn restate(&self, term: &Term) -> Term {
-        term.rewrite(&|part| {
-            let Head::Variable(stage) = part.head else {
-                return None;
-            };
-            let id = self.owner(stage)?;
-            if self.procedural.contains(&id) {
-                return Some(Term::variable(id));
-            }
-            let around = self
-                .path(self.histories[&id].declared)
-                .map(|at| self.sites[at].step);
-            let counters = around
-                .filter(|step| step.kind == Kind::For)
-                .filter_map(|step| step.terms[0].id());
-            Some(part.clone().index(counters.map(Term::variable)))
-        })
-    }
-
     /// The equations in the order of the procedure, and the steps that are left.
     pub fn outcome(&self) -> (Vec<Equation>, Vec<Step>) {
         let converted = self
             .histories
             .iter()
             .filter(|(id, _)| !self.procedural.contains(id));
-        let mut equations: Vec<_> = converted
-            .flat_map(|(_, history)| history.equations.iter().flatten())
-            .map(|each| Equation {
-                binders: each
-                    .binders
-                    .iter()
-                    .map(|binder| self.restate(binder))
-                    .collect(),
-                value: self.restate(&each.value),
-                comments: each.comments.clone(),
-                ..*each
-            })
-            .collect();
+        let equations = converted.flat_map(|(_, history)| history.equations.iter().flatten());
+        let mut equations: Vec<_> = equations.cloned().collect();
         equations.sort_by_key(|each| each.position);
         (equations, self.remainder(&self.program.main, &mut 0))
+    }
+
+    /// How the procedure reads a variable that has become an equation.
+    fn restate(&self, term: &Term, position: usize) -> Option<Term> {
+        match term.head {
+            Head::Variable(id) if !self.procedural.contains(&id) => self.reference(id, position),
+            _ => None,
+        }
     }
 
     fn remainder(&self, steps: &[Step], next: &mut usize) -> Vec<Step> {
@@ -578,7 +236,7 @@ impl<'p> Plan<'p> {
                 terms: step
                     .terms
                     .iter()
-                    .map(|term| self.restate(&self.mark(term, position)))
+                    .map(|term| term.rewrite(&|part| self.restate(part, position)))
                     .collect(),
                 blocks,
                 kind: step.kind.clone(),
@@ -587,39 +245,4 @@ impl<'p> Plan<'p> {
         });
         kept.collect()
     }
-}
-
-/// Whether a term reads the variable's row that these subscripts write, or all of it.
-fn reads_row(term: &Term, id: Id, target: &[Term]) -> bool {
-    let (array, subscripts) = term.split();
-    if array.head != Head::Variable(id) {
-        let about_shape = matches!(&term.head, Head::Call(name) if ["first", "last", "size"].contains(&name.as_str()));
-        return !about_shape && term.parts.iter().any(|part| reads_row(part, id, target));
-    }
-    subscripts
-        .iter()
-        .zip(target)
-        .all(|(read, written)| read == written || *read == Term::new(Head::All, []))
-}
-
-/// The binders of an equation that stands for a variable declared inside these frames.
-fn binders_for(frames: &[Frame]) -> Vec<Term> {
-    let mut binders: Vec<Term> = Vec::new();
-    for frame in frames {
-        match (frame, binders.last_mut()) {
-            (Frame::Loop(binder), _) => binders.push(binder.clone()),
-            (
-                Frame::Condition {
-                    holds,
-                    on_data: true,
-                },
-                Some(last),
-            ) => {
-                let filters = last.parts.split_off(1).into_iter().chain([holds.clone()]);
-                last.parts.extend(Term::all_of(filters));
-            }
-            _ => {}
-        }
-    }
-    binders
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::plan::Equation;
+use super::define::Equation;
 use super::program::{Program, Role};
 use super::tree::{Head, Id, Kind, Step, Term, walk_terms};
 use crate::syntax::BinaryOp;
@@ -354,7 +354,11 @@ impl Printer<'_> {
             }
             (Head::Name(name), _) => (name.clone(), ATOM),
             (Head::Variable(id), _) => (
-                self.names.get(id).unwrap_or(&self.wanted[*id]).clone(),
+                self.names
+                    .get(id)
+                    .or(self.wanted.get(*id))
+                    .cloned()
+                    .unwrap_or_default(),
                 ATOM,
             ),
             (Head::Negate, [inner]) => (

@@ -45,10 +45,8 @@ impl<'p> Shapes<'p> {
         });
     }
 
-    /// Gives one variable the shape of another.
-    pub fn share(&mut self, copy: Id, original: Id) {
-        self.variables
-            .insert(copy, self.of(&Term::variable(original)));
+    pub fn set(&mut self, variable: Id, shape: Option<Shape>) {
+        self.variables.insert(variable, shape);
     }
 
     pub fn of(&self, term: &Term) -> Option<Shape> {
@@ -247,9 +245,34 @@ impl<'p> Shapes<'p> {
         }
     }
 
-    /// Replaces `first` and `last` of arrays by the ends of their ranges.
+    /// Replaces `first` and `last` of arrays by the ends of their ranges, and `(a * v)[i]` by `a * v[i]`.
     pub fn simplify(&self, term: &Term) -> Term {
         term.rewrite(&|part| match (&part.head, &part.parts[..]) {
+            (Head::Index, [array, subscripts @ ..])
+                if !array.parts.is_empty() && subscripts.iter().all(Term::is_single) =>
+            {
+                let subscripts: Vec<_> =
+                    subscripts.iter().map(|each| self.simplify(each)).collect();
+                self.cell(&self.simplify(array), &subscripts)
+            }
+            // Outside a procedure, slices can be combined only if they are of one dimension.
+            (Head::Call(name), [cells])
+                if name == "sum"
+                    && cells.head != Head::Index
+                    && cells.any(&|inner| inner.is(BinaryOp::Range)) =>
+            {
+                let [binder] = &self.of(cells)?[..] else {
+                    return None;
+                };
+                let id = binder
+                    .id()
+                    .filter(|id| !term.any(&|inner| inner.id() == Some(*id)))?;
+                let cell = self.element(cells, &Term::variable(id))?;
+                Some(Term::new(
+                    Head::Over(Some(name.clone())),
+                    [binder, &cell].map(|part| self.simplify(part)),
+                ))
+            }
             (Head::Call(end), [array]) if end == "first" || end == "last" => {
                 let set = self.of(array)?.into_iter().next()?.parts.swap_remove(0);
                 let circular = set.any(&|inner| inner == array);

@@ -66,6 +66,7 @@ forms! {
     totals_by_group: "v.initialize();\nfor (i=1;i<=n;i++) v(group(i)) += u(i);\nf = norm2(v);";
     floor_on_a_parameter: "t = a - 2;\nif (t < 0) { f += t * t; t = 0; }\nf += t;";
     function_with_arguments: "for (i=1;i<=n;i++) add(i, u(i));\nFUNCTION void add(int k, const dvariable& x)\nf += square(x - y(k));";
+    column_and_vector_scratch: "for (i=1;i<=n;i++) m(i) = u(i);\nfor (j=1;j<=3;j++) {\nv = j * column(m,j);\nt = max(v);\nif (y(j) > 0) f += t * v(j); else f += a;\n}";
     running_total_stays: "t = 0;\nfor (i=1;i<=n;i++) { t += u(i); v(i) = t; }\nf = norm2(v);";
     value_read_before_it_is_overwritten: "v = u;\nt = v(2) * a;\nv(2) = 7;\nf = t + sum(v);";
     loop_with_a_break_stays: "v = exp(u);\nt = 0;\nfor (i=1;i<=n;i++) { if (y(i) == 0) break; t += v(i); }\nf = t * a;";

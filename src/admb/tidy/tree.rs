@@ -183,12 +183,12 @@ impl Term {
     }
 
     pub fn index(mut self, subscripts: impl IntoIterator<Item = Term>) -> Self {
-        for subscript in subscripts {
-            if self.head != Head::Index || !self.parts[1..].iter().all(Term::is_single) {
-                self = Self::new(Head::Index, [self]);
-            }
-            self.parts.push(subscript);
+        let mut subscripts = subscripts.into_iter().peekable();
+        let extends = self.head == Head::Index && self.parts[1..].iter().all(Term::is_single);
+        if subscripts.peek().is_some() && !extends {
+            self = Self::new(Head::Index, [self]);
         }
+        self.parts.extend(subscripts);
         self
     }
 
