@@ -5,13 +5,21 @@ use std::error::Error;
 fn resident_kilobytes() -> Result<u64, Box<dyn Error>> {
     let status = std::fs::read_to_string("/proc/self/status")?;
     let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
-    Ok(line.ok_or("no VmRSS")?.trim().trim_end_matches(" kB").parse()?)
+    Ok(line
+        .ok_or("no VmRSS")?
+        .trim()
+        .trim_end_matches(" kB")
+        .parse()?)
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
     let after = |compiles: usize| {
         for _ in 0..compiles {
-            assert!(redd::Spec::load("specs/salcha-chena/ricker.redd")?.fit()?.is_trusted());
+            assert!(
+                redd::Spec::load("specs/salcha-chena/ricker.redd")?
+                    .fit()?
+                    .is_trusted()
+            );
         }
         resident_kilobytes()
     };

@@ -22,7 +22,14 @@ pub fn format(source: &Arc<Source>) -> Result<String, Diagnostics> {
     let (tokens, end) = tokens::read(&source.text, pairs);
     let mut page = Page::default();
     page.statements(&tokens, 0);
+    page.end_line();
     page.lines_above(&end.above, 0, true);
+    // A user's file is about to be overwritten.
+    let substance = |text: &str| text.replace(|each: char| each.is_whitespace() || each == ',', "");
+    assert!(
+        substance(&page.text) == substance(&source.text),
+        "formatting would change the text"
+    );
     let text = page.text.trim_end();
     Ok(if text.is_empty() {
         String::new()

@@ -25,6 +25,11 @@ fn the_layout_of_each_construct() {
 }
 
 #[test]
+fn a_comment_on_the_last_line_is_kept() {
+    assert_eq!(format("param a=1#note"), "param a = 1 #note\n");
+}
+
+#[test]
 fn formatting_is_idempotent_and_keeps_comments_and_meaning() {
     for seed in (0..40).filter(|&seed| generate::spec(seed).len() < 6000) {
         let (plain, mut random) = (generate::spec(seed), StdRng::seed_from_u64(seed));
