@@ -202,7 +202,9 @@ pub fn finish(
 
 fn saved_line(folder: &Folder) -> String {
     const MOST_NAMED: usize = 6;
-    let mut names: Vec<_> = folder.names().map(str::to_owned).collect();
+    let top = |name: &str| name.split_inclusive('/').next().unwrap_or(name).to_owned();
+    let mut names: Vec<_> = folder.names().map(top).collect();
+    names.dedup();
     // The JSON is saved last but named first.
     names.rotate_right(1);
     if names.len() > MOST_NAMED {

@@ -42,6 +42,9 @@ pub fn fixed(value: f64, decimals: usize) -> String {
         return significant(value, 7);
     }
     let mut text = format!("{value:.decimals$}");
+    if text.starts_with('-') && text.bytes().all(|byte| b"-0.".contains(&byte)) {
+        text.remove(0);
+    }
     let (sign, point) = (usize::from(text.starts_with('-')), text.find('.'));
     let point = point.unwrap_or(text.len());
     if point - sign > 4 {

@@ -62,8 +62,12 @@ impl Mark {
         match self {
             Self::Line(points) => {
                 let placed = place(points);
-                let alone = runs(&placed).filter(|run| run.len() == 1).map(|run| run[0]);
-                stroke(&line(&placed), colour, 1.8, "") + &dots(&alone.collect::<Vec<_>>(), colour)
+                // A value with no neighbour is a short dash, which cannot be taken for an observation.
+                let alone = runs(&placed).filter(|run| run.len() == 1).flatten();
+                let dashes: String = alone
+                    .map(|(x, y)| format!("M{:.1} {y:.1}h7", x - 3.5))
+                    .collect();
+                stroke(&(line(&placed) + &dashes), colour, 1.8, "")
             }
             Self::Hairline(points) => stroke(&line(&place(points)), colour, 0.6, "opacity=\"0.7\""),
             Self::Dashed(points) => stroke(&line(&place(points)), colour, 1.2, DASHES),

@@ -61,7 +61,10 @@ impl Plot {
         let (legend, legend_lines) = self.legend(width);
         let top = 28.0 + LINE * legend_lines as f64;
         let tall: f64 = if across > 2 { 140.0 } else { 200.0 };
-        let bottom = top + tall.max(14.0 * self.y.categories() as f64);
+        let bottom = match self.y.categories() as f64 {
+            0.0 => top + tall,
+            rows => top + tall.min(28.0 * rows).max(14.0 * rows).max(56.0),
+        };
         let extents = |along_x: bool| {
             let each = self.layers.iter().flat_map(|(mark, _)| mark.extent());
             each.map(|(x, y)| if along_x { x } else { y })

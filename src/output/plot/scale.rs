@@ -157,7 +157,7 @@ fn span(scale: &Scale, values: &[f64], whole: bool) -> (f64, f64) {
         .unwrap_or((0.0, 1.0));
     let size = lower.abs().max(upper.abs());
     let margin = match upper - lower {
-        width if whole => (0.02 * width).max(0.6).max(1e-9 * size),
+        width if whole => (0.02 * width).max(0.55).max(1e-9 * size),
         width if width > 1e-9 * size && width > 1e-200 => 0.05 * width,
         _ if size > 1e-200 => 0.1 * size,
         _ => 1.0,

@@ -77,6 +77,8 @@ impl Basis {
 pub struct Spread {
     name: String,
     index: Vec<Member>,
+    /// The estimate that a bootstrap is about.
+    pub value: Option<f64>,
     pub mean: Option<f64>,
     pub sd: Option<f64>,
     quantiles: Value,

@@ -129,10 +129,22 @@ pub fn add_retrospective(page: &mut Page, basis: &Basis, retro: &Saved) -> Resul
         page.heading("Hindcast");
         let row = |row: &Value| {
             let [mase, adjusted] = ["value", "adjusted"].map(|field| fixed(number(&row[field]), 2));
-            vec![cell_name(row), mase, adjusted, years(&row["years"])]
+            let aided = row["uses_other_terms"] == true;
+            let caveat = if aided {
+                "Given that year's other terms"
+            } else {
+                ""
+            };
+            vec![
+                cell_name(row),
+                mase,
+                adjusted,
+                years(&row["years"]),
+                caveat.into(),
+            ]
         };
         page.table(
-            &["Index", ">MASE", ">Adjusted", "Years predicted"],
+            &["Index", ">MASE", ">Adjusted", "Years predicted", ""],
             mase.iter().map(row),
         );
         page.remark("MASE below 1 means that the model predicts a year ahead better than the last observation does.");

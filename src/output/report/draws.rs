@@ -254,9 +254,10 @@ pub fn add_bootstrap(page: &mut Page, basis: &Basis, bootstrap: &Saved) -> Resul
     let row = |each: &&Estimate| {
         let row = spreads.of(each)?;
         let ((lower, upper), mean) = (row.interval(), row.mean?);
-        let [value, lower, upper] = [each.value, lower, upper].map(|x| figure(x, 4));
+        let estimate = row.value?;
+        let [value, lower, upper] = [estimate, lower, upper].map(|x| figure(x, 4));
         let (bias, cv) = (
-            percent(mean / each.value - 1.0),
+            percent(mean / estimate - 1.0),
             percent(row.sd? / mean.abs()),
         );
         Some(vec![
@@ -274,7 +275,7 @@ pub fn add_bootstrap(page: &mut Page, basis: &Basis, bootstrap: &Saved) -> Resul
     let plots: Vec<_> = drawn
         .iter()
         .zip(values)
-        .filter_map(|(each, values)| histogram(each, values))
+        .filter_map(|(each, values)| histogram(&each.label(), spreads.of(each)?.value?, values))
         .collect();
     let caption = "The central 99% of the replicates. The dashed line is the estimate.";
     page.figure("bootstrap", &plots, across(plots.len()), caption);
@@ -288,7 +289,7 @@ pub fn add_bootstrap(page: &mut Page, basis: &Basis, bootstrap: &Saved) -> Resul
     Ok(())
 }
 
-fn histogram(estimate: &Estimate, mut values: Vec<f64>) -> Option<Plot> {
+fn histogram(name: &str, estimate: f64, mut values: Vec<f64>) -> Option<Plot> {
     values.retain(|value| value.is_finite());
     values.sort_unstable_by(f64::total_cmp);
     values.first()?;
@@ -303,10 +304,10 @@ fn histogram(estimate: &Estimate, mut values: Vec<f64>) -> Option<Plot> {
     }
     let edge = |bin: usize| lower + width * bin as f64;
     let bars = (0..HISTOGRAM_BINS).map(|bin| (edge(bin), edge(bin + 1), counts[bin]));
-    let name = estimate.label();
-    let plot = Plot::new(&name, Scale::number(&name), Scale::number("replicates"));
+
+    let plot = Plot::new(name, Scale::number(name), Scale::number("replicates"));
     Some(
         plot.with(Mark::Columns(bars.collect()), BLUE)
-            .with(Mark::Upright(estimate.value), INK),
+            .with(Mark::Upright(estimate), INK),
     )
 }

@@ -131,7 +131,11 @@ fn add_curves(
             ["0.5", "0.05", "0.95"].map(|at| number(&row["expected_yield"]["quantiles"][at]));
         (number(&row["escapement"]), median, lower, upper)
     };
-    let yields: Vec<_> = profile.iter().map(spread).collect();
+    let mut yields: Vec<_> = profile.iter().map(spread).collect();
+    // Far past replacement there is nothing to see but the posterior's tail.
+    if let Some(last) = yields.iter().rposition(|each| each.1 > 0.0) {
+        yields.truncate(2 + last * 5 / 4);
+    }
     // Recruits are the yield and the spawners that replace themselves.
     let curve = |title: &str, y: Scale, replaced: f64| {
         let band = yields
@@ -146,7 +150,10 @@ fn add_curves(
             y.within(0.0, f64::INFINITY),
         ))
         .with(Mark::Band(band.collect()), BLUE)
-        .with(Mark::Line(line.collect()), BLUE)
+        .with(
+            Mark::Line(line.filter(|point| point.1 >= 0.0).collect()),
+            BLUE,
+        )
     };
     let most = yields
         .iter()

@@ -42,7 +42,7 @@ pub struct Report {
 
 impl Report {
     pub fn new(
-        title: &str,
+        name: &str,
         spec: &Spec,
         provenance: &Provenance,
         basis: &Basis,
@@ -66,15 +66,17 @@ impl Report {
         let mut problems = basis.model.warnings.clone();
         problems.extend(basis.fit.iter().flat_map(|fit| fit.problems.clone()));
         problems.extend(lower_optimum(basis, &saved));
+        let (title, introduction) = introduction(spec, name);
         let mut status = String::new();
         page.prepend(|page| {
-            page.paragraph(&introduction(spec));
+            page.paragraph(&introduction);
+            page.remark(provenance.spec.as_deref().unwrap_or_default());
             status = add_verdict(page, basis, &saved);
             add_warnings(page, &problems, &saved);
         });
         problems.append(&mut saved.notes);
         Self {
-            html: page.to_html(title),
+            html: page.to_html(&title),
             plots: page.plots,
             included,
             status,
@@ -111,15 +113,26 @@ fn add_companions(
     (included, failures)
 }
 
-/// The comment at the top of the spec.
-fn introduction(spec: &Spec) -> String {
+/// A title and what follows it, from the comment at the top of the spec.
+fn introduction(spec: &Spec, name: &str) -> (String, String) {
+    const LONGEST_TITLE: usize = 100;
     let lines = spec
         .sources
         .iter()
         .take(1)
         .flat_map(|source| source.text.lines());
     let comment = lines.map_while(|line| line.strip_prefix('#')).take(8);
-    comment.map(str::trim).collect::<Vec<_>>().join(" ")
+    let comment = comment.map(|line| line.trim_matches(['#', '-', '=', '*', ' ']));
+    let comment: Vec<_> = comment.filter(|line| !line.is_empty()).collect();
+    // Only a whole line will do, since a full stop within one may end "et al."
+    match comment.split_first() {
+        Some((first, rest))
+            if first.len() <= LONGEST_TITLE && (first.ends_with('.') || rest.is_empty()) =>
+        {
+            (first.trim_end_matches('.').to_owned(), rest.join(" "))
+        }
+        _ => (name.to_owned(), comment.join(" ")),
+    }
 }
 
 fn lower_optimum(basis: &Basis, saved: &Companions) -> Option<Diagnostic> {

@@ -36,6 +36,12 @@ impl Page {
         }
     }
 
+    fn prose(&mut self, attributes: &str, text: &str) {
+        if !text.is_empty() {
+            self.body += &format!("<p{attributes}>{}</p>\n", with_code(text));
+        }
+    }
+
     pub fn section(&mut self, title: &'static str) {
         self.sections.push(title);
         self.element("h2", &format!(" id=\"{}\"", slug(title)), title);
@@ -54,11 +60,11 @@ impl Page {
     }
 
     pub fn paragraph(&mut self, text: &str) {
-        self.element("p", "", text);
+        self.prose("", text);
     }
 
     pub fn remark(&mut self, text: &str) {
-        self.element("p", " class=\"remark\"", text);
+        self.prose(" class=\"remark\"", text);
     }
 
     pub fn listing(&mut self, text: &str) {
@@ -68,7 +74,7 @@ impl Page {
     /// A coloured box. Its lead says in words what the colour does.
     pub fn callout(&mut self, tone: Tone, lead: &str, text: &str, remark: &str) {
         let class = ["good", "bad", "warning", "note"][tone as usize];
-        let (lead, text) = (Escaped(lead), Escaped(text));
+        let (lead, text) = (Escaped(lead), with_code(text));
         self.body += &format!("<div class=\"box {class}\"><p><strong>{lead}</strong> {text}</p>");
         self.remark(remark);
         self.body += "</div>\n";
@@ -171,6 +177,16 @@ impl Page {
             title = Escaped(title),
         )
     }
+}
+
+/// Messages put names between backticks.
+fn with_code(text: &str) -> String {
+    let paired = text.matches('`').count().is_multiple_of(2);
+    let part = |(at, part): (usize, &str)| match at % 2 {
+        1 if paired => format!("<code>{}</code>", Escaped(part)),
+        _ => Escaped(part).to_string(),
+    };
+    text.split('`').enumerate().map(part).collect()
 }
 
 /// A name that is safe for a file on any system, and for a link.

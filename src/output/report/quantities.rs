@@ -5,8 +5,9 @@ use nalgebra::DMatrix;
 use super::basis::{Basis, Spread, Spreads};
 use super::page::{Page, across, of_total};
 use super::series::{Series, Split};
+use crate::distribution::Family;
 use crate::estimate::{Estimate, Fit, Kind};
-use crate::model::Quantity;
+use crate::model::{Quantity, Term};
 use crate::output::estimates::arrays;
 use crate::output::plot::{BLUE, Mark, Plot, Scale};
 use crate::output::text::{count, fixed, significant};
@@ -40,7 +41,10 @@ impl<'a> Array<'a> {
     ) -> Self {
         let mut unknowns = basis.model.unknowns.iter();
         let unknown = unknowns.find(|each| std::ptr::eq(&each.quantity, quantity));
-        let reach = |each: &Estimate| Z_95 * each.se.unwrap_or(f64::NAN);
+        let reach = |each: &Estimate| {
+            let known = (each.fixed || each.at_bound).then_some(0.0);
+            Z_95 * each.se.or(known).unwrap_or(f64::NAN)
+        };
         // A series that is positive throughout is an amount, whose interval should be positive too.
         let positive = match unknown {
             Some(unknown) => unknown.cells.iter().all(|cell| cell.lower.value >= 0.0),
@@ -88,7 +92,7 @@ impl<'a> Array<'a> {
                 ""
             };
             let [lower, upper] =
-                [lower, upper].map(|end| if estimate.fixed { f64::NAN } else { end });
+                [lower, upper].map(|end| if estimate.se.is_none() { f64::NAN } else { end });
             vec![
                 estimate.label(),
                 significant(value, 4),
@@ -148,6 +152,10 @@ pub fn add(page: &mut Page, basis: &Basis, posterior: Option<&Spreads>) {
         }
         page.section(title);
         page.remark(method);
+        let is_squares = |term: &Term| matches!(term.family, Some(Family::LeastSquares(_)));
+        if posterior.is_none() && basis.model.terms.iter().any(is_squares) {
+            page.remark("With least squares these can be far too narrow or too wide; a bootstrap's are better.");
+        }
         page.table(&headers, short.iter().flat_map(|array| array.rows(true)));
         for array in long {
             let quantity = array.quantity;
@@ -205,7 +213,7 @@ pub fn add_plots(
     let panels: Vec<_> = split.series.iter().take(MOST_PANELS).map(panel).collect();
     let labels = split.along.labels.as_ref().map_or(0, Vec::len);
     let left_out = of_total(panels.len(), split.series.len()) + &of_total(MOST_LABELS, labels);
-    let wide = panels.len() == 1 && labels == 0 && intervals.len() > 20;
+    let wide = panels.len() == 1 && labels == 0 && intervals.len() >= 10;
     let across = if wide { 1 } else { across(panels.len()) };
     page.figure(name, &panels, across, format!("{caption}{left_out}").trim());
 }

@@ -13,6 +13,8 @@ pub struct Split<'a> {
 pub struct Series {
     /// The other subscripts.
     pub index: Vec<Member>,
+    /// The same for a reader: `age 4, seine`.
+    pub label: String,
     /// Each key along the dimension, in order, with the position of its cell among those given.
     pub cells: Vec<(i64, usize)>,
 }
@@ -53,9 +55,19 @@ impl<'a> Split<'a> {
         let along = others.remove(position);
         let series = grouped.into_iter().map(|(keys, mut cells)| {
             cells.sort_unstable();
-            let index = others.iter().zip(keys).map(|(axis, key)| axis.member(key));
+            let members = || {
+                others
+                    .iter()
+                    .zip(&keys)
+                    .map(|(axis, &key)| (axis, axis.member(key)))
+            };
+            let named = members().map(|(axis, member)| match member {
+                Member::Integer(key) => format!("{} {key}", axis.name),
+                Member::Label(label) => label,
+            });
             Series {
-                index: index.collect(),
+                index: members().map(|each| each.1).collect(),
+                label: named.collect::<Vec<_>>().join(", "),
                 cells,
             }
         });
@@ -83,17 +95,12 @@ pub fn scale(axis: &Axis) -> Scale {
 }
 
 impl Series {
-    /// `name`, or `name: 4, seine`.
+    /// `name`, or `name: age 4, seine`.
     pub fn title(&self, name: &str) -> String {
         match self.index.is_empty() {
             true => name.to_owned(),
-            false => format!("{name}: {}", self.label()),
+            false => format!("{name}: {}", self.label),
         }
-    }
-
-    pub fn label(&self) -> String {
-        let members: Vec<_> = self.index.iter().map(Member::to_string).collect();
-        members.join(", ")
     }
 
     pub fn points(&self, value: impl Fn(usize) -> f64) -> Vec<(f64, f64)> {

@@ -60,24 +60,37 @@ pub fn add(page: &mut Page, basis: &Basis) {
                     .map_or(String::new(), chance),
             ]
         });
+    let mut rows: Vec<_> = rows.collect();
+    rows.sort_by_key(|row| row[1] != "observe");
     page.table(&headers, rows);
-    page.remark(match basis.residuals.is_empty() {
-        true => "This model has no `observe` statement, so there are no fitted values to plot.",
-        false => {
+    page.remark(match &basis.fit {
+        _ if basis.residuals.is_empty() => {
+            "This model has no `observe` statement, so there are no fitted values to plot."
+        }
+        None => "Values, fitted values and residuals are at the posterior median of each unknown.",
+        Some(_) => {
             "Value is the term's part of the objective. RMSE is on the term's own scale, which for a \
              lognormal is logs. A runs test below 0.05 means that residuals of one sign come in streaks."
         }
     });
-    if basis.fit.is_none() {
-        page.remark("Fitted values are those at the posterior median of each unknown.");
-    }
     for residuals in basis.residuals.chunk_by(|a, b| a.term == b.term) {
         let term = &basis.model.terms[residuals[0].term as usize];
         page.heading(&term.name);
         page.paragraph(&term.description);
+        let mut residuals = residuals.to_vec();
+        if matches!(term.family, Some(Family::LeastSquares(_))) {
+            page.remark("Least squares states no variance, so residuals are divided by their root mean square.");
+            let squares: f64 = residuals.iter().map(|each| each.standardised.powi(2)).sum();
+            let size = (squares / residuals.len() as f64)
+                .sqrt()
+                .max(f64::MIN_POSITIVE);
+            residuals
+                .iter_mut()
+                .for_each(|each| each.standardised /= size);
+        }
         let plots = TermPlots {
             term,
-            residuals,
+            residuals: &residuals,
             axes: Residual::axes(term).collect(),
         };
         match term.along.is_some() && term.family != Some(Family::MultivariateNormal) {
@@ -141,7 +154,7 @@ impl TermPlots<'_> {
         }
         page.figure("fit", &panels, across(panels.len()), &caption);
         let rows = &split.series[..split.series.len().min(MOST_BUBBLE_ROWS)];
-        let labels = Scale::labels("", rows.iter().map(Series::label).collect());
+        let labels = Scale::labels("", rows.iter().map(|row| row.label.clone()).collect());
         let cells = rows.iter().enumerate().flat_map(|(row, series)| {
             let points = series.points(|cell| self.residuals[cell].standardised);
             points
