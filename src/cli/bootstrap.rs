@@ -2,10 +2,13 @@
 
 use clap::{Args, ValueEnum};
 use serde::Serialize;
+use serde_json::json;
 
-use super::refit::{RefitArgs, how_many, watched};
+use super::refit::{RefitArgs, how_many};
+use super::shards::{Gathered, ShardArgs};
 use super::{Console, Outcome};
 use crate::output::bootstrap;
+use crate::output::journal::Job;
 use crate::study::bootstrap::{self as study, Summary};
 use crate::study::simulator::{Effects, Errors};
 
@@ -29,6 +32,8 @@ pub struct Bootstrap {
     /// Show every estimate, not one screen
     #[arg(long)]
     all: bool,
+    #[command(flatten)]
+    shards: ShardArgs,
 }
 
 #[derive(Clone, Copy, ValueEnum, Serialize)]
@@ -57,11 +62,39 @@ impl Bootstrap {
             }
             Method::Parametric => ("Parametric", Errors::Parametric, Effects::Random),
         };
-        let bootstrap = study::Bootstrap::new(fit, errors, effects, base.session.args.seed)?;
-        let numbers: Vec<u64> = (1..=self.replicates).collect();
-        let (replicates, stopped) = watched(console, "Refitting", numbers.len(), |watch| {
-            bootstrap.run(&numbers, watch)
-        });
+        let bootstrap = study::Bootstrap::new(
+            fit,
+            errors,
+            effects,
+            self.replicates,
+            base.session.args.seed,
+        )?;
+        let mut inputs = base.session.provenance();
+        let own = [
+            ("replicates", json!(self.replicates)),
+            ("method", json!(method)),
+            ("keep-effects", json!(self.keep_effects)),
+        ];
+        inputs
+            .options
+            .extend(own.map(|(name, value)| (name.to_owned(), value)));
+        // Another start matters only if it leads to another optimum.
+        inputs.options.insert(
+            "start".into(),
+            self.base
+                .start
+                .as_ref()
+                .map(|_| format!("{:.7e}", fit.objective))
+                .into(),
+        );
+        let (results, job) = (
+            base.session.args.results(),
+            Job::new("bootstrap", self.replicates, inputs),
+        );
+        let (replicates, stopped) = match self.shards.gather(console, &results, &job, &bootstrap)? {
+            Gathered::Records { records, stopped } => (records.collect::<Vec<_>>(), stopped),
+            Gathered::Later(verdict) => return Ok(verdict),
+        };
         let summary = Summary::new(&fit.estimates, &replicates);
 
         let (document, verdict) = base.conclude("bootstrap", summary.is_trusted(), stopped);
@@ -74,8 +107,11 @@ impl Bootstrap {
         let document = bootstrap::document(document, &summary, &replicates);
         let mut folder = base.session.folder();
         bootstrap::add_tables(&mut folder, fit, &summary, &replicates);
-        base.session.finish(console, document, folder, verdict, || {
-            bootstrap::summary(name, fit, &summary, self.all)
-        })
+        let verdict = base
+            .session
+            .finish(console, document, folder, verdict, || {
+                bootstrap::summary(name, fit, &summary, self.all)
+            })?;
+        Ok(self.shards.tidy(&results, &job, verdict))
     }
 }

@@ -20,8 +20,11 @@ mod report;
 mod retro;
 mod sample;
 mod session;
+mod shards;
 mod simulate;
+mod slurm;
 mod start;
+mod study;
 
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
@@ -42,6 +45,7 @@ enum Command {
     Retro(retro::Retro),
     Profile(profile::Profile),
     Simulate(simulate::Simulate),
+    Study(study::Study),
     Compare(compare::Compare),
     Sample(sample::Sample),
     Goal(goal::Goal),
@@ -66,6 +70,7 @@ impl Command {
             Self::Retro(command) => command.run(console),
             Self::Profile(command) => command.run(console),
             Self::Simulate(command) => command.run(console),
+            Self::Study(command) => command.run(console),
             Self::Compare(command) => command.run(console),
             Self::Sample(command) => command.run(console),
             Self::Goal(command) => command.run(console),

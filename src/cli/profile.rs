@@ -50,6 +50,15 @@ impl Profile {
         let document = profile::document(document, estimate, &found);
         let mut folder = base.session.folder();
         folder.add("profile.csv", profile::table(&found));
+        // A copy under the quantity's name, which a profile of another does not replace.
+        let name = estimate
+            .label()
+            .replace(|letter: char| !letter.is_alphanumeric(), "_");
+        let document = document.provenance(base.session.provenance());
+        folder.add(
+            format!("profile_{}.json", name.trim_end_matches('_')),
+            document.to_json(),
+        );
         base.session.finish(console, document, folder, verdict, || {
             profile::summary(estimate, &found)
         })

@@ -41,7 +41,7 @@ pub struct SpecArgs {
     pub seed: u64,
 }
 
-fn setting(text: &str) -> Result<(String, String), String> {
+pub fn setting(text: &str) -> Result<(String, String), String> {
     match text.split_once('=') {
         Some((name, value)) if !name.trim().is_empty() => {
             Ok((name.trim().to_owned(), value.trim().to_owned()))
@@ -50,7 +50,7 @@ fn setting(text: &str) -> Result<(String, String), String> {
     }
 }
 
-fn fixing(text: &str) -> Result<(String, f64), String> {
+pub fn fixing(text: &str) -> Result<(String, f64), String> {
     let (name, value) = setting(text)?;
     match value.replace('_', "").parse::<f64>() {
         Ok(number) if number.is_finite() => Ok((name, number)),

@@ -130,7 +130,7 @@ impl Covariance {
             minimum.gradient[i].abs() * scale * (scale / minimum.x[i].abs().max(*scale))
         });
         let largest = values.last().map_or(1.0, |largest| largest.max(1.0));
-        let level = (10.0 * accuracy * largest + 100.0 * bending.fold(0.0, f64::max)).min(1e-5);
+        let level = (3.0 * accuracy * largest + 100.0 * bending.fold(0.0, f64::max)).min(1e-5);
         let downward = values
             .iter()
             .filter(|&&value| value < -level.max(1e-7))

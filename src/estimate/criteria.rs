@@ -4,6 +4,8 @@ use std::f64::consts::TAU;
 
 use serde::Serialize;
 
+use super::rounded;
+use crate::diagnostic::Diagnostic;
 use crate::distribution::{Family, Scale};
 use crate::minimise::{Minimum, Rest};
 use crate::model::{Model, Term, TermKind};
@@ -20,6 +22,9 @@ pub struct Criteria {
     /// Why there is no AIC.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub no_aic_because: Option<String>,
+    /// If every term is least squares: what turns the standard errors into those of a regression.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub se_factor: Option<f64>,
 }
 
 impl Criteria {
@@ -53,13 +58,41 @@ impl Criteria {
                 (n > k + 1.0).then(|| aic + 2.0 * k * (k + 1.0) / (n - k - 1.0)),
             )
         });
+        let is_regression = matches!(likelihood, Ok((_, 1))) && observations > parameters;
         Self {
+            se_factor: is_regression
+                .then(|| (2.0 * minimum.value / (observations - parameters) as f64).sqrt()),
             parameters,
             observations,
             aic,
             aicc,
             no_aic_because: likelihood.err(),
         }
+    }
+
+    /// A warning if the objective holds a sum of squares, whose curvature is not a precision.
+    pub(super) fn least_squares_warning(&self, model: &Model) -> Option<Diagnostic> {
+        let term = model
+            .terms
+            .iter()
+            .find(|term| matches!(term.family, Some(Family::LeastSquares(_))))?;
+        let message = "standard errors read the sum of squares as a negative log likelihood, \
+                   which is right only if each weight is 1 / (2 × variance)";
+        let scaling = self.se_factor.map(|factor| {
+            format!(
+                "multiply them by {} for those of a regression, or ",
+                rounded(factor)
+            )
+        });
+        let advice = format!(
+            "{}use `redd bootstrap` for errors that follow the residuals",
+            scaling.unwrap_or_default()
+        );
+        Some(
+            Diagnostic::warning("least_squares_errors", message)
+                .at(&term.span, "")
+                .help(advice),
+        )
     }
 }
 

@@ -297,8 +297,12 @@ impl Optimum {
         let mut estimates: Vec<_> = outputs
             .map(|output| output.estimate(values[output.node().index()]))
             .collect();
-        let Verdict { status, problems } =
-            Verdict::new(&mut worker, &self.minimum, &covariance, &mut estimates);
+        let Verdict {
+            status,
+            mut problems,
+        } = Verdict::new(&mut worker, &self.minimum, &covariance, &mut estimates);
+        let criteria = Criteria::new(model, &self.minimum, &values);
+        problems.extend(criteria.least_squares_warning(model));
         let residuals = residuals::all(model, &values);
         let moving = self
             .gradient
@@ -314,7 +318,7 @@ impl Optimum {
             estimates,
             active_constraints: active_constraints(model, &self.multipliers),
             problems,
-            criteria: Criteria::new(model, &self.minimum, &values),
+            criteria,
             residual_checks: ResidualCheck::all(model, &residuals),
             residuals,
             level: covariance.level(&self.minimum),

@@ -6,10 +6,10 @@ use super::covariance::Covariance;
 use super::fit::VANISHED;
 use super::{Engine, Estimate, Kind, Output, Status, Worker};
 use crate::diagnostic::Diagnostic;
-use crate::distribution::Family;
+
 use crate::minimise::dense::column;
 use crate::minimise::{Minimum, Outcome, Rest};
-use crate::model::{Model, Shape, TermKind};
+use crate::model::{Model, Shape};
 
 /// The most names that one message lists, and the most messages of one kind.
 const MOST_LISTED: usize = 6;
@@ -65,7 +65,7 @@ impl Verdict {
         judge.standard_errors(worker);
         judge.weakly_determined();
         judge.reports();
-        judge.least_squares();
+
         judge.verdict
     }
 }
@@ -118,7 +118,12 @@ impl Judge<'_> {
     fn about(&self, code: &'static str, message: String, outputs: &[usize]) -> Diagnostic {
         let mut quantities: Vec<&crate::model::Quantity> = Vec::new();
         for quantity in outputs.iter().map(|&at| self.outputs[at].quantity) {
-            if quantities.len() < 3 && !quantities.iter().any(|seen| std::ptr::eq(*seen, quantity))
+            let near = quantities.first().is_none_or(|first| {
+                std::sync::Arc::ptr_eq(&first.span.source, &quantity.span.source)
+            });
+            if near
+                && quantities.len() < 3
+                && !quantities.iter().any(|seen| std::ptr::eq(*seen, quantity))
             {
                 quantities.push(quantity);
             }
@@ -531,21 +536,5 @@ impl Judge<'_> {
             self.about("non_finite_report", message, &outputs)
                 .help(advice),
         );
-    }
-
-    fn least_squares(&mut self) {
-        let mut terms = self
-            .model
-            .terms
-            .iter()
-            .filter(|term| term.kind == TermKind::Observe);
-        let Some(term) = terms.find(|term| matches!(term.family, Some(Family::LeastSquares(_))))
-        else {
-            return;
-        };
-        let message = "standard errors read the sum of squares as a negative log likelihood, \
-                       which is right only if each weight is 1 / (2 × variance)";
-        let warning = Diagnostic::warning("least_squares_errors", message).at(&term.span, "");
-        self.note(warning.help("use `redd bootstrap` for errors that follow the residuals"));
     }
 }

@@ -57,6 +57,7 @@ pub fn solve(
             _ => precision,
         };
         merit.walls.fill(false);
+        search.eager = true;
         let outcome = search.run(merit, inner);
         if !outcome.is_minimum() && raise_barriers(merit, search) {
             search.point.x = origin;
@@ -72,7 +73,7 @@ pub fn solve(
         let lowered =
             (merit.penalties.iter()).all(|penalty| penalty.barrier <= LAST_BARRIER * unit);
         // Rounding, or a crease, sets a floor under the violations.
-        let floor = if outcome == Outcome::Kink { 1e-3 } else { 1e-6 };
+        let floor = if outcome == Outcome::Kink { 1e-3 } else { 1e-5 };
         stuck = if worst > 0.5 * before { stuck + 1 } else { 0 };
         let met = worst <= wanted || (worst <= floor && stuck >= 2);
         if met && lowered && inner == precision {
@@ -104,7 +105,7 @@ pub fn solve(
                 search.forget();
             } else if penalty.barrier == 0.0 {
                 penalty.multiplier = -penalty.at(merit.values[k])[1];
-                let slow = round > 0 && errors[k] > wanted && errors[k] > 0.1 * previous[k];
+                let slow = round > 0 && errors[k] > floor && errors[k] > 0.1 * previous[k];
                 let room = penalty.stiffness < GREATEST_STIFFNESS * penalty.natural;
                 if slow && room && errors[k] > 0.01 * worst {
                     penalty.stiffness *= 10.0;

@@ -13,7 +13,7 @@ impl Search {
         if self.escapes < MOST_ESCAPES && (self.leave_saddle(merit) || self.leave_plateau(merit)) {
             return self.restart();
         }
-        if self.fresh && self.precision == Precision::Full {
+        if self.fresh && self.precision != Precision::Rough {
             self.polish(merit);
         }
         Some(Outcome::Converged)

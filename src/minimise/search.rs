@@ -68,6 +68,8 @@ pub struct Search {
     /// The Hessian is that of the present point.
     pub fresh: bool,
     pub renew: bool,
+    /// Take a step however little it promises, as a small change of multiplier needs.
+    pub eager: bool,
     cycle: Cycle,
     pub idle_cycles: usize,
     /// From any Hessian since the value last fell.
@@ -109,6 +111,7 @@ impl Search {
             precision: Precision::Full,
             fresh: false,
             renew: false,
+            eager: false,
             cycle: Cycle::default(),
             idle_cycles: 0,
             least_decrement: f64::INFINITY,
@@ -190,13 +193,15 @@ impl Search {
         (aim * self.magnitude(), accept * self.magnitude())
     }
 
-    /// The decrement that the last few bits of the coordinates account for.
+    /// The decrement that the last few bits of the coordinates account for. It is capped, as a
+    /// spread that shrinks to zero would make it any size.
     pub fn rounding(&self) -> f64 {
         self.factor().map_or(0.0, |factor| {
             let each = self.point.x.iter().zip(&factor.scale).zip(&self.held);
             each.filter(|(_, held)| !**held)
                 .map(|((x, scale), _)| (4.0 * f64::EPSILON * x / scale).powi(2))
-                .sum()
+                .sum::<f64>()
+                .min(1e-6 * self.magnitude().max(1.0))
         })
     }
 
@@ -214,6 +219,9 @@ impl Search {
             self.note_decrement(before);
         }
         let (aim, accept) = self.tolerances();
+        if std::mem::take(&mut self.eager) && !self.fresh && self.decrement > 0.0 {
+            return self.step(merit);
+        }
         if self.fresh {
             if self.decrement <= accept + self.rounding() {
                 return self.finish(merit);

@@ -10,9 +10,10 @@ use super::folder::Folder;
 use super::outputs::OutputTable;
 use super::text::{count, fixed, significant};
 use crate::estimate::{Estimate, Fit};
-use crate::study::bootstrap::{Replicate, Row, Summary};
+use crate::study::bootstrap::{Row, Summary};
+use crate::study::tasks::Record;
 
-pub fn document(document: Document, summary: &Summary, replicates: &[Replicate]) -> Document {
+pub fn document(document: Document, summary: &Summary, replicates: &[Record]) -> Document {
     let failures = replicates.iter().filter_map(|each| {
         Some(json!({"replicate": each.number, "cause": each.failure.as_ref()?}))
     });
@@ -24,7 +25,7 @@ pub fn document(document: Document, summary: &Summary, replicates: &[Replicate])
         .problems(&summary.problems)
 }
 
-pub fn add_tables(folder: &mut Folder, fit: &Fit, summary: &Summary, replicates: &[Replicate]) {
+pub fn add_tables(folder: &mut Folder, fit: &Fit, summary: &Summary, replicates: &[Record]) {
     let columns = [
         "value", "mean", "sd", "bias", "cv", "q2.5", "q5", "q25", "q50", "q75", "q95", "q97.5",
     ];

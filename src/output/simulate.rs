@@ -83,7 +83,7 @@ impl<'a> Simulation<'a> {
         }
         Ok(Self {
             engine,
-            tables: Tables::new(&engine.model),
+            tables: Tables::new(&engine.model, false),
             inputs,
             unwritten: BTreeMap::new(),
             folder,

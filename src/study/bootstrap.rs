@@ -1,10 +1,10 @@
 //! Refits to data drawn from a fit, and the spread of the results.
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::simulator::{Effects, Errors, Simulator};
-use super::tasks::{self, Watch};
+use super::tasks::{self, Record, Tasks, Watch};
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Estimate, Fit, Worker, list};
 use crate::math::{self, Spread};
@@ -16,16 +16,8 @@ const TOLERABLE_FAILURES: f64 = 0.05;
 pub struct Bootstrap<'a> {
     fit: &'a Fit,
     simulator: Simulator<'a>,
+    replicates: u64,
     seed: u64,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Replicate {
-    /// Counted from 1.
-    pub number: u64,
-    pub failure: Option<String>,
-    /// One for each of the fit's estimates; empty if the refit failed.
-    pub values: Vec<f64>,
 }
 
 impl<'a> Bootstrap<'a> {
@@ -33,6 +25,7 @@ impl<'a> Bootstrap<'a> {
         fit: &'a Fit,
         errors: Errors,
         effects: Effects,
+        replicates: u64,
         seed: u64,
     ) -> Result<Self, Diagnostic> {
         let mut simulator = Simulator::new(fit.model(), fit.values(), errors, effects)?;
@@ -53,6 +46,7 @@ impl<'a> Bootstrap<'a> {
         Ok(Self {
             fit,
             simulator,
+            replicates,
             seed,
         })
     }
@@ -61,16 +55,8 @@ impl<'a> Bootstrap<'a> {
         &self.simulator.warnings
     }
 
-    /// Any subset of the numbers gives the same replicates as the whole would.
-    pub fn run(&self, numbers: &[u64], watch: Watch) -> Vec<Replicate> {
-        watch.run(
-            numbers,
-            || self.fit.engine().worker(),
-            |worker, number| self.replicate(worker, number),
-        )
-    }
-
-    fn replicate(&self, worker: &mut Worker, number: u64) -> Replicate {
+    /// One value for each of the fit's estimates, or none if the refit fails.
+    fn replicate(&self, worker: &mut Worker, number: u64) -> Record {
         let draw = self.simulator.draw(&mut math::random(self.seed, number));
         worker.replace_data(&draw.observed);
         let mut minimum = worker.refit(&self.fit.optimum);
@@ -84,11 +70,25 @@ impl<'a> Bootstrap<'a> {
             );
         }
         let failure = tasks::failure(minimum.outcome);
-        Replicate {
+        Record::new(
             number,
-            failure: failure.map(str::to_owned),
-            values: failure.map_or_else(|| worker.values(&minimum.x), |_| Vec::new()),
-        }
+            failure,
+            failure.map_or_else(|| worker.values(&minimum.x), |_| Vec::new()),
+        )
+    }
+}
+
+impl Tasks for Bootstrap<'_> {
+    fn count(&self) -> u64 {
+        self.replicates
+    }
+
+    fn run(&self, numbers: &[u64], watch: Watch) -> Vec<Record> {
+        watch.run(
+            numbers,
+            || self.fit.engine().worker(),
+            |worker, number| self.replicate(worker, number),
+        )
     }
 }
 
@@ -119,7 +119,7 @@ pub struct Summary {
 
 impl Summary {
     /// The replicates may come from several runs, but must be in order of number.
-    pub fn new(estimates: &[Estimate], replicates: &[Replicate]) -> Self {
+    pub fn new(estimates: &[Estimate], replicates: &[Record]) -> Self {
         let causes = || replicates.iter().filter_map(|each| each.failure.as_deref());
         let failed = causes().count();
         let row = |(at, estimate): (usize, &Estimate)| {

@@ -4,6 +4,7 @@ pub mod bootstrap;
 pub mod compare;
 pub mod hindcast;
 pub mod jitter;
+pub mod plan;
 pub mod profile;
 pub mod retro;
 pub mod simulator;

@@ -57,7 +57,7 @@ pub fn find(model: &Model, written: &str) -> Result<usize, Diagnostic> {
         )
         .help("name a parameter that is not fixed, or a report that depends on one")),
         (Some((position, _)), _) => Ok(position),
-        (None, Some((_, last))) => Err(error(format!("`{written}` is not one cell of `{array}`"))
+        (None, Some((_, last))) => Err(error(format!("`{written}` names no single cell"))
             .help(format!("name a cell, such as '{}'", last.name()))),
         (None, None) => {
             let names = model

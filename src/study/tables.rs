@@ -11,7 +11,7 @@ use crate::model::{Model, Term, TermKind};
 pub type Change = (u32, u32, f64);
 
 /// A data cell: one of [`Model::data`], and a cell of it.
-type Place = (usize, usize);
+pub type Place = (usize, usize);
 
 /// A left side that is computed from the data, such as a catch rate.
 struct Derived {
@@ -28,13 +28,14 @@ pub struct Tables<'a> {
 }
 
 impl<'a> Tables<'a> {
-    pub fn new(model: &'a Model) -> Self {
+    /// Data that the spec itself lists count only if `inline`.
+    pub fn new(model: &'a Model, inline: bool) -> Self {
         let mut places = FxHashMap::default();
         for (array, data) in model
             .data
             .iter()
             .enumerate()
-            .filter(|(_, data)| data.reading.is_some())
+            .filter(|(_, data)| inline || data.reading.is_some())
         {
             places.extend(
                 data.quantity
@@ -104,15 +105,21 @@ impl<'a> Tables<'a> {
 
     /// The changes to the table of each of [`Model::readings`], and the terms that could not be written.
     pub fn changes(&self, draw: &Draw) -> (Vec<Vec<Change>>, Vec<&'a Term>) {
-        let model = self.model;
-        let mut changes = vec![Vec::new(); model.readings.len()];
-        let mut write = |node: Node, value: f64| {
-            let (array, cell) = self.places[&node];
-            let (data, (row, column)) = (&model.data[array], model.data[array].places[cell]);
-            data.reading
-                .into_iter()
-                .for_each(|reading| changes[reading].push((row, column, value)));
-        };
+        let (cells, lost) = self.cells(draw);
+        let mut changes = vec![Vec::new(); self.model.readings.len()];
+        for ((array, cell), value) in cells {
+            let data = &self.model.data[array];
+            if let Some(reading) = data.reading {
+                changes[reading].push((data.places[cell].0, data.places[cell].1, value));
+            }
+        }
+        (changes, lost)
+    }
+
+    /// The new value of each data cell, and the terms whose draws no cell can hold.
+    pub fn cells(&self, draw: &Draw) -> (Vec<(Place, f64)>, Vec<&'a Term>) {
+        let (model, mut cells) = (self.model, Vec::new());
+        let mut write = |node: Node, value: f64| cells.push((self.places[&node], value));
         let mut lost = rustc_hash::FxHashSet::default();
         for &(node, value) in &draw.observed {
             let scaling = || {
@@ -137,7 +144,7 @@ impl<'a> Tables<'a> {
                 .flat_map(|each| each.left())
                 .any(|node| lost.contains(node))
         };
-        (changes, model.terms.iter().filter(is_lost).collect())
+        (cells, model.terms.iter().filter(is_lost).collect())
     }
 }
 

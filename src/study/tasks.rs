@@ -8,6 +8,33 @@ use crate::diagnostic::Diagnostic;
 use crate::estimate::list;
 use crate::minimise::Outcome;
 
+/// What one task found.
+#[derive(Clone, Debug)]
+pub struct Record {
+    /// Counted from 1.
+    pub number: u64,
+    pub failure: Option<String>,
+    pub values: Vec<f64>,
+}
+
+impl Record {
+    pub fn new(number: u64, failure: Option<&str>, values: Vec<f64>) -> Self {
+        Self {
+            number,
+            failure: failure.map(str::to_owned),
+            values,
+        }
+    }
+}
+
+/// Numbered tasks, any of which gives the same record whatever else is run with it.
+pub trait Tasks: Sync {
+    fn count(&self) -> u64;
+
+    /// The records of these tasks in order, less any that `watch` stopped.
+    fn run(&self, numbers: &[u64], watch: Watch) -> Vec<Record>;
+}
+
 /// How the caller follows and stops a long job.
 #[derive(Clone, Copy)]
 pub struct Watch<'a> {

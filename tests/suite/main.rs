@@ -1,6 +1,9 @@
 //! End-to-end tests of the `redd` program. They are one binary, so that it is linked only once.
 
+mod assessments;
+mod checks;
 mod command_line;
+mod estimation;
 mod import;
 mod locks;
 mod manual;
@@ -8,6 +11,7 @@ mod published;
 mod report;
 mod results;
 mod saving;
+mod studies;
 mod support;
 mod templates;
 mod tutorial;

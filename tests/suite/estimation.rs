@@ -1,0 +1,191 @@
+//! Standard errors and verdicts, on models whose answers have a closed form.
+
+use serde_json::Value;
+
+use crate::support::{Project, assert_close, assert_within, estimate, number, problem_codes};
+
+/// Eight values with mean 5 and a sum of squares of 32 about it.
+pub const SAMPLE: &str = "dim year = 2001..2008 time\ndata x[year] = [2, 4, 4, 4, 5, 5, 7, 9]\n";
+
+pub fn sample(model: &str) -> Project {
+    Project::new().with("model.redd", format!("{SAMPLE}{model}\n"))
+}
+
+#[track_caller]
+fn assert_estimate(fit: &Value, cell: &str, value: f64, se: f64) {
+    let row = estimate(fit, cell);
+    assert_close(number(&row["value"]), value, 1e-8);
+    assert_within(number(&row["se"]), se, 1e-6 * se + 1e-10);
+}
+
+/// The JSON of a fit that ends with this status, and its problems as a terminal shows them.
+#[track_caller]
+fn verdict(model: &str, status: i32) -> (Value, String) {
+    let run = sample(model).run("fit model.redd --json").exits(status);
+    (run.json(), run.stderr)
+}
+
+#[test]
+fn a_normal_sample() {
+    let (fit, _) = verdict(
+        "param mu = 0 phase 2\nparam sigma in (0, inf) = 1\nreport ratio = sigma / mu
+         observe xs[y in year]: x[y] ~ normal(mean = mu, sd = sigma)",
+        0,
+    );
+    assert_estimate(&fit, "mu", 5.0, 0.5f64.sqrt());
+    assert_estimate(&fit, "sigma", 2.0, 0.5);
+    assert_estimate(
+        &fit,
+        "ratio",
+        0.4,
+        0.4 * (0.5 / 25.0 + 0.25 / 4.0f64).sqrt(),
+    );
+    let aic = 8.0 * (1.0 + (8.0 * std::f64::consts::PI).ln()) + 4.0;
+    assert_close(number(&fit["aic"]), aic, 1e-12);
+    assert_close(number(&fit["aicc"]), aic + 12.0 / 5.0, 1e-12);
+    let checks = &fit["residual_checks"][0];
+    assert_close(number(&checks["rmse"]), 2.0, 1e-9);
+    assert_close(number(&checks["lag1"]), 13.0 / 32.0, 1e-9);
+}
+
+#[test]
+fn a_quadratic_in_raw_years() {
+    let spec =
+        "dim year = 1991..2015\nlet x[y in year] = 7 + (y - 2003)^2 / 10 + (y - 2003)^3 / 100
+                param a = 0\nparam b = 0\nparam c = 0
+                observe xs[y in year]: x[y] ~ normal(mean = a + b * y + c * y^2, sd = 1)";
+    let fit = Project::new()
+        .with("model.redd", spec)
+        .json("fit model.redd");
+    // The cube is orthogonal to the square, whose contrast over 25 years has a sum of squares of 53,820.
+    assert_close(number(&estimate(&fit, "c")["value"]), 0.1, 1e-8);
+    assert_close(
+        number(&estimate(&fit, "c")["se"]),
+        53_820f64.powf(-0.5),
+        1e-4,
+    );
+}
+
+#[test]
+fn errors_respect_an_active_constraint() {
+    let (fit, shown) = verdict(
+        "param early = 0\nparam late = 0\nreport gap = late - early
+         observe xs[y in year]: x[y] ~ normal(mean = if y < 2005 then early else late, sd = 2)
+         constraint near: late - early <= 1\nconstraint slack: early >= -50",
+        0,
+    );
+    assert_estimate(&fit, "early", 4.5, 0.5f64.sqrt());
+    assert_estimate(&fit, "gap", 1.0, 0.0);
+    assert_eq!(fit["active_constraints"].as_array().unwrap().len(), 1);
+    assert_close(
+        number(&fit["active_constraints"][0]["multiplier"]),
+        1.0,
+        1e-6,
+    );
+    insta::assert_snapshot!(shown);
+}
+
+#[test]
+fn a_simplex_has_multinomial_errors_and_may_lose_a_share() {
+    let spec = "dim age = 1..4\ndata n[age] = [20, 0, 30, 50]\nparam p[age] simplex
+                observe ages: n[:] ~ multinomial(p = p[:])";
+    let fit = Project::new()
+        .with("model.redd", spec)
+        .json("fit model.redd");
+    assert_estimate(&fit, "p[1]", 0.2, 0.04);
+    assert_estimate(&fit, "p[4]", 0.5, 0.05);
+    assert_eq!(estimate(&fit, "p[2]")["at_bound"], true);
+}
+
+#[test]
+fn estimates_on_bounds_are_flagged_and_trusted() {
+    let (fit, shown) = verdict(
+        "param mu in [0, 4] = 1\nparam sigma in (0, inf) = 1\nparam extra in (0, inf) = 1
+         observe xs[y in year]: x[y] ~ normal(mean = mu - extra, sd = sigma)",
+        0,
+    );
+    assert_eq!(estimate(&fit, "mu")["value"], 4.0);
+    assert_eq!(estimate(&fit, "extra")["at_bound"], true);
+    assert_estimate(&fit, "sigma", 5f64.sqrt(), 5f64.sqrt() / 4.0);
+    insta::assert_snapshot!(shown);
+}
+
+#[test]
+fn confounded_parameters_are_named_and_the_rest_keep_their_errors() {
+    let (fit, shown) = verdict(
+        "param q in (0, inf) = 0.1\nparam stock = 900\nparam a = 0\nparam b = 1\nparam idle = 3
+         report product = q * stock
+         observe xs[y in year]: x[y] ~ normal(mean = q * stock, sd = exp(a + b))",
+        3,
+    );
+    assert_eq!(fit["status"], "singular");
+    assert_estimate(&fit, "product", 5.0, 0.5f64.sqrt());
+    assert!(estimate(&fit, "stock")["se"].is_null());
+    insta::assert_snapshot!(shown);
+}
+
+#[test]
+fn each_doubt_is_explained() {
+    let normal = "observe xs[y in year]: x[y] ~ normal";
+    let cases = [
+        (
+            "no_finite_estimate",
+            3,
+            format!("param k in (0, inf) = 1\n{normal}(mean = 6 + 1 / k, sd = 1)"),
+        ),
+        (
+            "unused_parameter",
+            3,
+            format!("param k = 2\nparam mu = 0\n{normal}(mean = mu * k / (k + k), sd = 1)"),
+        ),
+        (
+            "not_converged",
+            3,
+            format!(
+                "param mu = 0\n{normal}(mean = mu, sd = 1)\npenalty step = if mu > 4 then 99 else 0"
+            ),
+        ),
+        (
+            "infeasible",
+            3,
+            format!(
+                "param mu in [0, 1] = 0\n{normal}(mean = mu, sd = 1)\nconstraint high: mu >= 2"
+            ),
+        ),
+        (
+            "kink",
+            0,
+            format!("param mu = 0\n{normal}(mean = mu, sd = 1)\npenalty lasso = 99 * abs(mu - 1)"),
+        ),
+        (
+            "non_finite_report",
+            0,
+            format!("param mu = 9\n{normal}(mean = mu, sd = 1)\nreport root = sqrt(mu - 6)"),
+        ),
+        (
+            "least_squares_errors",
+            0,
+            "param mu = 0\nobserve xs[y in year]: x[y] ~ least_squares(fitted = mu)".to_owned(),
+        ),
+    ];
+    for (code, status, model) in cases {
+        let (fit, shown) = verdict(&model, status);
+        assert!(problem_codes(&fit).contains(&code), "{code}: {shown}");
+        insta::assert_snapshot!(code, shown);
+    }
+}
+
+#[test]
+fn kuskokwim_without_mark_recapture_has_no_scale() {
+    let project = Project::from("specs/kuskokwim");
+    let spec = project.read("revised.redd");
+    let (kept, _) = spec.split_once("observe mark_recapture").unwrap();
+    project.write("revised.redd", kept);
+    let run = project.run("fit revised.redd --json");
+    let fit = run.json();
+    let mut problems = fit["problems"].as_array().unwrap().iter();
+    let weak = problems
+        .find(|each| each["code"] == "weakly_determined")
+        .unwrap();
+    insta::assert_snapshot!(format!("{}\n{}", weak["message"], weak["help"]));
+}
