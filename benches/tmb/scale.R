@@ -9,7 +9,7 @@ measure <- function(spec, ...) {
   timed <- tempfile()
   writeLines(paste("exec env time -f %M -o", shQuote(memory), shQuote(arguments[1]), '"$@"'), timed)
   Sys.chmod(timed, "755")
-  runs <- replicate(3, simplify = FALSE, {
+  runs <- lapply(1:3, function(run) {
     result <- run_redd(timed, "bench", spec, ...)
     c(
       lower_s = result$lower_s, compile_s = result$compile_s, gradient_s = result$gradient_s,
