@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::check::{Checked, check};
 use crate::data::Files;
 use crate::diagnostic::{Diagnostic, Diagnostics, Source, Span};
+use crate::graph::MOST_ORIGINS;
 use crate::jit::Compiler;
 use crate::lower::{Options, Surroundings, lower};
 use crate::model::Model;
@@ -51,6 +52,15 @@ impl Spec {
                 gathered
                     .errors
                     .push(error.help("`redd new` starts a spec from a template"));
+            }
+            if gathered.spans.len() > MOST_ORIGINS {
+                let error = Diagnostic::error(
+                    "too_large",
+                    format!("the spec has more than {MOST_ORIGINS} names, numbers and operations"),
+                );
+                gathered
+                    .errors
+                    .push(error.help("move long lists of numbers to data files"));
             }
             if !gathered.errors.is_empty() {
                 return Err(Diagnostics(gathered.errors));

@@ -67,7 +67,7 @@ impl Builtin {
         ("inv_logit", function(Function::InvLogit)),
         ("softplus", function(Function::Softplus)),
         ("lgamma", function(Function::Lgamma)),
-        ("digamma", function(Function::Polygamma(0))),
+        ("digamma", function(Function::Digamma)),
         ("erf", function(Function::Erf)),
         ("normal_cdf", function(Function::NormalCdf)),
         ("log_normal_cdf", function(Function::LogNormalCdf)),

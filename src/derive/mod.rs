@@ -15,7 +15,7 @@ use rayon::prelude::*;
 
 pub use sweep::{LANES, Lanes};
 
-use crate::graph::{Graph, Node};
+use crate::graph::{Graph, Node, Stage};
 use crate::jit::{Compiler, Machine, Memory};
 use crate::program::Program;
 use sweep::{Expansion, Workspace};
@@ -43,7 +43,13 @@ impl Compiled {
     /// `inputs` must hold every input that the outputs depend on. An output may be any node.
     pub fn new(graph: &Graph, inputs: &[Node], outputs: &[Node], compiler: &Arc<Compiler>) -> Self {
         let program = Program::new(graph, inputs, outputs);
-        let data = program.data.iter().map(|&node| graph.value(node)).collect();
+        let values = graph.values(Stage::Data);
+        let data = program
+            .data
+            .iter()
+            .map(|node| values[node.index()])
+            .collect();
+        drop(values);
         Self(Arc::new(Shared {
             machine: Machine::new(program, compiler),
             data,
@@ -137,7 +143,10 @@ impl Evaluator {
     /// The gradient, at the last run, of this weighted sum of outputs.
     pub fn gradient(&mut self, weights: &[(usize, f64)], gradient: &mut [f64]) {
         let (program, adjoints) = (self.compiled.program(), &mut self.memory.adjoints);
-        adjoints.fill(0.0);
+        program
+            .first_cleared()
+            .iter()
+            .for_each(|slots| adjoints[slots.clone()].fill(0.0));
         for &(output, weight) in weights {
             adjoints
                 .get_mut(program.outputs[output] as usize)

@@ -1,5 +1,6 @@
 //! Carries directions through every instance's partial derivatives, in the widest vector code there is.
 
+use std::ops::Range;
 use std::slice::ChunksExact;
 
 use fearless_simd::{Level, dispatch};
@@ -96,6 +97,7 @@ pub struct Batch<'a> {
     pub listed: &'a Partials,
     pub accumulates: bool,
     curved: bool,
+    cleared_before: &'a [Range<usize>],
     rows: ChunksExact<'a, u32>,
     partials: &'a [f64],
 }
@@ -111,6 +113,13 @@ impl<'a> Batch<'a> {
     }
 }
 
+#[inline(always)]
+fn zero(plane: &mut [Lanes], ranges: &[Range<usize>]) {
+    for slots in ranges {
+        plane[slots.clone()].fill(Lanes::default());
+    }
+}
+
 impl<'a> Expansion<'a> {
     #[inline(always)]
     fn batch(&self, at: usize, step: &Step, take: impl FnOnce(usize) -> &'a [f64]) -> Batch<'a> {
@@ -122,6 +131,7 @@ impl<'a> Expansion<'a> {
             listed,
             accumulates: program.kernel(step).accumulates,
             curved: self.curved.is_none_or(|curved| curved[at]),
+            cleared_before: program.cleared_before(step),
             rows: program.rows(step),
             partials: take(step.count as usize * listed.count),
         }
@@ -208,7 +218,6 @@ impl<'a> Expansion<'a> {
         }
         self.clear(mixed);
         sweep!(self.forward_mixed([u, v], mixed));
-        gradient.fill(Lanes::default());
         sweep!(self.backward_mixed([u, v, u_changes, v_changes, mixed], gradient));
         &gradient[..self.machine.program().inputs]
     }
@@ -236,8 +245,9 @@ impl<'a> Expansion<'a> {
     /// How every adjoint changes along the directions.
     #[inline(always)]
     fn backward<P: Product>(&self, tangents: &[Lanes], changes: &mut [Lanes]) {
-        changes.fill(Lanes::default());
+        zero(changes, self.machine.program().first_cleared());
         for batch in self.batches_backward() {
+            zero(changes, batch.cleared_before);
             let first = if batch.curved {
                 &batch.listed.first[..]
             } else {
@@ -297,7 +307,9 @@ impl<'a> Expansion<'a> {
         [u, v, u_changes, v_changes, mixed]: [&[Lanes]; 5],
         gradient: &mut [Lanes],
     ) {
+        zero(gradient, self.machine.program().first_cleared());
         for batch in self.batches_backward() {
+            zero(gradient, batch.cleared_before);
             let first = if batch.curved {
                 &batch.listed.first[..]
             } else {

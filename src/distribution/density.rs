@@ -4,7 +4,7 @@
 //! them once. An invalid argument gives NaN and an impossible value infinity, never a finite number
 //! that a minimiser could exploit.
 
-use std::f64::consts::PI;
+use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
 use super::checks::TOTAL_TOLERANCE;
 use super::{Exprs, Family, Scale, row_start};
@@ -16,7 +16,9 @@ impl Family {
         let (x, first, last) = (left[0], canonical[0], canonical[canonical.len() - 1]);
         let standardised = |x: Expr<'g>| (x - first) * (1.0 / canonical[1]);
         match self {
-            Self::Normal => 0.5 * standardised(x).square() + (last.log() + LN_SQRT_TWO_PI),
+            Self::Normal => {
+                ((x - first) * (FRAC_1_SQRT_2 / last)).square() + (last.log() + LN_SQRT_TWO_PI)
+            }
             Self::Lognormal => Self::Normal.negative_log_density(&[x.log()], canonical) + x.log(),
             Self::StudentT => {
                 let constant = canonical[1].log() + student_t_constant(last);

@@ -10,7 +10,8 @@ mod op;
 mod root;
 mod simplify;
 
-use std::sync::Arc;
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
@@ -25,6 +26,8 @@ pub struct Node(u32);
 
 impl Node {
     const NONE: Node = Node(u32::MAX);
+    /// In place of a list of users that has moved to the hash table.
+    const SPILLED: Node = Node(u32::MAX - 1);
 
     #[inline]
     pub fn index(self) -> usize {
@@ -53,13 +56,21 @@ pub enum Stage {
 /// Which expression of the spec made a node. The model holds their spans.
 pub type Origin = u32;
 
+/// How many expressions a spec may have.
+pub const MOST_ORIGINS: usize = 1 << 22;
+
+/// Sixteen bytes, as a large model has tens of millions.
 #[derive(Clone, Copy)]
 struct Record {
-    /// Unused places repeat the first argument. For a root, the first indexes `Graph::roots`.
+    /// Unused places repeat the first argument. A root indexes `Graph::roots` here, and a leaf
+    /// keeps the two halves of its value.
     arguments: [Node; 3],
     op: Op,
-    stage: Stage,
+    /// The stage in the lowest two bits, and the origin above them.
+    tag: [u8; 3],
 }
+
+const _: () = assert!(size_of::<Record>() == 16);
 
 #[derive(Clone)]
 struct RootRecord {
@@ -68,7 +79,7 @@ struct RootRecord {
 }
 
 /// Finds an existing node. Each is listed under its youngest argument, which keeps the search
-/// in cache however large the graph; only arguments with many users spill to the hash table.
+/// in cache however large the graph. A list that grows long moves to the hash table.
 #[derive(Clone, Default)]
 struct Sharing {
     /// For each node: its newest listed user, and the next older user in the list it is on.
@@ -83,9 +94,10 @@ struct Sharing {
 #[derive(Clone, Default)]
 pub struct Graph {
     records: Vec<Record>,
-    /// Each node's value for the data as read, at the start values.
+    /// Each node's value for the data as read, at the start values. A large graph gives these up
+    /// when finished, and computes them again if asked.
     values: Vec<f64>,
-    origins: Vec<Origin>,
+    recomputed: OnceLock<Vec<f64>>,
     roots: Vec<RootRecord>,
     sharing: Sharing,
     /// Stamped on new nodes.
@@ -109,7 +121,11 @@ impl Graph {
 
     #[inline]
     pub fn stage(&self, node: Node) -> Stage {
-        self.records[node.index()].stage
+        match self.records[node.index()].tag[0] & 3 {
+            0 => Stage::Constant,
+            1 => Stage::Data,
+            _ => Stage::Parameter,
+        }
     }
 
     /// Whether the node depends on an input.
@@ -120,17 +136,55 @@ impl Graph {
 
     #[inline]
     pub fn origin_of(&self, node: Node) -> Origin {
-        self.origins[node.index()]
+        let [low, middle, high] = self.records[node.index()].tag;
+        u32::from_le_bytes([low, middle, high, 0]) >> 2
     }
 
     /// The value for the data as read, at the start values.
     #[inline]
     pub fn value(&self, node: Node) -> f64 {
-        self.values[node.index()]
+        match self.values.get(node.index()) {
+            Some(&value) => value,
+            None => self
+                .recomputed
+                .get_or_init(|| self.values(Stage::Parameter).into_owned())[node.index()],
+        }
     }
 
-    pub fn values(&self) -> &[f64] {
-        &self.values
+    /// Those values, for every node up to the `last` stage.
+    pub fn values(&self, last: Stage) -> Cow<'_, [f64]> {
+        if self.values.len() == self.len() {
+            return Cow::Borrowed(&self.values);
+        }
+        let mut values = vec![0.0; self.len()];
+        for node in self.nodes().filter(|&node| self.stage(node) <= last) {
+            values[node.index()] = self.compute(node, |each| values[each.index()]);
+        }
+        Cow::Owned(values)
+    }
+
+    /// A node's value from those of its arguments.
+    #[inline]
+    pub fn compute(&self, node: Node, value: impl Fn(Node) -> f64) -> f64 {
+        let Record {
+            arguments: [a, b, c],
+            op,
+            ..
+        } = self.records[node.index()];
+        match op {
+            Op::Leaf => f64::from_bits(u64::from(a.0) << 32 | u64::from(b.0)),
+            Op::Root => {
+                let RootRecord {
+                    equation,
+                    arguments,
+                } = &self.roots[a.index()];
+                find_root(
+                    equation,
+                    &arguments.iter().copied().map(value).collect::<Vec<_>>(),
+                )
+            }
+            _ => op.apply([value(a), value(b), value(c)]),
+        }
     }
 
     #[inline]
@@ -161,7 +215,12 @@ impl Graph {
     /// A new datum or input, distinct from any other of the same value.
     #[inline]
     pub fn leaf(&mut self, stage: Stage, value: f64) -> Node {
-        self.push(Op::Leaf, [Node::NONE; 3], stage, value)
+        let bits = value.to_bits();
+        self.push(
+            Op::Leaf,
+            [Node((bits >> 32) as u32), Node(bits as u32), Node::NONE],
+            stage,
+        )
     }
 
     #[inline]
@@ -223,9 +282,16 @@ impl Graph {
     /// Finds or makes a node. `anchor` is its youngest argument that is not a constant.
     #[inline(always)]
     fn shared(&mut self, op: Op, arguments: [Node; 3], anchor: Node, stage: Stage) -> Node {
-        const LONGEST_LIST: usize = 6;
-        let anchor = anchor.index();
-        let newest = self.sharing.links[anchor][0];
+        const LONGEST_LIST: usize = 24;
+        let (node, newest) = (Node::at(self.len()), self.sharing.links[anchor.index()][0]);
+        if newest == Node::SPILLED {
+            let found = *self.sharing.spilled.entry((op, arguments)).or_insert(node);
+            return if found == node {
+                self.push(op, arguments, stage)
+            } else {
+                found
+            };
+        }
         let (mut user, mut listed) = (newest, 0);
         while user != Node::NONE {
             let record = &self.records[user.index()];
@@ -234,24 +300,23 @@ impl Graph {
             }
             (user, listed) = (self.sharing.links[user.index()][1], listed + 1);
         }
-        let node = Node::at(self.len());
+        self.push(op, arguments, stage);
+        self.sharing.links[node.index()][1] = newest;
+        self.sharing.links[anchor.index()][0] = node;
         if listed == LONGEST_LIST {
-            let found = *self.sharing.spilled.entry((op, arguments)).or_insert(node);
-            if found != node {
-                return found;
-            }
-        }
-        let value = op.apply([
-            self.value(arguments[0]),
-            self.value(arguments[1]),
-            self.value(arguments[2]),
-        ]);
-        self.push(op, arguments, stage, value);
-        if listed < LONGEST_LIST {
-            self.sharing.links[node.index()][1] = newest;
-            self.sharing.links[anchor][0] = node;
+            self.spill(anchor);
         }
         node
+    }
+
+    #[cold]
+    fn spill(&mut self, anchor: Node) {
+        let mut user = std::mem::replace(&mut self.sharing.links[anchor.index()][0], Node::SPILLED);
+        while user != Node::NONE {
+            let Record { op, arguments, .. } = self.records[user.index()];
+            self.sharing.spilled.insert((op, arguments), user);
+            user = self.sharing.links[user.index()][1];
+        }
     }
 
     /// The root of `equation` in its first operand. The arguments are the two ends of the
@@ -269,8 +334,6 @@ impl Graph {
             return node;
         }
         let (equation, arguments) = key.clone();
-        let values: Vec<f64> = arguments.iter().map(|&each| self.value(each)).collect();
-        let value = find_root(&equation, &values);
         let stage = arguments.iter().map(|&each| self.stage(each)).max();
         let stage = stage.unwrap_or(Stage::Data).max(Stage::Data);
         let place = Node::at(self.roots.len());
@@ -278,32 +341,40 @@ impl Graph {
             equation,
             arguments,
         });
-        let node = self.push(Op::Root, [place; 3], stage, value);
+        let node = self.push(Op::Root, [place; 3], stage);
         self.sharing.roots.insert(key, node);
         node
     }
 
     #[inline]
-    fn push(&mut self, op: Op, arguments: [Node; 3], stage: Stage, value: f64) -> Node {
+    fn push(&mut self, op: Op, arguments: [Node; 3], stage: Stage) -> Node {
+        let (node, [low, middle, high, _]) = (
+            Node::at(self.len()),
+            (self.origin << 2 | stage as u32).to_le_bytes(),
+        );
         self.records.push(Record {
             arguments,
             op,
-            stage,
+            tag: [low, middle, high],
         });
-        self.values.push(value);
-        self.origins.push(self.origin);
+        self.values
+            .push(self.compute(node, |each| self.values[each.index()]));
         self.sharing.links.push([Node::NONE; 2]);
-        Node::at(self.len() - 1)
+        node
     }
 
     /// Frees what only building needs. No node may be added afterwards.
     pub fn finish(&mut self) {
+        const MOST_VALUES_KEPT: usize = 8_000_000;
         self.sharing = Sharing::default();
+        if self.len() > MOST_VALUES_KEPT {
+            self.values = Vec::new();
+        }
     }
 
     /// The interpreter: every node's value once `given` nodes, inputs or data, take these values.
     pub fn interpret(&self, given: &[(Node, f64)]) -> Vec<f64> {
-        let mut values = self.values.clone();
+        let mut values = self.values(Stage::Parameter).into_owned();
         self.update(&mut values, given, Stage::Parameter);
         values
     }
@@ -315,21 +386,15 @@ impl Graph {
             (values[node.index()], changed[node.index()]) = (value, true);
         }
         let first = given.iter().map(|(node, _)| node.index()).min();
-        for index in first.unwrap_or(self.len())..self.len() {
-            let (node, record) = (Node::at(index), &self.records[index]);
-            if record.stage > last || changed[index] {
-                continue;
-            }
-            let arguments = self.arguments(node);
-            if arguments.iter().any(|argument| changed[argument.index()]) {
-                changed[index] = true;
-                let value = |argument: &Node| values[argument.index()];
-                values[index] = match self.equation(node) {
-                    Some(equation) => {
-                        find_root(equation, &arguments.iter().map(value).collect::<Vec<_>>())
-                    }
-                    None => record.op.apply(record.arguments.each_ref().map(value)),
-                };
+        for node in self.nodes().skip(first.unwrap_or(self.len())) {
+            let stale = || {
+                self.arguments(node)
+                    .iter()
+                    .any(|argument| changed[argument.index()])
+            };
+            if self.stage(node) <= last && !changed[node.index()] && stale() {
+                (values[node.index()], changed[node.index()]) =
+                    (self.compute(node, |each| values[each.index()]), true);
             }
         }
     }
@@ -348,5 +413,21 @@ impl Graph {
             }
         }
         reached
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::{generate, lower};
+
+    #[test]
+    fn values_that_were_given_up_are_computed_again() {
+        let mut graph = lower(&generate::spec(1)).1.graph;
+        let kept = std::mem::take(&mut graph.values);
+        assert!(
+            graph
+                .nodes()
+                .all(|node| graph.value(node).to_bits() == kept[node.index()].to_bits())
+        );
     }
 }

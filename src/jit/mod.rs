@@ -188,11 +188,15 @@ impl Machine {
         }
     }
 
-    /// Carries the adjoints of the results back to every slot.
+    /// Carries the adjoints of the outputs back to every slot. The caller has zeroed those in
+    /// [`Program::first_cleared`], and then set the outputs'.
     pub fn reverse(&self, memory: &mut Memory) {
         self.verify(memory);
         let codes = self.reverse.get_or_init(|| self.compile(Task::Reverse));
         for (step, part) in self.program.steps.iter().zip(&self.parts).rev() {
+            for slots in self.program.cleared_before(step) {
+                memory.adjoints[slots.clone()].fill(0.0);
+            }
             self.run(&codes[step.group as usize], step, part, memory);
         }
     }

@@ -194,7 +194,7 @@ impl Model {
     /// The node values to load into an evaluator once these data nodes are replaced. Whatever is
     /// computed from them follows; conditions, subscripts and bounds keep their first values.
     pub fn data_with(&self, replaced: &[(Node, f64)]) -> Vec<f64> {
-        let mut values = self.graph.values().to_vec();
+        let mut values = self.graph.values(Stage::Data).into_owned();
         self.graph.update(&mut values, replaced, Stage::Data);
         values
     }

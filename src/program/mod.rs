@@ -4,6 +4,7 @@
 //! flat array of values. A **program** is a schedule of steps, each running one kernel over
 //! instances that do not depend on one another. Its code therefore does not grow with the data.
 
+mod clearing;
 mod fuse;
 mod routine;
 mod schedule;
@@ -36,13 +37,14 @@ impl Kernel {
     }
 }
 
-#[derive(Clone, Copy)]
 pub struct Step {
     /// The instances of one kernel that come from one place in the spec.
     pub group: u32,
     pub count: u32,
     /// Where its rows start in the table.
-    pub start: usize,
+    start: usize,
+    /// Its part of `Program::cleared`.
+    cleared: Range<u32>,
 }
 
 /// The slots are the inputs, then the sums, then the other results, then the data. The results of
@@ -52,6 +54,9 @@ pub struct Program {
     pub kernels: Vec<Arc<Kernel>>,
     pub steps: Vec<Step>,
     table: Vec<u32>,
+    /// The slots whose adjoints a reverse pass zeroes as it goes, and those that it zeroes first.
+    cleared: Vec<Range<usize>>,
+    first_cleared: Vec<Range<usize>>,
     pub inputs: usize,
     pub sums: Range<usize>,
     /// The number of slots that depend on an input.
@@ -116,20 +121,26 @@ impl Program {
                 group,
                 count: batch.len() as u32,
                 start,
+                cleared: 0..0,
             });
             start += rows.len();
         }
         let outputs = outputs.iter().map(|&output| place(output, false)).collect();
-        Self {
+        let (cleared, first_cleared) = Default::default();
+        let mut program = Self {
             kernels: units.kernels,
             steps,
             table,
+            cleared,
+            first_cleared,
             inputs: inputs.len(),
             sums,
             varying,
             data,
             outputs,
-        }
+        };
+        program.plan_clearing();
+        program
     }
 
     pub fn slots(&self) -> usize {

@@ -76,7 +76,7 @@ impl Kernel {
     /// The derivative of that function, where it is dear and can be batched as well.
     pub fn batched_slope(&self) -> Option<Function> {
         match self.batched()? {
-            Function::Lgamma => Some(Function::Polygamma(0)),
+            Function::Lgamma => Some(Function::Digamma),
             Function::Softplus => Some(Function::InvLogit),
             _ => None,
         }

@@ -1,10 +1,11 @@
 //! Orders units into long batches of one group each.
 //!
-//! Groups run one after another, each in a single batch, unless they form a recurrence. There,
-//! the oldest unit that is ready runs together with every other ready unit of its group.
+//! Groups run one after another. In a recurrence, the oldest unit that is ready runs together with
+//! every other ready unit of its group. Large groups go a tile at a time, and the furthest downstream
+//! that can fill a tile goes first, so that results are read while they are still in cache.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
 
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::DiGraph;
@@ -123,55 +124,121 @@ impl Dependencies {
     }
 }
 
-/// The units that could run now, by group.
-struct Ready {
-    ranks: Vec<u32>,
-    units: Vec<Vec<u32>>,
-    oldest: Vec<u32>,
-    queue: BinaryHeap<Reverse<(u32, u32, u32)>>,
+/// The most units in a batch.
+const TILE: usize = 512;
+
+#[derive(Clone, Default)]
+struct Group {
+    rank: u32,
+    /// Its units that could run now, the oldest of them, and how many have not yet run.
+    ready: VecDeque<u32>,
+    oldest: u32,
+    left: usize,
 }
 
-impl Ready {
-    fn add(&mut self, unit: u32, group: u32) {
-        let at = group as usize;
-        if self.units[at].is_empty() || unit < self.oldest[at] {
-            self.oldest[at] = unit;
-            self.queue.push(Reverse((self.ranks[at], unit, group)));
+/// Chooses the group to run next. An entry that is out of date is passed over.
+#[derive(Default)]
+struct Agenda {
+    groups: Vec<Group>,
+    /// Groups that one batch would finish.
+    last: Vec<u32>,
+    /// Those that can fill a tile, by rank; and all that have a unit ready, by rank and age.
+    full: BinaryHeap<(u32, u32)>,
+    waiting: BinaryHeap<Reverse<(u32, u32, u32)>>,
+}
+
+impl Agenda {
+    fn add(&mut self, unit: u32, id: u32) {
+        let group = &mut self.groups[id as usize];
+        if group.ready.is_empty() || unit < group.oldest {
+            group.oldest = unit;
+            self.waiting.push(Reverse((group.rank, unit, id)));
         }
-        self.units[at].push(unit);
+        group.ready.push_back(unit);
+        match group.ready.len() {
+            TILE => self.full.push((group.rank, id)),
+            ready if ready == group.left && ready < TILE => self.last.push(id),
+            _ => {}
+        }
+    }
+
+    fn next(&mut self) -> Option<u32> {
+        let ready = |id: u32| self.groups[id as usize].ready.len();
+        let is_current = |&Reverse((_, unit, id)): &Reverse<(u32, u32, u32)>| {
+            ready(id) > 0 && self.groups[id as usize].oldest == unit
+        };
+        std::iter::from_fn(|| self.last.pop())
+            .find(|&id| ready(id) > 0)
+            .or_else(|| {
+                Some(
+                    std::iter::from_fn(|| self.full.pop())
+                        .find(|each| ready(each.1) >= TILE)?
+                        .1,
+                )
+            })
+            .or_else(|| {
+                Some(
+                    std::iter::from_fn(|| self.waiting.pop())
+                        .find(is_current)?
+                        .0
+                        .2,
+                )
+            })
+    }
+
+    /// Moves a group's oldest ready units to the end of `batch`.
+    fn take(&mut self, id: u32, batch: &mut Vec<u32>) {
+        let (group, start) = (&mut self.groups[id as usize], batch.len());
+        // Sorting a long queue for every tile would take quadratic time.
+        if group.ready.len() <= 8 * TILE {
+            group.ready.make_contiguous().sort();
+        }
+        batch.extend(group.ready.drain(..group.ready.len().min(TILE)));
+        batch[start..].sort();
+        group.left -= batch.len() - start;
+        let Some(&oldest) = group.ready.front() else {
+            return;
+        };
+        group.oldest = oldest;
+        self.waiting.push(Reverse((group.rank, oldest, id)));
+        match group.ready.len() {
+            TILE.. => self.full.push((group.rank, id)),
+            ready if ready == group.left => self.last.push(id),
+            _ => {}
+        }
     }
 }
 
 /// The batches in order, each a list of units.
 pub fn schedule(graph: &Graph, units: &Units) -> Lists {
     let mut dependencies = Dependencies::new(graph, units);
-    let (ranks, groups) = (dependencies.ranks(units), units.kernels.len());
-    let mut ready = Ready {
-        ranks,
-        units: vec![Vec::new(); groups],
-        oldest: vec![0; groups],
-        queue: BinaryHeap::new(),
+    let groups = dependencies.ranks(units).into_iter().map(|rank| Group {
+        rank,
+        ..Group::default()
+    });
+    let mut agenda = Agenda {
+        groups: groups.collect(),
+        ..Agenda::default()
     };
+    units
+        .list
+        .iter()
+        .for_each(|unit| agenda.groups[unit.group as usize].left += 1);
     for (at, unit) in units
         .list
         .iter()
         .enumerate()
         .filter(|(at, _)| dependencies.awaited[*at] == 0)
     {
-        ready.add(at as u32, unit.group);
+        agenda.add(at as u32, unit.group);
     }
     let mut batches = Lists {
         items: Vec::with_capacity(units.list.len()),
         starts: vec![0],
     };
-    while let Some(Reverse((_, oldest, group))) = ready.queue.pop() {
-        let waiting = &mut ready.units[group as usize];
-        if waiting.is_empty() || ready.oldest[group as usize] != oldest {
-            continue;
-        }
-        waiting.sort_unstable();
+    while let Some(group) = agenda.next() {
         let start = batches.items.len();
-        batches.items.append(waiting);
+        agenda.take(group, &mut batches.items);
         batches.starts.push(batches.items.len() as u32);
         for &unit in &batches.items[start..] {
             let result = dependencies.results[unit as usize] as usize;
@@ -182,10 +249,11 @@ pub fn schedule(graph: &Graph, units: &Units) -> Lists {
             for &reader in dependencies.readers.get(result) {
                 dependencies.awaited[reader as usize] -= 1;
                 if dependencies.awaited[reader as usize] == 0 {
-                    ready.add(reader, units.list[reader as usize].group);
+                    agenda.add(reader, units.list[reader as usize].group);
                 }
             }
         }
     }
+    assert_eq!(batches.items.len(), units.list.len(), "every unit runs");
     batches
 }

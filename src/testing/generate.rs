@@ -117,9 +117,17 @@ pub fn spec(seed: u64) -> String {
         leaves: leaves.map(String::from).to_vec(),
     };
     // Large enough, at times, for every pattern of access; odd and even, for the last of a run.
-    let (years, ages) = *[(2, 2), (5, 3), (16, 7), (31, 9), (24, 12), (100, 3)]
-        .choose(&mut this.random)
-        .unwrap();
+    let (years, ages) = *[
+        (2, 2),
+        (5, 3),
+        (16, 7),
+        (31, 9),
+        (24, 12),
+        (100, 3),
+        (90, 13),
+    ]
+    .choose(&mut this.random)
+    .unwrap();
     let mut text = format!(
         "dim year = 1..{years}\ndim age = 1..{ages}\n\
          data cover[year, age] = {}\ndata size[year, age]? = {}\ndata count[year, age] = {}\n\

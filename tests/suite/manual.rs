@@ -5,19 +5,22 @@
 //! Any other `redd` block must at least parse.
 
 use std::fs;
+use std::path::PathBuf;
 
 use crate::support::{Project, number, repository};
 
-#[test]
-fn every_example_runs() {
+fn pages() -> impl Iterator<Item = PathBuf> {
     let docs = fs::read_dir(repository("docs"))
         .unwrap()
         .map(|entry| entry.unwrap().path());
+    let pages = docs.filter(|path| path.extension().is_some_and(|kind| kind == "md"));
+    pages.chain(["README.md", "specs/README.md"].map(repository))
+}
+
+#[test]
+fn every_example_runs() {
     let mut specs = 0;
-    for page in docs
-        .chain([repository("README.md")])
-        .filter(|path| path.extension().is_some_and(|kind| kind == "md"))
-    {
+    for page in pages() {
         let (text, project, mut spec) = (
             fs::read_to_string(&page).unwrap().replace('\r', ""),
             Project::new(),
@@ -54,4 +57,20 @@ fn every_example_runs() {
         }
     }
     assert!(specs >= 2);
+}
+
+#[test]
+fn every_link_leads_to_a_file() {
+    for page in pages() {
+        let text = fs::read_to_string(&page).unwrap();
+        let prose: String = text.split('`').step_by(2).collect();
+        for link in prose
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split([')', '#']).next())
+        {
+            let exists = link.starts_with("http") || page.with_file_name(link).exists();
+            assert!(exists, "{} links to {link}", page.display());
+        }
+    }
 }

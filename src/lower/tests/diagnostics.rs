@@ -28,7 +28,7 @@ fn messages(case: &str, options: &Options) -> String {
     };
     let all = match load(&text, FILES).and_then(|spec| spec.lower(options)) {
         Ok(model) => model
-            .explain(model.graph.values(), model.objective)
+            .explain(&model.values_at(&model.start(), &[]), model.objective)
             .into_iter()
             .chain(model.warnings)
             .collect(),

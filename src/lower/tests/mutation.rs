@@ -132,7 +132,7 @@ fn evaluate(
     );
     assert!((found - expected).abs() <= 1e-6 * expected.abs().max(1.0) || !expected.is_finite());
     model
-        .explain(model.graph.values(), model.target)
+        .explain(&model.values_at(&model.start(), &[]), model.target)
         .map_or(Ok(()), |error| Err(error.into()))
 }
 
