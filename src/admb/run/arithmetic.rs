@@ -10,7 +10,8 @@ const LONGEST_TEXT: usize = 1 << 16;
 pub fn binary(operator: Binary, left: &Value, right: &Value) -> Outcome<Value> {
     let kind = left.kind().max(right.kind());
     if left.is_number() && right.is_number() {
-        return scalar(operator, left.number()?, right.number()?, kind);
+        let (number, kind) = scalar(operator, left.number()?, right.number()?, kind)?;
+        return Ok(Value::Number(number, kind));
     }
     let arrays = matches!((left, right), (Value::Array(_), Value::Array(_)));
     match (operator, left, right) {
@@ -34,7 +35,7 @@ pub fn binary(operator: Binary, left: &Value, right: &Value) -> Outcome<Value> {
     }
 }
 
-fn scalar(operator: Binary, a: f64, b: f64, kind: Kind) -> Outcome<Value> {
+pub fn scalar(operator: Binary, a: f64, b: f64, kind: Kind) -> Outcome<(f64, Kind)> {
     let whole = kind == Kind::Integer;
     if whole && b == 0.0 && matches!(operator, Binary::Divide | Binary::Remainder) {
         let message = "an integer is divided by 0".to_owned();
@@ -64,7 +65,7 @@ fn scalar(operator: Binary, a: f64, b: f64, kind: Kind) -> Outcome<Value> {
         Binary::ShiftRight => bits((a as i64).wrapping_shr(b as u32)),
         Binary::Comma => (b, kind),
     };
-    Ok(Value::Number(kind.cast(number), kind))
+    Ok((kind.cast(number), kind))
 }
 
 fn on_text(operator: Binary, left: &str, right: &str) -> Outcome<Value> {

@@ -137,6 +137,20 @@ impl Array {
         })
     }
 
+    /// The number at these indices, if they are in range and there is one for each dimension.
+    pub fn get(&self, indices: &[i64]) -> Option<f64> {
+        let (index, inner) = indices.split_first()?;
+        let position = usize::try_from(index - self.first()).ok()?;
+        match &*self.0.body.borrow() {
+            Body::Cells {
+                store,
+                offset,
+                length,
+            } => (inner.is_empty() && position < *length).then(|| store[offset + position].get()),
+            Body::Rows(rows) => rows.get(position)?.get(inner),
+        }
+    }
+
     /// The part from `first` to `last`, which keeps its subscripts and its cells.
     pub fn view(&self, first: i64, last: i64) -> Outcome<Self> {
         if last < first {

@@ -16,7 +16,7 @@ use super::{densities, library};
 use crate::admb::syntax::{Element, Expression, Function, FunctionKind, Initialiser, Local, Type};
 use crate::diagnostic::Span;
 
-const LONGEST_DIMENSION: i64 = 20_000_000;
+const MOST_CELLS: f64 = 2e7;
 
 impl<'t> Machine<'t> {
     pub fn call(&mut self, name: &str, arguments: &'t [Expression], span: &Span) -> Outcome<Value> {
@@ -206,13 +206,15 @@ impl<'t> Machine<'t> {
             return Ok(Array::unallocated(kind, rank));
         };
         let (first, last) = (first.index()?, last.index()?);
-        if last - first >= LONGEST_DIMENSION {
-            return Err(beyond_limit(&format!(
-                "asks for an array from {first} to {last}"
-            )));
+        let extent = |ends: &[Value]| {
+            Some((ends.get(1)?.index().ok()? - ends[0].index().ok()? + 1).max(1) as f64)
+        };
+        let cells: f64 = ranges.chunks(2).filter_map(extent).product();
+        if cells > MOST_CELLS {
+            return Err(beyond_limit(&format!("asks for an array of {cells} cells")));
         }
         let length = (last - first + 1).max(0) as usize;
-        self.spend(length * if rank == 1 { 2 } else { 32 })?;
+        self.spend(length * if rank == 1 { 4 } else { 64 })?;
         if rank == 1 {
             return Ok(Array::vector(kind, first, std::iter::repeat_n(0.0, length)));
         }

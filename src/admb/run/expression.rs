@@ -18,9 +18,11 @@ impl<'t> Machine<'t> {
         let outcome = match &expression.kind {
             ExpressionKind::Integer(number) => Ok(Value::integer(*number)),
             ExpressionKind::Real(number) => Ok(Value::Number(*number, Kind::Real)),
-            ExpressionKind::Name(name) => self.lookup(name).ok_or_else(|| {
-                unsupported(format_args!("this, as it does not know the name `{name}`"))
-            }),
+            ExpressionKind::Name(name) => (self.variable(name).cloned())
+                .or_else(|| self.lookup(name))
+                .ok_or_else(|| {
+                    unsupported(format_args!("this, as it does not know the name `{name}`"))
+                }),
             _ => self.nested(|machine| machine.compound(expression)),
         };
         outcome.map_err(|stop| stop.at(&expression.span))
@@ -48,7 +50,11 @@ impl<'t> Machine<'t> {
                     },
                     _ => self.evaluate(callee)?,
                 };
-                subscript(object, &self.arguments(arguments)?)
+                let mut indices = Arguments::new();
+                for index in arguments {
+                    indices.push(self.operand(index)?);
+                }
+                subscript(object, &indices)
             }
             ExpressionKind::Index(object, index) => {
                 subscript(self.evaluate(object)?, &[self.evaluate(index)?])
@@ -81,7 +87,7 @@ impl<'t> Machine<'t> {
             }
             ExpressionKind::Binary(operator, left, right) => self.operate(*operator, left, right),
             ExpressionKind::Assign(operator, target, value) => {
-                let mut value = self.evaluate(value)?.loaded();
+                let mut value = self.operand(value)?;
                 let target = self.evaluate(target)?;
                 self.spend(target.count())?;
                 if let (Some(Binary::Add), Value::Texts(texts)) = (operator, &target) {
@@ -173,7 +179,7 @@ impl<'t> Machine<'t> {
         left: &'t Expression,
         right: &'t Expression,
     ) -> Outcome<Value> {
-        let first = self.evaluate(left)?.loaded();
+        let first = self.operand(left)?;
         match (operator, &first) {
             (Binary::And | Binary::Or, _) => {
                 let decided = first.holds()? == (operator == Binary::Or);
@@ -204,7 +210,7 @@ impl<'t> Machine<'t> {
             (Binary::BitOr, Value::Manipulator(Manipulator::Append)) => Ok(first),
             (Binary::BitOr, Value::Manipulator(_)) => self.evaluate(right),
             _ => {
-                let second = self.evaluate(right)?;
+                let second = self.operand(right)?;
                 self.spend(cost(operator, &first, &second))?;
                 binary(operator, &first, &second)
             }

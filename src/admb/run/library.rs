@@ -87,7 +87,7 @@ pub fn call(name: &str, arguments: &[Value]) -> Outcome<Option<Value>> {
     value.map(Some)
 }
 
-fn elementary(name: &str) -> Option<fn(f64) -> f64> {
+pub fn elementary(name: &str) -> Option<fn(f64) -> f64> {
     Some(match name {
         "exp" => f64::exp,
         "log" => f64::ln,

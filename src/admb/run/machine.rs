@@ -12,9 +12,10 @@ use crate::data::Files;
 use crate::diagnostic::{Diagnostic, Span};
 
 /// Work is counted in operations on cells, and a statement is worth this many.
-pub const STATEMENT: usize = 8;
+pub const STATEMENT: usize = 16;
 const MOST_STATEMENTS: usize = 10_000_000;
 const DEEPEST_NESTING: usize = 4000;
+const REMEMBERED_NAMES: usize = 4096;
 const MOST_WARNINGS: usize = 30;
 
 /// A name that outlives its section.
@@ -40,6 +41,8 @@ pub struct Machine<'t> {
     globals: FxHashMap<&'t str, usize>,
     pub locals: Vec<(&'t str, Value)>,
     pub frame: Frame,
+    /// What names were found to mean, by the address of their text. Emptied when a section adds names.
+    remembered: Vec<(usize, Slot<'t>)>,
     /// Static locals, by the address of their declarations.
     pub statics: FxHashMap<usize, Value>,
     /// Start values waiting for their parameters' declarations.
@@ -75,6 +78,14 @@ pub struct Machine<'t> {
 }
 
 #[derive(Clone, Copy)]
+enum Slot<'t> {
+    /// From the function's first local, with the name in its declaration.
+    Local(usize, &'t str),
+    Variable(usize),
+    Absent,
+}
+
+#[derive(Clone, Copy)]
 pub struct Frame {
     pub first_local: usize,
     pub sees_members: bool,
@@ -100,6 +111,7 @@ impl<'t> Machine<'t> {
             members: FxHashMap::default(),
             globals: FxHashMap::default(),
             locals: Vec::new(),
+            remembered: vec![(0, Slot::Absent); REMEMBERED_NAMES],
             frame: Frame {
                 first_local: 0,
                 sees_members: true,
@@ -140,27 +152,64 @@ impl<'t> Machine<'t> {
         self.variables.push(variable);
     }
 
+    pub fn forget_names(&mut self) {
+        self.remembered.fill((0, Slot::Absent));
+    }
+
     /// Where a name that is not local lies in `variables`.
     pub fn position(&self, name: &str) -> Option<usize> {
         let member = self.members.get(name).filter(|_| self.frame.sees_members);
         member.or_else(|| self.globals.get(name)).copied()
     }
 
-    pub fn variable(&mut self, name: &str) -> Option<&mut Value> {
-        let first = self.frame.first_local;
-        let mut locals = self.locals[first..].iter();
-        match locals.rposition(|(local, _)| *local == name) {
-            Some(position) => Some(&mut self.locals[first + position].1),
-            None => {
-                let position = self.position(name)?;
-                Some(&mut self.variables[position].value)
+    /// A name of the template, as seen from where it is written.
+    pub fn variable(&mut self, name: &'t str) -> Option<&mut Value> {
+        let (first, address) = (self.frame.first_local, name.as_ptr().addr());
+        let line = (address >> 4) % REMEMBERED_NAMES;
+        let slot = match self.remembered[line] {
+            (known, Slot::Local(offset, local))
+                if known == address
+                    && self
+                        .locals
+                        .get(first + offset)
+                        .is_some_and(|(now, _)| std::ptr::eq(*now, local)) =>
+            {
+                Slot::Local(offset, local)
             }
+            (known, slot @ (Slot::Variable(_) | Slot::Absent)) if known == address => slot,
+            _ => {
+                let slot = self.search(name);
+                self.remembered[line] = (address, slot);
+                slot
+            }
+        };
+        self.at(slot)
+    }
+
+    /// A name as seen from the statement that is running, wherever it is written.
+    pub fn variable_here(&mut self, name: &str) -> Option<&mut Value> {
+        self.at(self.search(name))
+    }
+
+    fn search(&self, name: &str) -> Slot<'t> {
+        let locals = &self.locals[self.frame.first_local..];
+        match locals.iter().rposition(|(local, _)| *local == name) {
+            Some(offset) => Slot::Local(offset, locals[offset].0),
+            None => self.position(name).map_or(Slot::Absent, Slot::Variable),
+        }
+    }
+
+    fn at(&mut self, slot: Slot) -> Option<&mut Value> {
+        match slot {
+            Slot::Local(offset, _) => Some(&mut self.locals[self.frame.first_local + offset].1),
+            Slot::Variable(position) => Some(&mut self.variables[position].value),
+            Slot::Absent => None,
         }
     }
 
     /// A variable, or one of the names that C++ and ADMB provide.
     pub fn lookup(&mut self, name: &str) -> Option<Value> {
-        if let Some(value) = self.variable(name) {
+        if let Some(value) = self.variable_here(name) {
             return Some(value.clone());
         }
         if let Some(name) = name.strip_prefix("model_data::") {

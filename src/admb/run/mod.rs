@@ -17,6 +17,7 @@ mod matrix;
 mod method;
 mod output;
 mod procedure;
+mod quick;
 mod random;
 mod sections;
 mod spline;

@@ -16,6 +16,7 @@ impl<'t> Machine<'t> {
         // What cannot be run here is mostly classes, buffer sizes and timers.
         self.quiet = true;
         self.declare_globals()?;
+        self.forget_names();
         self.section(&template.top_of_main)?;
         self.quiet = false;
 
@@ -102,6 +103,7 @@ impl<'t> Machine<'t> {
                 span: &declaration.span,
             });
         }
+        self.forget_names();
         for item in items {
             match item {
                 Item::Code(statement) => drop(self.execute(statement)?),

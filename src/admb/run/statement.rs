@@ -57,7 +57,7 @@ impl<'t> Machine<'t> {
                 otherwise,
             } => {
                 let asked = self.phase_use.questions;
-                let holds = self.evaluate(condition)?.holds()?;
+                let holds = self.operand(condition)?.holds()?;
                 let (then, otherwise) = (Some(&**then), otherwise.as_deref());
                 let (taken, untaken) = if holds {
                     (then, otherwise)
@@ -119,7 +119,7 @@ impl<'t> Machine<'t> {
     ) -> Outcome<Flow> {
         loop {
             if let Some(condition) = condition.filter(|_| test)
-                && !self.evaluate(condition)?.holds()?
+                && !self.operand(condition)?.holds()?
             {
                 return Ok(Flow::Next);
             }
@@ -209,7 +209,7 @@ impl<'t> Machine<'t> {
         }
         let mut spoiled = 0;
         for name in effects.written {
-            if let Some(value) = self.variable(name) {
+            if let Some(value) = self.variable_here(name) {
                 spoiled += value.count();
                 spoil(value, poison);
             }

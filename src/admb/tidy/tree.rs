@@ -164,15 +164,25 @@ impl Term {
     }
 
     pub fn negated(&self) -> Self {
-        match self.head {
-            Head::Not => self.parts[0].clone(),
-            Head::Binary(BinaryOp::Equal) => {
-                Self::new(Head::Binary(BinaryOp::NotEqual), &*self.parts)
-            }
-            Head::Binary(BinaryOp::NotEqual) => {
-                Self::new(Head::Binary(BinaryOp::Equal), &*self.parts)
-            }
-            _ => Self::new(Head::Not, [self.clone()]),
+        use BinaryOp::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
+        let opposites = [
+            (Equal, NotEqual),
+            (Less, GreaterOrEqual),
+            (Greater, LessOrEqual),
+        ];
+        // With NaN, `not (a < b)` is not `a >= b`; a phase is never NaN.
+        let is_phase =
+            |part: &Term| matches!(&part.head, Head::Call(name) if name == "current_phase");
+        let sound = &opposites[..if self.parts.iter().any(is_phase) {
+            3
+        } else {
+            1
+        }];
+        let mut pairs = sound.iter().flat_map(|&(a, b)| [(a, b), (b, a)]);
+        match pairs.find(|(test, _)| self.is(*test)) {
+            Some((_, opposite)) => Self::new(Head::Binary(opposite), &*self.parts),
+            None if self.head == Head::Not => self.parts[0].clone(),
+            None => Self::new(Head::Not, [self.clone()]),
         }
     }
 

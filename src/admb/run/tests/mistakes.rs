@@ -76,7 +76,7 @@ mistakes! {
     value_of_first_evaluation: running("if (v(1) == 0) { v(1) = 1; total = a; }\nf = total;");
     clock: running("f = time(0);");
     shell_command: Example::of("!! system(\"ls\");", "", "", "");
-    endless_loop: running("dvector big(1,1000000); while (true) big = 1;");
+    endless_loop: running("dvector big(1,1000000); while (true) v(1) = v * big;");
     huge_array: running("dvector big(1,2000000000);");
     endless_recursion: Example::new("DATA_SECTION\nPARAMETER_SECTION\n  objective_function_value f\nPROCEDURE_SECTION\n  again();\nFUNCTION again\n  again();\n", "");
 }
