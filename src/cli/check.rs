@@ -24,11 +24,11 @@ impl Check {
             return Err(failure.into());
         }
         let document = check::document(&model);
-        let summary = || check::summary(&self.spec.spec, &model);
+        let summary = || check::summary(&self.spec.spec, &model, session.warnings().len());
         match self.spec.out {
             Some(_) => session.finish(console, document, session.folder(), Verdict::Done, summary),
             None => {
-                let document = document.provenance(session.provenance());
+                let document = session.stamp(document);
                 console.present(&document, Verdict::Done, summary)
             }
         }

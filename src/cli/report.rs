@@ -41,6 +41,7 @@ impl Report {
             &provenance,
             &basis,
             companions,
+            session.warnings(),
         );
 
         let mut folder = session.folder();

@@ -169,7 +169,21 @@ impl Session {
         provenance
     }
 
-    /// Stamps the document with this session's provenance, and finishes as [`finish`] does.
+    /// What reading a template found doubtful.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        self.template
+            .as_ref()
+            .map_or(&[], |template| &template.warnings)
+    }
+
+    /// Adds those warnings and the provenance.
+    pub fn stamp(&self, document: Document) -> Document {
+        document
+            .problems(self.warnings())
+            .provenance(self.provenance())
+    }
+
+    /// Stamps the document, and finishes as [`finish`] does.
     pub fn finish(
         &self,
         console: &Console,
@@ -178,9 +192,7 @@ impl Session {
         verdict: Verdict,
         summary: impl FnOnce() -> String,
     ) -> Outcome {
-        let doubts = self.template.iter().flat_map(|template| &template.warnings);
-        let document = document.problems(doubts).provenance(self.provenance());
-        finish(console, document, folder, verdict, summary)
+        finish(console, self.stamp(document), folder, verdict, summary)
     }
 }
 

@@ -92,8 +92,8 @@ pub fn document(model: &Model) -> Document {
         .problems(&model.warnings)
 }
 
-pub fn summary(path: &Path, model: &Model) -> String {
-    let verdict = match model.warnings.len() {
+pub fn summary(path: &Path, model: &Model, other_warnings: usize) -> String {
+    let verdict = match model.warnings.len() + other_warnings {
         0 => Style::Green.on("No errors"),
         warnings => Style::Yellow.on(format!("No errors, {}", count(warnings, "warning"))),
     };

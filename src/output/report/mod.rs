@@ -41,12 +41,14 @@ pub struct Report {
 }
 
 impl Report {
+    /// `warnings` are shown on the page, but are left out of `problems`, as the caller has them.
     pub fn new(
         name: &str,
         spec: &Spec,
         provenance: &Provenance,
         basis: &Basis,
         mut saved: Companions,
+        warnings: &[Diagnostic],
     ) -> Self {
         // The opening lists what is left out, which is known only once the rest is built.
         let mut page = Page::default();
@@ -70,9 +72,9 @@ impl Report {
         let mut status = String::new();
         page.prepend(|page| {
             page.paragraph(&introduction);
-            page.remark(provenance.spec.as_deref().unwrap_or_default());
+            page.remark(&spec.path.file_name().unwrap_or_default().to_string_lossy());
             status = add_verdict(page, basis, &saved);
-            add_warnings(page, &problems, &saved);
+            add_warnings(page, &[&problems, warnings].concat(), &saved);
         });
         problems.append(&mut saved.notes);
         Self {
@@ -116,14 +118,18 @@ fn add_companions(
 /// A title and what follows it, from the comment at the top of the spec.
 fn introduction(spec: &Spec, name: &str) -> (String, String) {
     const LONGEST_TITLE: usize = 100;
+    const MOST_OPENING_LINES: usize = 8;
     let lines = spec
         .sources
         .iter()
         .take(1)
         .flat_map(|source| source.text.lines());
-    let comment = lines.map_while(|line| line.strip_prefix('#')).take(8);
+    let comment = lines.map_while(|line| line.strip_prefix('#'));
     let comment = comment.map(|line| line.trim_matches(['#', '-', '=', '*', ' ']));
-    let comment: Vec<_> = comment.filter(|line| !line.is_empty()).collect();
+    let mut comment: Vec<_> = comment.filter(|line| !line.is_empty()).collect();
+    if comment.len() > MOST_OPENING_LINES {
+        comment.clear();
+    }
     // Only a whole line will do, since a full stop within one may end "et al."
     match comment.split_first() {
         Some((first, rest))
@@ -266,7 +272,13 @@ fn add_inputs(page: &mut Page, spec: &Spec, provenance: &Provenance, basis: &Bas
     if !options.is_empty() {
         page.paragraph(&format!("Run with {}.", options.join(" ")));
     }
-    let readings = basis.model.readings.iter().map(|each| {
+    // A template's tables are made from its files, and are nothing that a reader could look at.
+    let on_disk = basis
+        .model
+        .readings
+        .iter()
+        .filter(|each| each.path.is_file());
+    let readings = on_disk.map(|each| {
         let counts = [
             each.rows_used,
             each.rows_filtered + each.rows_outside,
