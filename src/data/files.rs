@@ -43,12 +43,13 @@ struct File {
 }
 
 impl Files {
-    /// Adds a file that exists only in memory, hiding any of its name on disk.
+    #[cfg(test)]
     pub fn with(self, path: impl AsRef<Path>, bytes: impl Into<Vec<u8>>) -> Self {
         self.insert(path, bytes);
         self
     }
 
+    /// Adds a file that exists only in memory, hiding any of its name on disk.
     pub fn insert(&self, path: impl AsRef<Path>, bytes: impl Into<Vec<u8>>) {
         let path = tidy(path.as_ref());
         lock(&self.read).remove(&path);
