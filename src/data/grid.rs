@@ -9,7 +9,11 @@ use super::number::looks_numeric;
 pub enum Origin {
     Delimited(u8),
     Spaces,
-    Sheet { name: String, first_column: usize },
+    /// With the sheet's own number for each column, from 0.
+    Sheet {
+        name: String,
+        columns: Vec<u32>,
+    },
 }
 
 /// Rows of trimmed cells in one buffer. Rows may differ in width, and none is wholly blank.
@@ -76,10 +80,6 @@ impl Grid {
         self.lines.len()
     }
 
-    pub fn bytes(&self) -> usize {
-        self.text.len()
-    }
-
     pub fn line(&self, row: usize) -> usize {
         self.lines[row] as usize
     }
@@ -121,11 +121,11 @@ impl Grid {
 
     /// A column's number in a text file, or its letters in a sheet.
     pub fn column_name(&self, column: usize) -> String {
-        let Origin::Sheet { first_column, .. } = self.origin else {
+        let Origin::Sheet { columns, .. } = &self.origin else {
             return (column + 1).to_string();
         };
         let mut letters = String::new();
-        let mut left = first_column + column + 1;
+        let mut left = u64::from(columns[column]) + 1;
         while left > 0 {
             letters.insert(0, char::from(b'A' + ((left - 1) % 26) as u8));
             left = (left - 1) / 26;

@@ -1,9 +1,10 @@
 //! Reads one sheet of an xlsx, xls, xlsb or ods workbook.
 
+use std::collections::BTreeSet;
 use std::io::Cursor;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use calamine::{Data, Range, Reader, Sheets};
+use calamine::{Data, Reader, Sheets};
 
 use super::TableOptions;
 use super::grid::{Grid, Origin};
@@ -11,7 +12,10 @@ use crate::diagnostic::Diagnostic;
 
 type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
 
-/// Shared strings can make a sheet far larger than its file.
+/// The cells that hold something, by row and column.
+type Filled = Vec<((u32, u32), Data)>;
+
+/// In bytes once read. Compression and shared strings can make a sheet far larger than its file.
 const LARGEST_SHEET: usize = 1 << 30;
 
 /// Told by content, since exports often carry the wrong extension.
@@ -23,9 +27,8 @@ pub fn read(name: String, bytes: &[u8], options: &TableOptions) -> Result<Grid, 
     let attempt = || {
         let mut workbook =
             calamine::open_workbook_auto_from_rs(Cursor::new(bytes)).map_err(|_| damaged(&name))?;
-        let (sheet, values) = choose(&name, &mut workbook, options.sheet.as_deref())?;
-        let formulas = workbook.worksheet_formula(&sheet).unwrap_or_default();
-        to_grid(&name, sheet, &values, &formulas)
+        let (sheet, cells) = choose(&name, &mut workbook, options.sheet.as_deref())?;
+        to_grid(&name, sheet, cells)
     };
     // calamine indexes by offsets that it finds in the file, and panics on some damaged ones.
     catch_unwind(AssertUnwindSafe(attempt)).unwrap_or_else(|_| Err(damaged(&name)))
@@ -43,13 +46,11 @@ fn choose(
     name: &str,
     workbook: &mut Workbook,
     wanted: Option<&str>,
-) -> Result<(String, Range<Data>), Diagnostic> {
+) -> Result<(String, Filled), Diagnostic> {
     let sheets = workbook.sheet_names();
     let listed = format!("\"{}\"", sheets.join("\", \""));
-    let mut open = |sheet: &String| match workbook.worksheet_range(sheet) {
-        Ok(values) => Ok((sheet.clone(), values)),
-        Err(_) => Err(damaged(name)),
-    };
+    let mut open =
+        |sheet: &String| filled(name, workbook, sheet).map(|cells| (sheet.clone(), cells));
     if let Some(wanted) = wanted {
         let alike = |sheet: &&String| sheet.trim().eq_ignore_ascii_case(wanted.trim());
         let exact = sheets.iter().find(|sheet| *sheet == wanted);
@@ -65,59 +66,106 @@ fn choose(
             }
         };
     }
-    let mut filled = None;
+    let mut found = None;
     for sheet in &sheets {
         let (sheet, values) = open(sheet)?;
         if values.is_empty() {
             continue;
         }
-        if let Some((first, _)) = filled.replace((sheet, values)) {
+        if let Some((first, _)) = found.replace((sheet, values)) {
             let message = format!("{name} has several sheets: {listed}");
             return Err(Diagnostic::error("ambiguous_sheet", message).help(format!(
                 "name one after the file name, as in `sheet \"{first}\"`"
             )));
         }
     }
-    Ok(filled.unwrap_or_else(|| (sheets.first().cloned().unwrap_or_default(), Range::empty())))
+    Ok(found.unwrap_or_else(|| (sheets.first().cloned().unwrap_or_default(), Vec::new())))
 }
 
-fn to_grid(
-    name: &str,
-    sheet: String,
-    values: &Range<Data>,
-    formulas: &Range<String>,
-) -> Result<Grid, Diagnostic> {
+fn too_large(name: &str) -> Diagnostic {
+    Diagnostic::error(
+        "file_too_large",
+        format!("{name} has a sheet of more than 1 GB"),
+    )
+    .help("keep only what the model uses")
+}
+
+fn filled(name: &str, workbook: &mut Workbook, sheet: &str) -> Result<Filled, Diagnostic> {
+    let (mut cells, mut bytes) = (Filled::new(), 0);
+    let mut keep = |place, value: Data, formula: Option<&String>| {
+        let value = match (value, formula) {
+            // A formula that was never calculated is not a missing value.
+            (Data::Empty, Some(formula)) if !formula.is_empty() => {
+                Data::String(format!("={formula}"))
+            }
+            (Data::Empty, _) => return Ok(()),
+            (Data::String(text), _) if text.trim().is_empty() => return Ok(()),
+            (value, _) => value,
+        };
+        bytes += size_of::<Data>()
+            + if let Data::String(text) = &value {
+                text.len()
+            } else {
+                0
+            };
+        cells.push((place, value));
+        if bytes > LARGEST_SHEET {
+            Err(too_large(name))
+        } else {
+            Ok(())
+        }
+    };
+    // Read whole, a sheet takes memory for every cell up to the furthest stray one.
+    if let Sheets::Xlsx(workbook) = workbook
+        && let Ok(mut reader) = workbook.worksheet_cells_reader(sheet)
+    {
+        while let Some(cell) = reader.next_cell_with_formula().map_err(|_| damaged(name))? {
+            keep(cell.pos, cell.value.into(), cell.formula.as_ref())?;
+        }
+        return Ok(cells);
+    }
+    let values = workbook.worksheet_range(sheet).map_err(|_| damaged(name))?;
+    let formulas = workbook.worksheet_formula(sheet).unwrap_or_default();
     let (top, left) = values.start().unwrap_or_default();
+    for (row, column, value) in values.cells() {
+        let place = (top + row as u32, left + column as u32);
+        keep(place, value.clone(), formulas.get_value(place))?;
+    }
+    Ok(cells)
+}
+
+/// Columns with nothing in them are left out.
+fn to_grid(name: &str, sheet: String, mut cells: Filled) -> Result<Grid, Diagnostic> {
+    cells.sort_by_key(|cell| cell.0);
+    let columns: BTreeSet<_> = cells.iter().map(|((_, column), _)| *column).collect();
+    let rows = || cells.chunk_by(|a, b| a.0.0 == b.0.0);
+    if rows().count().saturating_mul(columns.len()) > LARGEST_SHEET / size_of::<u32>() {
+        return Err(too_large(name));
+    }
     let origin = Origin::Sheet {
         name: sheet,
-        first_column: left as usize,
+        columns: columns.iter().copied().collect(),
     };
     let mut grid = Grid::new(name.to_owned(), origin, 0);
-    for (row, cells) in (top..).zip(values.rows()) {
-        for (column, cell) in (left..).zip(cells) {
-            match cell {
-                Data::Int(_) | Data::Float(_) => grid.push_native(&cell.to_string()),
-                Data::String(text) => grid.push(text),
+    for row in rows() {
+        let mut rest = row.iter().peekable();
+        for column in &columns {
+            let here = std::iter::from_fn(|| rest.next_if(|cell| cell.0.1 == *column));
+            match here.last().map(|cell| &cell.1) {
+                None => grid.push(""),
+                Some(number @ (Data::Int(_) | Data::Float(_))) => {
+                    grid.push_native(&number.to_string())
+                }
                 // A date is not its serial number: a year typed into a date cell would be wrong.
-                Data::DateTime(date) => {
+                Some(Data::DateTime(date)) => {
                     let (year, month, day, hour, minute, ..) = date.to_ymd_hms_milli();
                     let day = format!("{year}-{month:02}-{day:02} {hour:02}:{minute:02}");
                     grid.push(day.trim_end_matches(" 00:00"));
                 }
-                // A formula that was never calculated is not a missing value.
-                Data::Empty => match formulas.get_value((row, column)) {
-                    Some(formula) if !formula.is_empty() => grid.push(&format!("={formula}")),
-                    _ => grid.push(""),
-                },
-                _ => grid.push(&cell.to_string()),
-            }
-            if grid.bytes() > LARGEST_SHEET {
-                let message = format!("{} holds more than 1 GB of text", grid.title());
-                return Err(Diagnostic::error("file_too_large", message)
-                    .help("keep only what the model uses"));
+                Some(other) => grid.push(&other.to_string()),
             }
         }
-        grid.end_row(row as usize + 1);
+        grid.end_row(row[0].0.0 as usize + 1);
     }
     Ok(grid)
 }
