@@ -214,9 +214,8 @@ impl Machine<'_> {
                     return Err(Stop::Fatal(cause));
                 }
                 self.warn(&cause, "");
-                // Templates gain switches at the end, and older data files rely on reading them as 0.
-                self.ran_short |= !target.is_number();
-                if self.poisons_missing_data && !target.is_number() {
+                self.ran_short = true;
+                if self.poisons_missing_data {
                     values.resize(wanted, self.poison(cause).number());
                 }
                 break;

@@ -14,6 +14,8 @@ use crate::diagnostic::{Diagnostic, Span};
 /// Work is counted in operations on cells, and a statement is worth this many.
 pub const STATEMENT: usize = 16;
 const MOST_STATEMENTS: usize = 10_000_000;
+/// Reports run once, and often hold searches for reference points.
+pub const MOST_STATEMENTS_IN_REPORTS: usize = 50_000_000;
 const DEEPEST_NESTING: usize = 4000;
 const REMEMBERED_NAMES: usize = 4096;
 const MOST_WARNINGS: usize = 30;
@@ -52,7 +54,7 @@ pub struct Machine<'t> {
     /// Targets of the pointers `ad_comm::global_datafile` and `global_parfile`.
     pub data_file: Shared<Value>,
     pub start_file: Shared<Value>,
-    /// Whether an array ran past the end of its file, and whether such cells are poisoned or 0.
+    /// Whether reading ran past the end of its file, and whether such cells are poisoned or 0.
     pub ran_short: bool,
     pub poisons_missing_data: bool,
     pub console: Shared<File>,
@@ -74,6 +76,7 @@ pub struct Machine<'t> {
     /// Whether skipped statements go unmentioned.
     pub quiet: bool,
     pub work: usize,
+    pub most_statements: usize,
     depth: usize,
 }
 
@@ -139,6 +142,7 @@ impl<'t> Machine<'t> {
             warned: FxHashSet::default(),
             quiet: false,
             work: 0,
+            most_statements: MOST_STATEMENTS,
             depth: 0,
         }
     }
@@ -278,8 +282,11 @@ impl<'t> Machine<'t> {
 
     pub fn spend(&mut self, work: usize) -> Outcome<()> {
         self.work = self.work.saturating_add(work);
-        if self.work > MOST_STATEMENTS * STATEMENT {
-            let limit = format!("takes more than {MOST_STATEMENTS} steps in one section");
+        if self.work > self.most_statements * STATEMENT {
+            let limit = format!(
+                "takes more than {} steps in one section",
+                self.most_statements
+            );
             return Err(beyond_limit(&limit));
         }
         Ok(())

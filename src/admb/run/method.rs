@@ -32,6 +32,7 @@ impl Machine<'_> {
                 object.fill(repeat(0.0));
             }
             (Value::Array(array), ..) => return self.array_method(array, name, arguments),
+            (Value::Text(text), "erase" | "clear", []) => text.borrow_mut().clear(),
             (Value::Text(text), ..) => return text_method(&text.borrow(), name, arguments),
             (Value::Input(input), ..) => return self.input_method(input, name, arguments),
             (Value::Output(output), ..) => return self.output_method(output, name, arguments),

@@ -1,6 +1,6 @@
 //! Runs the procedure and the reports at given parameter values.
 
-use super::machine::Machine;
+use super::machine::{MOST_STATEMENTS_IN_REPORTS, Machine};
 use super::output::Output;
 use super::state::Carried;
 use super::stop::{Outcome, Stop, unsupported};
@@ -133,6 +133,7 @@ impl<'t> Machine<'t> {
 
     fn reports(&mut self, point: &[Vec<f64>]) {
         let template = self.template;
+        self.most_statements = MOST_STATEMENTS_IN_REPORTS;
         if !template.report.is_empty() {
             let name = Value::string(format!("{}.rep", self.options.model));
             let report = Output::new(self.create(&[name]).unwrap_or_default());

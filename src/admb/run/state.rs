@@ -46,7 +46,7 @@ pub struct State {
     pub globals: Vec<Global>,
     /// The largest phase declared, and at least 1.
     pub last_phase: i64,
-    /// The objective depends on zeros that stand for an array cut short by the end of its file.
+    /// The objective depends on zeros read past the end of a data file.
     pub uses_missing_data: bool,
     pub warnings: Vec<Diagnostic>,
     pub options: Options,

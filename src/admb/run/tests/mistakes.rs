@@ -57,6 +57,7 @@ fn starting(pin: &str) -> Example {
 mistakes! {
     short_file: reading("3 1 2");
     unused_short_array: Example::of("init_vector y(1,3)", "", "f = y(1);", "1 2");
+    empty_file: reading("");
     missing_switch: reading("2 1 2");
     missing_value: reading("2 1 NA 0");
     commas: reading("2 1.5,2.5 3 0");

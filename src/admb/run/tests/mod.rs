@@ -1,3 +1,4 @@
+mod arbitrary;
 pub mod library;
 mod mistakes;
 mod rules;
