@@ -4,7 +4,7 @@ set -euo pipefail
 
 .ci/install slurmctld slurmd slurm-client munge
 PATH=$PATH:/usr/sbin
-redd=$(realpath "$REDD")
+redd=$(realpath "${REDD:?}")
 cluster=$(mktemp -d)
 daemons=()
 finish() {

@@ -91,7 +91,10 @@ impl Bootstrap {
             base.session.args.results(),
             Job::new("bootstrap", self.replicates, inputs),
         );
-        let (replicates, stopped) = match self.shards.gather(console, &results, &job, &bootstrap)? {
+        let (replicates, stopped) = match self
+            .shards
+            .gather_briefly(console, &results, &job, &bootstrap)?
+        {
             Gathered::Records { records, stopped } => (records.collect::<Vec<_>>(), stopped),
             Gathered::Later(verdict) => return Ok(verdict),
         };
@@ -107,11 +110,8 @@ impl Bootstrap {
         let document = bootstrap::document(document, &summary, &replicates);
         let mut folder = base.session.folder();
         bootstrap::add_tables(&mut folder, fit, &summary, &replicates);
-        let verdict = base
-            .session
-            .finish(console, document, folder, verdict, || {
-                bootstrap::summary(name, fit, &summary, self.all)
-            })?;
-        Ok(self.shards.tidy(&results, &job, verdict))
+        base.session.finish(console, document, folder, verdict, || {
+            bootstrap::summary(name, fit, &summary, self.all)
+        })
     }
 }

@@ -68,6 +68,27 @@ pub enum Gathered {
 }
 
 impl ShardArgs {
+    /// As [`Self::gather`], but a run that is all here keeps its records in memory, which is quicker.
+    pub fn gather_briefly(
+        &self,
+        console: &Console,
+        results: &Path,
+        job: &Job,
+        tasks: &dyn Tasks,
+    ) -> Result<Gathered, Failure> {
+        if self.shard.is_some() || self.merge || self.slurm {
+            return self.gather(console, results, job, tasks);
+        }
+        let numbers: Vec<u64> = (1..=job.tasks).collect();
+        let (records, stopped) = watched(console, "Fitting", numbers.len(), |watch| {
+            tasks.run(&numbers, watch)
+        });
+        Ok(Gathered::Records {
+            records: Box::new(records.into_iter()),
+            stopped,
+        })
+    }
+
     pub fn gather(
         &self,
         console: &Console,

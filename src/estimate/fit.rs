@@ -13,8 +13,8 @@ use super::{
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::laplace::Failure;
 use crate::lower::Options;
-use crate::minimise::{Counts, Minimum, Outcome, Precision};
-use crate::model::{Member, Model, Shape};
+use crate::minimise::{Counts, Minimum, Outcome, Precision, Rest};
+use crate::model::{Coordinate, Member, Model, Shape};
 use crate::spec::Spec;
 
 /// A share of a simplex below this has run to its bound of zero.
@@ -109,7 +109,7 @@ impl std::ops::Deref for Optimum {
 pub fn fit(spec: &Spec, options: &Options, start: &Start) -> Result<Fit, Diagnostics> {
     let engine = Engine::new(spec, options)?;
     let gap = start.gap_warning(&engine.model);
-    let mut fit = engine.optimise(start)?.into_fit();
+    let mut fit = engine.optimise(start)?.into_best_fit();
     fit.problems.extend(gap);
     Ok(fit)
 }
@@ -287,6 +287,30 @@ impl Worker {
 }
 
 impl Optimum {
+    /// As [`Self::into_fit`], but parameters that end undetermined get a second search from their
+    /// starts, as they may only have strayed onto a plateau, such as a knife-edge selectivity.
+    pub fn into_best_fit(self) -> Fit {
+        let fit = self.into_fit();
+        let (model, mut x) = (fit.model(), fit.optimum.x.clone());
+        let lost = |&(i, _): &(usize, &Coordinate)| match fit.optimum.rests[i] {
+            Rest::Falling | Rest::Rising | Rest::Flat => true,
+            rest => rest == Rest::Interior && fit.level.iter().any(|direction| moves(direction, i)),
+        };
+        for (i, coordinate) in model.coordinates.iter().enumerate().filter(lost) {
+            x[i] = coordinate.start;
+        }
+        if fit.status != Status::Singular || x == fit.optimum.x {
+            return fit;
+        }
+        let engine = fit.engine().clone();
+        let mut minimum = engine.worker().optimise(&[], x);
+        if !(minimum.outcome.is_minimum() && minimum.value < fit.objective - 1e-4) {
+            return fit;
+        }
+        minimum.counts += fit.optimum.counts;
+        Self { engine, minimum }.into_fit()
+    }
+
     /// Adds the standard errors, the verdict and the residuals.
     pub fn into_fit(self) -> Fit {
         let mut worker = self.engine.worker();
@@ -326,6 +350,12 @@ impl Optimum {
             optimum: self,
         }
     }
+}
+
+fn moves(direction: &[f64], coordinate: usize) -> bool {
+    direction
+        .iter()
+        .all(|other| direction[coordinate].abs() > 1e-4 * other.abs())
 }
 
 fn active_constraints(model: &Model, multipliers: &[f64]) -> Vec<ActiveConstraint> {

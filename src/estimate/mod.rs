@@ -12,6 +12,7 @@ mod result;
 mod surface;
 mod timing;
 mod verdict;
+mod words;
 
 pub use checks::ResidualCheck;
 pub use criteria::Criteria;
@@ -21,4 +22,4 @@ pub use fit::{Optimum, Start, fit};
 pub use residuals::{Residual, StatementValues};
 pub use result::{ActiveConstraint, Estimate, Fit, Kind, Status, TermValue, label};
 pub use timing::{Timings, bench};
-pub use verdict::{list, rounded};
+pub use words::{list, rounded};

@@ -160,11 +160,6 @@ impl Fit {
         }
     }
 
-    /// A matrix that, times its transpose, is the covariance of the coordinates through the parameters.
-    pub fn covariance_root(&self) -> Option<&DMatrix<f64>> {
-        self.root.as_ref()
-    }
-
     /// Moves of the coordinates that leave the objective as it is.
     pub fn level_directions(&self) -> &[Vec<f64>] {
         &self.level

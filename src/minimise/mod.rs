@@ -134,7 +134,7 @@ impl Coordinate {
 pub enum Precision {
     /// Near enough for the next phase to start from.
     Rough,
-    /// To about a millionth of a standard error. After a warm start this may need no Hessian.
+    /// To about 1e-5 of a standard error. After a warm start this may need no Hessian.
     Refit,
     /// To the limit of the arithmetic, and proved by the Hessian at the optimum.
     Full,
@@ -204,8 +204,7 @@ pub struct Minimum {
     pub value: f64,
     /// Of the Lagrangian: the objective less Σ multiplier × constraint.
     pub gradient: Vec<f64>,
-    /// Twice the fall that a Newton step predicts.
-    pub decrement: f64,
+
     /// The step that the search would try next.
     pub step: Vec<f64>,
     pub rests: Vec<Rest>,
@@ -267,7 +266,7 @@ fn conclude(mut merit: Merit, search: Search, outcome: Outcome) -> Minimum {
         outcome,
         value,
         gradient,
-        decrement: search.decrement,
+
         step,
         rests,
         multipliers: merit.multipliers(),

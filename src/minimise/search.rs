@@ -55,6 +55,7 @@ pub struct Search {
     pub trial: Point,
     pub spare: Point,
     pub direction: Vec<f64>,
+    /// Twice the fall that a whole step predicts.
     pub decrement: f64,
     /// The coordinates that stay on their bounds for this step.
     pub held: Vec<bool>,
@@ -185,8 +186,8 @@ impl Search {
     pub fn tolerances(&self) -> (f64, f64) {
         let exact = self.effort.accuracy < 1e-10;
         let (aim, accept) = match self.precision {
-            Precision::Rough => (1e-6, 1e-4),
-            Precision::Refit => (if exact { 1e-13 } else { 1e-10 }, 1e-9),
+            Precision::Rough => (1e-4, 1e-3),
+            Precision::Refit => (1e-10, 1e-8),
             Precision::Full if exact => (1e-17, 1e-11),
             Precision::Full => (1e-12, 1e-9),
         };
@@ -301,7 +302,8 @@ impl Search {
     /// A refit may stop on the word of an earlier Hessian, where that agrees with the recent steps.
     fn needs_no_proof(&mut self, accept: f64) -> bool {
         let Some(factor) = self.factor().filter(|_| self.precision != Precision::Full) else {
-            return false;
+            // A few steps have not yet learnt the scale of every coordinate.
+            return self.precision == Precision::Rough && self.cycle.steps >= 10;
         };
         let mut solved = std::mem::take(&mut self.spare.gradient);
         self.free_gradient(&mut solved);

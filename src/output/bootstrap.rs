@@ -1,5 +1,6 @@
 //! The results of `redd bootstrap`.
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use serde_json::json;
 
@@ -46,14 +47,21 @@ pub fn add_tables(folder: &mut Folder, fit: &Fit, summary: &Summary, replicates:
     folder.add("bootstrap.csv", table.csv.finish());
 
     let labels = fit.estimates.iter().map(|estimate| estimate.label());
-    let mut csv = Csv::new(std::iter::once(".draw".to_owned()).chain(labels));
-    for replicate in replicates.iter().filter(|each| each.failure.is_none()) {
-        csv.integer(replicate.number as i64);
-        for &value in &replicate.values {
-            csv.number(value);
+    let labels: Vec<String> = std::iter::once(".draw".to_owned()).chain(labels).collect();
+    let header = Csv::new(&labels).finish();
+    // Writing out the numbers takes as long as many refits, so the threads share that too.
+    let parts = replicates.par_chunks(100).map(|chunk| {
+        let mut csv = Csv::new(&labels);
+        for replicate in chunk.iter().filter(|each| each.failure.is_none()) {
+            csv.integer(replicate.number as i64);
+            for &value in &replicate.values {
+                csv.number(value);
+            }
         }
-    }
-    folder.add("replicates.csv", csv.finish());
+        csv.finish().split_off(header.len())
+    });
+    let rows: String = parts.collect();
+    folder.add("replicates.csv", header + &rows);
 }
 
 pub fn summary(method: &str, fit: &Fit, summary: &Summary, all: bool) -> String {

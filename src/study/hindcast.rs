@@ -162,6 +162,11 @@ fn errors(
 }
 
 pub fn scores<'a>(predictions: impl Iterator<Item = &'a Prediction>) -> Vec<Mase> {
+    let mut predictions: Vec<&Prediction> = predictions.collect();
+    // In a model that can forecast, what it cannot is a catch with a rate of its own, and no index.
+    if predictions.iter().any(|each| !each.uses_other_terms) {
+        predictions.retain(|each| !each.uses_other_terms);
+    }
     let mut series = BTreeMap::<_, Vec<&Prediction>>::new();
     for prediction in predictions {
         series

@@ -241,7 +241,12 @@ impl<'a> Walk<'a> {
             value: sign * f64::INFINITY,
             closed: false,
         };
-        let guess = 0.01 * estimate.value.abs().max(1e-4);
+        let guess = 0.01
+            * if estimate.at_bound {
+                estimate.value.abs().max(1.0)
+            } else {
+                estimate.value.abs().max(1e-4)
+            };
         Self {
             fit,
             worker: engine.worker(),
@@ -285,6 +290,16 @@ impl<'a> Walk<'a> {
             Precision::Refit,
             Some(&from.warm),
         );
+        if !minimum.outcome.is_minimum() {
+            // The neighbour may lie on a plateau, as an estimate at an open bound does.
+            let mut afresh = self.fit.model().start();
+            self.coordinate
+                .into_iter()
+                .for_each(|(at, _)| afresh[at] = start[at]);
+            minimum = self
+                .worker
+                .search(&self.coordinates, &afresh, Precision::Refit, None);
+        }
         (self.watch.tick)();
         minimum.hessian = None;
         let root = (2.0 * (minimum.value - self.fit.objective)).max(0.0).sqrt();

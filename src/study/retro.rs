@@ -160,7 +160,7 @@ fn fit_until(full: &Fit, last: i64, starts: [&Start; 2]) -> Result<Fit, Diagnost
         Ok(optimum) if optimum.outcome.is_minimum() => optimum,
         _ => engine.optimise(starts[1])?,
     };
-    Ok(optimum.into_fit())
+    Ok(optimum.into_best_fit())
 }
 
 impl Peel {

@@ -330,3 +330,18 @@ fn every_check_works_with_random_effects() {
     let rho = number(&project.json("retro model.redd --peels 1")["rho"][0]["value"]);
     assert_close(rho, peeled / 6.5 - 1.0, 1e-6);
 }
+
+#[test]
+fn a_share_that_has_vanished_has_an_upper_limit() {
+    let spec = "dim age = 1..3\ndata n[age] = [20, 0, 30]\nparam p[age] simplex
+                observe ages: n[:] ~ multinomial(p = p[:])";
+    let found = Project::new()
+        .with("model.redd", spec)
+        .json("profile model.redd p[2]");
+    assert_eq!(found["lower"], 0.0);
+    assert_close(
+        number(&found["upper"]),
+        -(-1.920_729_4f64 / 50.0).exp_m1(),
+        1e-4,
+    );
+}

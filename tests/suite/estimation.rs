@@ -189,3 +189,13 @@ fn kuskokwim_without_mark_recapture_has_no_scale() {
         .unwrap();
     insta::assert_snapshot!(format!("{}\n{}", weak["message"], weak["help"]));
 }
+
+#[test]
+fn a_random_effect_with_no_mode_is_named() {
+    let project = sample(
+        "param mu = 0\nrandom effect[year] = 0\nreport last = effect[2008]
+         observe xs[y in year where y < 2008]: x[y] ~ normal(mean = mu + effect[y], sd = 1)
+         process effects[y in year where y < 2008]: effect[y] ~ normal(mean = 0, sd = 1)",
+    );
+    insta::assert_snapshot!(project.run("fit model.redd").exits(1).stderr);
+}

@@ -4,7 +4,6 @@ mod file;
 mod scenarios;
 mod selection;
 mod simulation;
-mod stepwise;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};

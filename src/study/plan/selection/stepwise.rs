@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::selection::Subset;
+use super::Subset;
 
 pub struct Step {
     /// The candidate that was added or removed.
