@@ -255,11 +255,20 @@ impl Lowerer<'_> {
         });
     }
 
-    /// Closes every guard from `base` on.
+    /// Closes every guard from `base` on. A loop can leave thousands open, so each one's assignments
+    /// are merged just once, under its condition and those of the guards outside it.
     pub(super) fn close_guards(&mut self, base: usize) -> Lowered<()> {
-        while self.guards.open.len() > base {
-            let (condition, origin, assigned) = self.undo();
-            self.merge(condition, origin, &assigned, &Journal::default())?;
+        let undone: Vec<_> = (base..self.guards.open.len())
+            .map(|_| self.undo())
+            .collect();
+        let mut reached = None;
+        for (condition, origin, assigned) in undone.into_iter().rev() {
+            let graph = self.graph();
+            graph.origin = origin;
+            let zero = graph.constant(0.0);
+            let all = reached.map_or(condition, |outer| graph.select(outer, condition, zero));
+            self.merge(all, origin, &assigned, &Journal::default())?;
+            reached = Some(all);
         }
         Ok(())
     }
