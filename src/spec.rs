@@ -1,7 +1,7 @@
 //! The front half of the compiler in one place: text to a checked spec, and from there to a model.
 
 use std::path::{Component, Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use crate::check::{Checked, check};
 use crate::data::Files;
@@ -27,6 +27,8 @@ pub struct Spec {
     checked: Arc<Checked>,
     /// The folder of the file that holds each declaration.
     folders: Arc<[Arc<Path>]>,
+    /// What `try_lowering` made, until it is asked for.
+    tried: Arc<Mutex<Option<Model>>>,
 }
 
 impl Spec {
@@ -72,6 +74,7 @@ impl Spec {
                 compiler,
                 checked: Arc::new(check(gathered.declarations, gathered.spans)),
                 folders: gathered.folders.into(),
+                tried: Arc::default(),
             })
         })?;
         if spec.checked.errors.is_empty() {
@@ -81,7 +84,20 @@ impl Spec {
         spec.lower(&Options::default()).map(|_| spec)
     }
 
+    /// Sees that the spec can be lowered with no options, and keeps the model for the first who wants it.
+    pub fn try_lowering(&self) -> Result<(), Diagnostics> {
+        let model = self.lower(&Options::default())?;
+        if let Ok(mut tried) = self.tried.lock() {
+            *tried = Some(model);
+        }
+        Ok(())
+    }
+
     pub fn lower(&self, options: &Options) -> Result<Model, Diagnostics> {
+        let tried = self.tried.lock().ok().and_then(|mut tried| tried.take());
+        if let Some(model) = tried.filter(|_| *options == Options::default()) {
+            return Ok(model);
+        }
         let surroundings = Surroundings {
             files: &self.files,
             folders: &self.folders,

@@ -8,6 +8,7 @@ use super::syntax::{self, Template};
 use super::translate::{Draft, Translation};
 use crate::data::Files;
 use crate::diagnostic::{Diagnostic, Diagnostics, Source};
+use crate::estimate::{Fit, PhaseLimits, fit_as_admb};
 use crate::spec::{Spec, with_deep_stack};
 
 /// A template with its data read, and the spec that it means.
@@ -17,6 +18,17 @@ pub struct Loaded {
     pub state: State,
     pub translation: Translation,
     pub warnings: Vec<Diagnostic>,
+}
+
+impl Loaded {
+    /// Fits from the template's own start values, going the way that ADMB goes.
+    pub fn fit(&self, options: &crate::lower::Options) -> Result<Fit, Diagnostics> {
+        let limits = PhaseLimits {
+            evaluations: &self.template.maximum_function_evaluations,
+            gradients: &self.template.convergence_criteria,
+        };
+        fit_as_admb(&self.spec, options, limits)
+    }
 }
 
 pub fn is_template(path: &Path) -> bool {
@@ -52,8 +64,23 @@ pub fn load(
         let carried = state.carried.clone()?;
         let mut warnings = state.warnings.clone();
         warnings.extend(carried.warning.clone());
-        let draft = Draft::new(&template, &state, &carried)?;
-        let (spec, translation) = with_sound_reports(&draft, &state, path, &files, &mut warnings)?;
+        let translate = |pairs_loosely| {
+            let draft = Draft::new(&template, &state, &carried, pairs_loosely)?;
+            with_sound_reports(&draft, &state, path, &files)
+        };
+        let (spec, translation, skipped) = match translate(false) {
+            Err(errors) if errors.0[0].code == "slice_mismatch" => {
+                let warning = Diagnostic::warning("admb_index_range", "arrays of unequal ranges are combined, so some cells are left out")
+                    .help("ADMB pairs cells by subscript over the left array's range; give both the same range");
+                let place = errors.0[0].labels.iter().take(1);
+                warnings.push(place.fold(warning, |warning, (span, _)| {
+                    warning.at(span, &errors.0[0].message)
+                }));
+                translate(true).map_err(|_| errors)?
+            }
+            outcome => outcome?,
+        };
+        warnings.extend(skipped);
         Ok(Loaded {
             spec,
             template,
@@ -70,17 +97,17 @@ fn with_sound_reports(
     state: &State,
     path: &Path,
     files: &Arc<Files>,
-    warnings: &mut Vec<Diagnostic>,
-) -> Result<(Spec, Translation), Diagnostics> {
+) -> Result<(Spec, Translation, Vec<Diagnostic>), Diagnostics> {
+    let mut warnings = Vec::new();
     let mut reports = draft.reports();
-    let mut without_reports = None;
+    let mut objective_is_sound = false;
     loop {
         let error = match attempt(draft, &reports, path, files) {
             Err(errors) if !reports.is_empty() => errors.0[0].clone(),
-            outcome => return outcome,
+            outcome => return outcome.map(|(spec, translation)| (spec, translation, warnings)),
         };
-        if without_reports.is_none() {
-            without_reports = Some(attempt(draft, &[], path, files)?);
+        if !std::mem::replace(&mut objective_is_sound, true) {
+            attempt(draft, &[], path, files)?;
         }
         let place = error
             .labels
@@ -130,10 +157,9 @@ fn attempt(
     };
     let mut spec = Spec::from_source(Arc::new(source), &place, Arc::clone(files))?;
     spec.path = path.to_owned();
-    if !reports.is_empty() || !translation.refusals.is_empty() {
-        spec.lower(&Default::default())
-            .map_err(|errors| explain(errors, &translation))?;
-    }
+
+    spec.try_lowering()
+        .map_err(|errors| explain(errors, &translation))?;
     Ok((spec, translation))
 }
 

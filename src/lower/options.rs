@@ -11,7 +11,7 @@ use crate::diagnostic::Diagnostic;
 use crate::model::{Axis, Member, Parameterisation};
 use crate::syntax::DeclarationKind;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Options {
     pub parameterisation: Parameterisation,
     /// Constants to override, as `--set` gives them.
@@ -30,7 +30,7 @@ pub struct Options {
 }
 
 /// Observations to leave out of the objective.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Omission {
     /// `None` for every `observe` that has the dimensions below.
     pub term: Option<String>,

@@ -110,6 +110,8 @@ pub struct Builder<'a> {
     pub depth: usize,
     /// Statements and expressions translated so far.
     pub work: usize,
+    /// Whether arrays of unequal ranges pair up by subscript, over the left one's range.
+    pub pairs_loosely: bool,
     globals: FxHashMap<&'a str, Vec<VariableId>>,
 }
 
@@ -140,6 +142,7 @@ impl<'a> Builder<'a> {
             phase_tables: Vec::new(),
             depth: 0,
             work: 0,
+            pairs_loosely: false,
             globals,
         }
     }
@@ -185,6 +188,15 @@ impl<'a> Builder<'a> {
         let result = build(self);
         self.frame.scopes.pop();
         (std::mem::replace(&mut self.frame.steps, outer), result)
+    }
+
+    /// An operation on each pair of cells. `=` gives the right one's.
+    pub fn paired(&self, left: Code, symbol: &'static str, right: Code, rank: usize) -> Code {
+        match super::library::paired(symbol, rank).filter(|_| self.pairs_loosely) {
+            Some(name) => Code::library(&name, [left, right]),
+            None if symbol == "=" => right,
+            None => left.with(symbol, right),
+        }
     }
 
     /// Counts work and depth, as calls nest and a `switch` repeats its cases.

@@ -41,6 +41,13 @@ impl Builder<'_> {
         if let Some(place) = self.overload(name, &arguments) {
             return self.own_call(place, arguments);
         }
+        if let ("elem_prod" | "elem_div", [left, right]) = (name, &arguments[..])
+            && left.of.rank == right.of.rank
+        {
+            let symbol = if name == "elem_prod" { "*" } else { "/" };
+            let code = self.paired(left.code.clone(), symbol, right.code.clone(), left.of.rank);
+            return Value::computed(code, left.of.rank, &arguments);
+        }
         let class = Type::new(Element::Class(name.to_owned()), 0);
         if is_spline(&class) {
             return self.construct(&class, arguments, span);
@@ -349,8 +356,6 @@ fn builtin(name: &str, arguments: &[Value]) -> Option<Value> {
         ("pow", &[left, right]) if left == right || left.min(right) == 0 => {
             real(code(0).with("^", code(1)), left.max(right))
         }
-        ("elem_prod", &[left, right]) if left == right => real(code(0).with("*", code(1)), left),
-        ("elem_div", &[left, right]) if left == right => real(code(0).with("/", code(1)), left),
         ("sum", [(1..)]) => like(Code::builtin("sum", [code(0)]), 0),
         ("mean", [(1..)]) => real(Code::builtin("mean", [code(0)]), 0),
         ("norm2" | "sumsq", [(1..)]) => real(Code::builtin("sum", [power(2.0)]), 0),

@@ -183,8 +183,14 @@ impl Builder<'_> {
             _ => value,
         };
         let adopts = value.of.rank > 0 && operator.is_none();
+        let rank = if place.code.has_effects() {
+            0
+        } else {
+            value.of.rank
+        };
         let value = value.converted(&place.of);
-        let assign = StepKind::Assign(place.code.clone(), symbol.unwrap_or("="), value.clone());
+        let paired = self.paired(place.code.clone(), "=", value.clone(), rank);
+        let assign = StepKind::Assign(place.code.clone(), symbol.unwrap_or("="), paired);
         match place.code.as_variable() {
             Some(variable) if adopts && self.program.variables[variable].unallocated => {
                 let empty =

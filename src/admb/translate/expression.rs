@@ -201,14 +201,14 @@ impl Builder<'_> {
         match (operator, ranks) {
             _ if !numeric => {}
             (Binary::Add, _) if cellwise || ranks.0 == ranks.1 => {
-                return result(left.with("+", right), rank);
+                return result(self.paired(left, "+", right, ranks.0.min(ranks.1)), rank);
             }
             (Binary::Subtract, _) if cellwise || ranks.0 == ranks.1 => {
-                return result(left.with("-", right), rank);
+                return result(self.paired(left, "-", right, ranks.0.min(ranks.1)), rank);
             }
             (Binary::Multiply, _) if cellwise => return result(left.with("*", right), rank),
             (Binary::Multiply, (1, 1)) => {
-                return result(Code::builtin("sum", [left.with("*", right)]), 0);
+                return result(Code::builtin("sum", [self.paired(left, "*", right, 1)]), 0);
             }
             (Binary::Multiply, (2, 1)) => {
                 return result(Code::library("matrix_times_vector", [left, right]), 1);

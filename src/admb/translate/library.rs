@@ -43,6 +43,20 @@ static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
 /// What a cellwise function is called when it maps over each rank.
 const RANK_SUFFIXES: [&str; 8] = ["", "_vector", "_matrix", "_3d", "_4d", "_5d", "_6d", "_7d"];
 
+const PAIRINGS: [(&str, &str); 5] = [
+    ("+", "paired_sum"),
+    ("-", "paired_difference"),
+    ("*", "paired_product"),
+    ("/", "paired_quotient"),
+    ("=", "paired_cells"),
+];
+
+/// The function that applies an operator to two arrays of this rank, over the first one's range.
+pub fn paired(symbol: &str, rank: usize) -> Option<String> {
+    let (_, name) = PAIRINGS.iter().find(|each| each.0 == symbol && rank > 0)?;
+    Some(format!("{name}{}", RANK_SUFFIXES.get(rank)?))
+}
+
 pub fn call(name: &str, arguments: &[Value]) -> Option<Value> {
     arguments.iter().all(Value::is_numeric).then_some(())?;
     ENTRIES.iter().find_map(|entry| {
@@ -140,6 +154,16 @@ pub fn definition(name: &str) -> Option<String> {
         name.strip_suffix(RANK_SUFFIXES[rank])?,
         RANK_SUFFIXES[rank - 1]
     );
+    if let Some((symbol, _)) = PAIRINGS.iter().find(|each| name.starts_with(each.1)) {
+        let cell = match (rank, *symbol) {
+            (1, "=") => "y[i]".into(),
+            (1, _) => format!("x[i] {symbol} y[i]"),
+            _ => format!("{inner}(x[i], y[i])"),
+        };
+        return Some(format!(
+            "fn {name}(x, y) = [i in first(x)..last(x): {cell}]"
+        ));
+    }
     definition(&inner)?;
     Some(format!(
         "fn {name}(x) = [i in first(x)..last(x): {inner}(x[i])]"

@@ -27,7 +27,7 @@ use self::builder::{Builder, Settings, unsupported};
 use self::code::{Code, Function, Head, Program, Role, Step, StepKind, VariableId, walk_steps};
 use self::slice::Slice;
 use super::run::{Carried, Contents, State};
-use super::syntax::{Comments, DeclarationKind, Element, FunctionKind, Template, Type};
+use super::syntax::{Comments, DeclarationKind, Element, FunctionKind, Item, Template, Type};
 use crate::diagnostic::{Diagnostic, Span};
 
 pub struct Translation {
@@ -61,22 +61,9 @@ impl<'a> Draft<'a> {
         template: &'a Template,
         state: &'a State,
         carried: &'a Carried,
+        pairs_loosely: bool,
     ) -> Result<Self, Diagnostic> {
-        let priors = template
-            .functions
-            .iter()
-            .filter(|function| function.kind == FunctionKind::Prior);
-        if let Some(span) = template
-            .unknown_sections
-            .iter()
-            .chain(priors.map(|prior| &prior.span))
-            .next()
-        {
-            let word = span.text().split_whitespace().next().unwrap_or_default();
-            return Err(
-                unsupported(word, span).help("add its terms to the objective in PROCEDURE_SECTION")
-            );
-        }
+        refuse_hidden_terms(template, state)?;
         let objective = state
             .globals
             .iter()
@@ -86,6 +73,7 @@ impl<'a> Draft<'a> {
                     .help("declare one in PARAMETER_SECTION: `objective_function_value f`")
             })?;
         let mut builder = Builder::new(template, state);
+        builder.pairs_loosely = pairs_loosely;
         let mut main = builder.block(&template.between_phases);
         drop_restarts(&mut main, state);
         let procedure_start = main.len();
@@ -282,6 +270,49 @@ impl<'a> Draft<'a> {
             [early, now, Code::number(self.state.last_phase as f64)],
         )
     }
+}
+
+/// Refuses what makes ADMB's objective other than the procedure's.
+fn refuse_hidden_terms(template: &Template, state: &State) -> Result<(), Diagnostic> {
+    let priors = template
+        .functions
+        .iter()
+        .filter(|function| function.kind == FunctionKind::Prior);
+    if let Some(span) = template
+        .unknown_sections
+        .iter()
+        .chain(priors.map(|prior| &prior.span))
+        .next()
+    {
+        let word = span.text().split_whitespace().next().unwrap_or_default();
+        return Err(
+            unsupported(word, span).help("add its terms to the objective in PROCEDURE_SECTION")
+        );
+    }
+    for (global, unknown) in state.unknowns() {
+        if global.kind == DeclarationKind::RandomEffect
+            && unknown.lower.iter().any(|bound| bound.is_finite())
+        {
+            let fix = "ADMB integrates these on a scale of its own; declare them unbounded, and transform them in the procedure";
+            return Err(unsupported("bounded random effects", &global.span).help(fix));
+        }
+    }
+    let code = template.parameters.iter().filter_map(|item| match item {
+        Item::Code(statement) => Some(statement),
+        Item::Declaration(_) => None,
+    });
+    let mut weights = None;
+    for statement in code.chain(&template.preliminary_calcs) {
+        statement.walk_expressions(&mut |part| {
+            if part.name() == Some("set_multinomial_weights") {
+                weights = Some(&part.span);
+            }
+        });
+    }
+    weights.map_or(Ok(()), |span| {
+        Err(unsupported("likelihood weights", span)
+            .help("repeat each row of the data by its weight"))
+    })
 }
 
 /// Between phases, assigning to an estimated parameter only moves its start.

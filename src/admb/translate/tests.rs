@@ -156,6 +156,10 @@ fn arrays_keep_their_ranges_and_share_their_cells() {
             "dvar_matrix m(1,2,1,sizes); m = a; f = sum(m) + m.rowmax();",
             6.5,
         ),
+        (
+            "dvar_matrix m(1,1,1,3), n(1,2,1,3); m = a; n = 2; f = sum(elem_prod(m, n));",
+            9.0,
+        ),
         ("f = sum(u(sizes));", 1.75),
         (
             "dvar_matrix m(1,3,0,1); m = 1; m.colfill(0, u); m(1).fill_seqadd(5, 2); f = sum(m) + m.colmin();",
@@ -366,6 +370,7 @@ fn what_could_affect_the_objective_is_refused_at_its_line() {
         "static int n = 0; n++; f = a * n;",
         "f = a;\n#include \"absent.cpp\"",
         "f = (a;",
+        "f = a;\nPRELIMINARY_CALCS_SECTION\nset_multinomial_weights(x);",
         "f = a;\nPRIOR_SECTION\na ~ dnorm(0, 1)",
         "f = a;\n#if 1 +\n#endif",
         "#define TEN(y) y y y y y y y y y y\nTEN(TEN(TEN(TEN(TEN(TEN(TEN(TEN(;))))))))",
