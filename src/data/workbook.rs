@@ -94,7 +94,7 @@ fn filled(name: &str, workbook: &mut Workbook, sheet: &str) -> Result<Filled, Di
     let (mut cells, mut bytes) = (Filled::new(), 0);
     let mut keep = |place, value: Data, formula: Option<&String>| {
         let value = match (value, formula) {
-            // A formula that was never calculated is not a missing value.
+            // Scripts write xlsx formulas without calculating them, and those are not missing values.
             (Data::Empty, Some(formula)) if !formula.is_empty() => {
                 Data::String(format!("={formula}"))
             }
@@ -125,11 +125,10 @@ fn filled(name: &str, workbook: &mut Workbook, sheet: &str) -> Result<Filled, Di
         return Ok(cells);
     }
     let values = workbook.worksheet_range(sheet).map_err(|_| damaged(name))?;
-    let formulas = workbook.worksheet_formula(sheet).unwrap_or_default();
     let (top, left) = values.start().unwrap_or_default();
     for (row, column, value) in values.cells() {
         let place = (top + row as u32, left + column as u32);
-        keep(place, value.clone(), formulas.get_value(place))?;
+        keep(place, value.clone(), None)?;
     }
     Ok(cells)
 }
