@@ -11,6 +11,8 @@ const OBJECTIVE_PLACE: i32 = -4;
 const SE_DIGITS: i32 = 4;
 /// For a value with no standard error.
 const VALUE_DIGITS: i32 = 6;
+/// Such a value may rest on a bound of zero, give or take the rounding of one machine.
+const VALUE_PLACE: i32 = -12;
 /// More digits than these may differ between machines.
 const MOST_DIGITS: i32 = 9;
 const MOST_SHOWN: usize = 16;
@@ -34,7 +36,7 @@ impl Figure {
     pub fn estimate(value: f64, se: Option<f64>) -> Self {
         let se = se.filter(|se| se.is_finite());
         let place = se.and_then(|se| place_of(se, SE_DIGITS));
-        let place = place.or(place_of(value, VALUE_DIGITS));
+        let place = place.or(place_of(value, VALUE_DIGITS).max(Some(VALUE_PLACE)));
         let place = place.max(place_of(value, MOST_DIGITS)).unwrap_or(i32::MIN);
         Self {
             value,
@@ -242,6 +244,7 @@ mod tests {
             (0.1 + 0.2, None, "0.3"),
             (1.0 - 1e-15, Some(1e-17), "1.0"),
             (0.0, None, "0.0"),
+            (9e-21, None, "0.0"),
             (f64::NAN, None, "nan"),
             (f64::NEG_INFINITY, None, "-inf"),
         ] {
