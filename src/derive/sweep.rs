@@ -5,7 +5,7 @@ use std::slice::ChunksExact;
 
 use fearless_simd::{Level, dispatch};
 
-use crate::jit::Machine;
+use crate::jit::{Machine, zeros};
 use crate::program::{Partials, Step};
 
 pub const LANES: usize = 8;
@@ -74,7 +74,9 @@ impl Workspace {
         let mut planes = self.0.iter_mut();
         [(); N].map(|()| {
             let plane = planes.next().expect("no sweep needs more planes");
-            plane.resize(slots, Lanes::default());
+            if plane.len() != slots {
+                *plane = zeros(slots);
+            }
             &mut plane[..]
         })
     }

@@ -4,6 +4,7 @@ mod batch;
 mod compiler;
 mod emit;
 mod operations;
+mod pages;
 mod pattern;
 
 use std::ops::Range;
@@ -12,6 +13,7 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::FxHashMap;
 
 pub use compiler::Compiler;
+pub use pages::zeros;
 
 use crate::graph::Function;
 use crate::program::{Kernel, Partials, Program, Step, Task};
@@ -80,11 +82,11 @@ impl Machine {
     }
 
     pub fn memory(&self) -> Memory {
-        let zeros = |len: usize| vec![0.0; len].into_boxed_slice();
         Memory {
-            values: zeros(self.program.slots()),
-            adjoints: zeros(self.program.varying),
-            slopes: zeros(self.program.varying),
+            values: zeros(self.program.slots()).into(),
+            adjoints: zeros(self.program.varying).into(),
+            // Few slots have a slope, and the pages of the rest are never touched.
+            slopes: vec![0.0; self.program.varying].into(),
         }
     }
 

@@ -125,7 +125,7 @@ impl Dependencies {
 }
 
 /// The most units in a batch.
-const TILE: usize = 512;
+const TILE: usize = 2048;
 
 #[derive(Clone, Default)]
 struct Group {
@@ -190,7 +190,7 @@ impl Agenda {
     fn take(&mut self, id: u32, batch: &mut Vec<u32>) {
         let (group, start) = (&mut self.groups[id as usize], batch.len());
         // Sorting a long queue for every tile would take quadratic time.
-        if group.ready.len() <= 8 * TILE {
+        if group.ready.len() <= 4 * TILE {
             group.ready.make_contiguous().sort();
         }
         batch.extend(group.ready.drain(..group.ready.len().min(TILE)));

@@ -124,7 +124,7 @@ pub fn spec(seed: u64) -> String {
         (31, 9),
         (24, 12),
         (100, 3),
-        (90, 13),
+        (170, 13),
     ]
     .choose(&mut this.random)
     .unwrap();
