@@ -34,7 +34,8 @@ large <- function(name, table, lines) {
   spec <- file.path(work, paste0(name, ".redd"))
   writeLines(lines, spec)
   result <- measure(spec)
-  cat(sprintf("%s: %.2f s, %.0f MB\n", name, result[["compile_s"]] + result[["fit_and_errors_s"]], result[["megabytes"]]))
+  seconds <- result[["compile_s"]] + result[["fit_and_errors_s"]]
+  cat(sprintf("%s: %.2f s, %.0f MB\n", name, seconds, result[["megabytes"]]))
 }
 age <- sample(20, 1e6, replace = TRUE) + round(runif(1e6), 3)
 large("million_observations", data.frame(age, length = round(90 * (1 - exp(-0.2 * age)) * rlnorm(1e6, 0, 0.1), 1)), c(

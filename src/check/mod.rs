@@ -113,14 +113,14 @@ pub fn check(declarations: Vec<Declaration>, spans: Vec<Span>) -> Checked {
         uses: Vec::new(),
         data_only: Vec::new(),
     };
-    for current in 0..declarations.len() {
+    for (current, declaration) in declarations.iter().enumerate() {
         checker.current = current;
-        checker.declare(&declarations[current]);
+        checker.declare(declaration);
     }
-    for current in 0..declarations.len() {
+    for (current, declaration) in declarations.iter().enumerate() {
         checker.current = current;
         checker.locals.clear();
-        checker.declaration(&declarations[current]);
+        checker.declaration(declaration);
     }
     checker.verify_dependence();
     checker.lint();

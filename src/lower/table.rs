@@ -167,9 +167,8 @@ impl Lowerer<'_> {
                     continue;
                 };
                 let name = || layout.cells.name(&array.name.text, cell);
-                if let (first @ ..NO_ROW, _) =
-                    std::mem::replace(&mut places[cell], (row as u32, column as u32))
-                {
+                let (first, _) = std::mem::replace(&mut places[cell], (row as u32, column as u32));
+                if first != NO_ROW {
                     let cause = format!(
                         "{} is given twice; it is also at {}",
                         name(),

@@ -68,11 +68,9 @@ impl Roles {
                     roles.blocks.insert(at);
                     roles.statements.extend(inner.map(start));
                 }
-                Rule::prefix => drop(roles.prefixes.insert(at)),
-                Rule::infix => drop(roles.infixes.insert(at)),
-                Rule::group | Rule::list | Rule::interval | Rule::all => {
-                    drop(roles.apart.insert(at))
-                }
+                Rule::prefix => _ = roles.prefixes.insert(at),
+                Rule::infix => _ = roles.infixes.insert(at),
+                Rule::group | Rule::list | Rule::interval | Rule::all => _ = roles.apart.insert(at),
                 Rule::expression | Rule::arithmetic => {
                     let signs = || inner.clone().filter(|each| each.as_rule() == Rule::infix);
                     if signs().any(|sign| matches!(sign.as_str(), "+" | "-" | "*" | "/")) {
