@@ -19,6 +19,7 @@ mod options;
 mod procedure;
 mod reduction;
 mod source;
+mod sticks;
 mod subscript;
 mod table;
 mod term;

@@ -447,15 +447,24 @@ impl<'a> Lowerer<'a> {
             .groups
             .push((cells.clone(), self.parts.coordinates.len()));
         let limits = UNBOUNDED.map(|bound| bound.value);
+        let by_sticks =
+            shape == Shape::Simplex && self.options.parameterisation == Parameterisation::Sampling;
+        let starts = match by_sticks {
+            true => super::sticks::coordinates(&starts),
+            false => shape.coordinates(&starts),
+        };
         let coordinates = cells
-            .zip(shape.coordinates(&starts))
+            .zip(starts)
             .map(|(cell, start)| self.add_coordinate(draft, cell, start, limits));
         let coordinates: Vec<_> = coordinates.collect();
         let coordinates: Vec<_> = coordinates
             .into_iter()
             .map(|node| self.builder.expr(node))
             .collect();
-        let (values, log_jacobian) = shape.apply(&self.builder, &coordinates);
+        let (values, log_jacobian) = match by_sticks {
+            true => super::sticks::shares(&self.builder, &coordinates),
+            false => shape.apply(&self.builder, &coordinates),
+        };
         let waiting = self
             .options
             .phase

@@ -13,6 +13,7 @@ pub enum Parameterisation {
     #[default]
     Fitting,
     /// Every bound is transformed away, those implied by a prior's support or truncation too.
+    /// A simplex is made by stick-breaking, which [`super::Model::coordinates_for`] does not invert.
     Sampling,
     /// Each cell is its own coordinate, fixed ones too.
     Declared,
