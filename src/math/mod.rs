@@ -23,7 +23,7 @@ pub use random::{Random, random};
 pub use statistics::{PROBABILITIES, Spread, mean_and_variance, quantile};
 pub use vector::{
     exp_in_place, inv_logit_in_place, lgamma_in_place, log_in_place, log1p_in_place,
-    polygamma_in_place, softplus_in_place,
+    polygamma_in_place, softplus_in_place, stretch_along,
 };
 
 /// A polynomial with its constant term first.

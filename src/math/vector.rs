@@ -3,7 +3,7 @@
 //! A result depends on its own argument alone, not on its neighbours or its place in the slice.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, f64x2, f64x4};
+use fearless_simd::{Level, dispatch, f64x2, f64x4, f64x8};
 
 use super::kernels::{
     Digamma, Exp, InvLogit, Kernel, Lanes, Log, Log1p, LogGamma, Softplus, Trigamma,
@@ -40,6 +40,29 @@ pub fn polygamma_in_place(order: u32, values: &mut [f64]) {
         _ => values
             .iter_mut()
             .for_each(|x| *x = super::polygamma(order, *x)),
+    }
+}
+
+/// Multiplies by `factor` the part of `vector` that lies along a direction of length 1.
+pub fn stretch_along(direction: &[f64], factor: f64, vector: &mut [f64]) {
+    dispatch!(Level::new(), simd => stretch(simd, direction, factor, vector));
+}
+
+#[inline(always)]
+fn stretch<S: Simd>(simd: S, direction: &[f64], factor: f64, vector: &mut [f64]) {
+    let ((ours, our_rest), (theirs, their_rest)) =
+        (direction.as_chunks::<8>(), vector.as_chunks::<8>());
+    let mut sums = f64x8::splat(simd, 0.0);
+    for (a, b) in ours.iter().zip(theirs) {
+        sums = f64x8::load_array_ref(simd, a).mul_add(f64x8::load_array_ref(simd, b), sums);
+    }
+    let mut along = sums.reduce_sum();
+    for (a, b) in our_rest.iter().zip(their_rest) {
+        along += a * b;
+    }
+    let change = (factor - 1.0) * along;
+    for (x, d) in vector.iter_mut().zip(direction) {
+        *x += change * d;
     }
 }
 

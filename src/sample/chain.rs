@@ -3,9 +3,10 @@
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use nuts_rs::{Chain as _, CpuMath, DiagNutsSettings, LowRankNutsSettings, Progress};
+use nuts_rs::{Chain as _, CpuMath, DiagNutsSettings, Progress};
 
-use super::target::{Shared, Target};
+use super::metric::Metric;
+use super::target::{Target, Transformed};
 use super::{Sampler, Settings, start};
 use crate::diagnostic::Diagnostic;
 use crate::math;
@@ -13,8 +14,10 @@ use crate::math;
 /// Enough to see where divergences gather, without storing a whole failed run twice.
 const MOST_DIVERGENCES_LOCATED: usize = 500;
 
-/// With more coordinates than this, learning their correlations costs more than it saves.
-const MOST_WITH_CORRELATIONS: usize = 100;
+/// Of the warm-up, the share that runs before the metric is learnt. Its first third is ignored.
+const EARLY_SHARE: f64 = 0.6;
+/// The metric is learnt from at most this many draws, holding at most this many numbers.
+const MOST_EARLY: (usize, usize) = (1000, 10_000_000);
 
 /// The counts leave out the warm-up, and include iterations that were thinned away.
 #[derive(Default)]
@@ -27,8 +30,8 @@ pub struct Chain {
     /// Trajectories that the greatest depth cut short.
     pub saturated: usize,
     pub gradients: u64,
-    /// Each column's value where a divergence set out.
-    pub(super) before_divergences: Vec<Vec<f64>>,
+    /// Each column's value in the draw from each trajectory that diverged.
+    pub(super) at_divergences: Vec<Vec<f64>>,
 }
 
 pub struct Draw {
@@ -50,14 +53,17 @@ impl Chain {
         tick: &(dyn Fn() + Sync),
         stop: &AtomicBool,
     ) -> Result<Self, Diagnostic> {
-        let mut random = math::random(settings.seed, number as u64);
-        let target = RefCell::new(Target::new(sampler));
-        let start = start::scatter(sampler, &mut target.borrow_mut(), &mut random);
-        let failed = |cause: String| {
-            Diagnostic::error("sampler_failed", format!("chain {number} failed: {cause}"))
-                .help("give every unknown a proper prior, and start values near its estimate")
+        let walker = Walker {
+            target: &RefCell::new(Target::new(sampler)),
+            settings,
+            number,
+            tick,
+            stop,
         };
-        let mut next = transitions(&target, &start, settings, &mut random).map_err(failed)?;
+        let mut random = math::random(settings.seed, number as u64);
+        let mut x = start::scatter(sampler, &mut walker.target.borrow_mut(), &mut random);
+        let early = (EARLY_SHARE * settings.warmup as f64) as usize;
+        let metric = walker.explore(&mut x, early, &mut random)?;
 
         let (mut outputs, mut density) = (sampler.outputs.evaluator(), sampler.density.evaluator());
         let mut values_at = |x: &[f64]| -> Vec<f64> {
@@ -68,70 +74,127 @@ impl Chain {
             number,
             ..Self::default()
         };
-        for iteration in 0..settings.iterations() {
-            if stop.load(Ordering::Relaxed) {
-                break;
-            }
-            let (x, progress) = next().map_err(failed)?;
-            tick();
-            if iteration < settings.warmup {
-                continue;
-            }
-            let divergent = progress.diverging && !target.borrow().infeasible;
-            chain.iterations += 1;
-            chain.divergences += usize::from(divergent);
-            chain.saturated += usize::from(progress.num_steps + 1 >= 1 << settings.max_depth);
-            chain.gradients += progress.num_gradients;
-            if divergent && chain.divergences <= MOST_DIVERGENCES_LOCATED {
-                chain
-                    .before_divergences
-                    .push(values_at(&target.borrow().previous));
-            }
-            if chain.iterations.is_multiple_of(settings.thin) {
-                density.run(&x);
-                chain.draws.push(Draw {
-                    values: values_at(&x),
-                    log_density: -density.output(0),
-                    step_size: progress.step_size,
-                    steps: progress.num_steps,
-                    divergent,
-                });
-            }
-        }
+        let (target, tuning) = (walker.target, settings.warmup - early);
+        let lengths = (tuning, settings.iterations() - early);
+        walker.walk(
+            &metric,
+            &mut x,
+            lengths,
+            &mut random,
+            &mut |iteration, x, progress| {
+                if iteration < tuning {
+                    return;
+                }
+                let divergent = progress.diverging && !target.borrow().infeasible;
+                chain.iterations += 1;
+                chain.divergences += usize::from(divergent);
+                chain.saturated += usize::from(progress.num_steps + 1 >= 1 << settings.max_depth);
+                chain.gradients += progress.num_gradients;
+                if divergent && chain.divergences <= MOST_DIVERGENCES_LOCATED {
+                    chain.at_divergences.push(values_at(x));
+                }
+                if chain.iterations.is_multiple_of(settings.thin) {
+                    density.run(x);
+                    chain.draws.push(Draw {
+                        values: values_at(x),
+                        log_density: -density.output(0),
+                        step_size: progress.step_size,
+                        steps: progress.num_steps,
+                        divergent,
+                    });
+                }
+            },
+        )?;
         Ok(chain)
     }
 }
 
-type Transitions<'t> = Box<dyn FnMut() -> Result<(Box<[f64]>, Progress), String> + 't>;
+/// What every stage of a chain shares.
+struct Walker<'w> {
+    target: &'w RefCell<Target>,
+    settings: &'w Settings,
+    number: usize,
+    tick: &'w (dyn Fn() + Sync),
+    stop: &'w AtomicBool,
+}
 
-/// A function that takes the chain one iteration further.
-fn transitions<'t>(
-    target: &'t RefCell<Target>,
-    start: &[f64],
-    settings: &Settings,
-    random: &mut math::Random,
-) -> Result<Transitions<'t>, String> {
-    // The two kinds of settings are different types with the same fields.
-    macro_rules! begin {
-        ($nuts:ident) => {{
-            $nuts.num_tune = settings.warmup as u64;
-            $nuts.maxdepth = settings.max_depth.into();
-            $nuts.adapt_options.step_size_settings.target_accept = settings.target_accept;
-            let math = CpuMath::new(Shared(target));
-            let chain = nuts_rs::Settings::new_chain(&$nuts, 0, math, random);
-            let mut chain = chain.map_err(|error| error.to_string())?;
-            chain
-                .set_position(start)
-                .map_err(|error| error.to_string())?;
-            Ok(Box::new(move || {
-                chain.draw().map_err(|error| error.to_string())
-            }))
-        }};
+impl Walker<'_> {
+    /// Moves `x` through the early warm-up, and learns a metric on the way.
+    fn explore(
+        &self,
+        x: &mut [f64],
+        iterations: usize,
+        random: &mut math::Random,
+    ) -> Result<Metric, Diagnostic> {
+        let (plain, ignored) = (Metric::identity(x.len()), iterations / 3);
+        let most = MOST_EARLY.0.min(MOST_EARLY.1 / x.len()).max(1);
+        let spacing = (iterations - ignored).div_ceil(most);
+        let (mut draws, mut gradients) = (Vec::new(), Vec::new());
+        self.walk(
+            &plain,
+            x,
+            (iterations, iterations),
+            random,
+            &mut |iteration, x, _| {
+                let mut gradient = x.to_vec();
+                let wanted = iteration >= ignored && iteration.is_multiple_of(spacing);
+                if wanted
+                    && self
+                        .target
+                        .borrow_mut()
+                        .log_density(x, &mut gradient)
+                        .is_ok()
+                {
+                    draws.push(x.to_vec());
+                    gradients.push(gradient);
+                }
+            },
+        )?;
+        Ok(Metric::learn(draws, gradients).unwrap_or(plain))
     }
-    if start.len() > MOST_WITH_CORRELATIONS {
-        let mut nuts = DiagNutsSettings::default();
-        return begin!(nuts);
+
+    /// Moves `x` by NUTS, tuning its step and scales for the first of the iterations.
+    fn walk(
+        &self,
+        metric: &Metric,
+        x: &mut [f64],
+        (tuning, iterations): (usize, usize),
+        random: &mut math::Random,
+        visit: &mut dyn FnMut(usize, &[f64], &Progress),
+    ) -> Result<(), Diagnostic> {
+        let mut nuts = DiagNutsSettings {
+            num_tune: tuning as u64,
+            maxdepth: self.settings.max_depth.into(),
+            ..Default::default()
+        };
+        nuts.adapt_options.step_size_settings.target_accept = self.settings.target_accept;
+        let density = CpuMath::new(Transformed {
+            target: self.target,
+            metric,
+            point: x.to_vec(),
+        });
+        let chain = nuts_rs::Settings::new_chain(&nuts, 0, density, random);
+        let mut chain = chain.map_err(|error| self.failure(&error))?;
+        let mut start = x.to_vec();
+        metric.to_sampler(&mut start);
+        chain
+            .set_position(&start)
+            .map_err(|error| self.failure(&error))?;
+        for iteration in (0..iterations).take_while(|_| !self.stop.load(Ordering::Relaxed)) {
+            let (position, progress) = chain.draw().map_err(|error| self.failure(&error))?;
+            x.copy_from_slice(&position);
+            metric.to_model(x);
+            (self.tick)();
+            visit(iteration, x, &progress);
+        }
+        Ok(())
     }
-    let mut nuts = LowRankNutsSettings::default();
-    begin!(nuts)
+
+    fn failure(&self, cause: &dyn std::fmt::Display) -> Diagnostic {
+        Diagnostic::error(
+            "sampler_failed",
+            format!("chain {} failed: {cause}", self.number),
+        )
+        .help("give every unknown a proper prior, and start values near its estimate")
+    }
 }

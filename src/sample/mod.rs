@@ -3,6 +3,7 @@
 mod chain;
 mod convergence;
 pub mod goal;
+mod metric;
 mod start;
 mod summary;
 mod target;

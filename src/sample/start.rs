@@ -7,7 +7,7 @@ use super::target::Target;
 use crate::diagnostic::Diagnostic;
 use crate::math::Random;
 use crate::minimise::dense::{add_scaled, dot};
-use crate::model::{Model, Transform};
+use crate::model::{Coordinate, Model, Transform};
 
 /// How far a start may lower the log density, for each coordinate that it moves.
 const TOLERABLE_FALL: f64 = 20.0;
@@ -78,9 +78,8 @@ pub fn scatter(sampler: &Sampler, target: &mut Target, random: &mut Random) -> V
             Some((_, Transform::Identity)) => 2.0 * start.abs().max(1.0),
             _ => 2.0,
         };
-        let step = |each: &crate::model::Coordinate| {
-            stride(each.cell, each.start) * random.random_range(-1.0..1.0)
-        };
+        let step =
+            |each: &Coordinate| stride(each.cell, each.start) * random.random_range(-1.0..1.0);
         let steps: Vec<f64> = array.iter().map(step).collect();
         for halvings in 0..60 {
             let mut trial = x.clone();

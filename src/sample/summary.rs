@@ -34,7 +34,7 @@ pub struct Row {
     /// Draws in which it is not a number, which its summary leaves out.
     #[serde(skip)]
     undefined: usize,
-    /// Where divergences set out, on average: from -1, below every draw, to 1, above them all.
+    /// Where divergent draws lie, on average: from -1, below every draw, to 1, above them all.
     #[serde(skip)]
     divergence_rank: f64,
 }
@@ -219,7 +219,7 @@ impl Row {
         let places = posterior
             .chains
             .iter()
-            .flat_map(|chain| &chain.before_divergences);
+            .flat_map(|chain| &chain.at_divergences);
         let rank = |values: &Vec<f64>| draws.partition_point(|&draw| draw < values[at]) as f64;
         let mean_rank = places.clone().map(rank).sum::<f64>() / places.count() as f64;
         Self {

@@ -7,14 +7,12 @@ use std::fmt;
 use nuts_rs::{CpuLogpFunc, CpuMathError, HasDims, LogpError};
 
 use super::Sampler;
+use super::metric::Metric;
 use crate::derive::Evaluator;
 
 pub struct Target {
     evaluator: Evaluator,
     constraints: usize,
-    /// The last point evaluated, and the one before it, from which a divergence set out.
-    latest: Vec<f64>,
-    pub previous: Vec<f64>,
     /// Whether the last point broke a constraint. That ends a trajectory, but is no divergence.
     pub infeasible: bool,
 }
@@ -42,15 +40,11 @@ impl Target {
         Self {
             evaluator: sampler.density.evaluator(),
             constraints: sampler.constraints,
-            latest: sampler.model.start(),
-            previous: sampler.model.start(),
             infeasible: false,
         }
     }
 
     pub fn log_density(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64, Outside> {
-        std::mem::swap(&mut self.latest, &mut self.previous);
-        self.latest.copy_from_slice(x);
         self.infeasible = self.broken_constraint(x).is_some();
         let value = -self.evaluator.output(0);
         if self.infeasible || !value.is_finite() {
@@ -76,26 +70,37 @@ impl Target {
     }
 }
 
-/// nuts-rs takes its density by value; this lets the chain look at it between draws.
-pub struct Shared<'t>(pub &'t RefCell<Target>);
+/// The target in the sampler's coordinates. It is shared, so that the chain can look at it between draws.
+pub struct Transformed<'t> {
+    pub target: &'t RefCell<Target>,
+    pub metric: &'t Metric,
+    /// Room for one point in the model's coordinates.
+    pub point: Vec<f64>,
+}
 
-impl HasDims for Shared<'_> {
+impl HasDims for Transformed<'_> {
     fn dim_sizes(&self) -> HashMap<String, u64> {
         HashMap::from([("unconstrained_parameter".to_owned(), self.dim() as u64)])
     }
 }
 
-impl CpuLogpFunc for Shared<'_> {
+impl CpuLogpFunc for Transformed<'_> {
     type LogpError = Outside;
     type FlowParameters = ();
     type ExpandedVector = Vec<f64>;
 
     fn dim(&self) -> usize {
-        self.0.borrow().latest.len()
+        self.point.len()
     }
 
     fn logp(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64, Outside> {
-        let value = self.0.borrow_mut().log_density(position, gradient)?;
+        self.point.copy_from_slice(position);
+        self.metric.to_model(&mut self.point);
+        let value = self
+            .target
+            .borrow_mut()
+            .log_density(&self.point, gradient)?;
+        self.metric.gradient_to_sampler(gradient);
         // nuts-rs refuses a start with a slope of exactly 0, which a flat prior gives anywhere.
         for slope in gradient {
             *slope = if *slope == 0.0 { 1e-100 } else { *slope };
