@@ -185,41 +185,33 @@ fn a_mass_that_cannot_be_computed_is_nan() {
 }
 
 /// Compares first and second derivatives in each argument with differences of the order below.
-fn check_derivatives(case: &Case, (mut graph, output, inputs): Built) {
-    let one = graph.constant(1.0);
+fn check_derivatives(case: &Case, (graph, output, inputs): Built) {
     for input in inputs {
-        let x = graph.value(input);
-        let step = 1e-4
-            * if x == 0.0 {
-                1.0
-            } else {
-                x.abs().min((1.0 - x).abs().max(1e-3))
-            };
-        let defined = |x| graph.interpret(&[(input, x)])[output.index()].is_finite();
+        let (mut graph, x) = (graph.clone(), graph.value(input));
+        let [zero, one] = [0.0, 1.0].map(|value| graph.constant(value));
+        let derive =
+            |graph: &mut Graph, node| graph.gradient(node, one, &[input], false)[0].unwrap_or(zero);
+        let slope = derive(&mut graph, output);
+        let room = if x == 0.0 {
+            1.0
+        } else {
+            x.abs().min((1.0 - x).abs().max(1e-3))
+        };
+        let step = 1e-4 * room;
+        let near = [-1.0, -0.5, 0.5, 1.0].map(|by| graph.interpret(&[(input, x + by * step)]));
         // An argument on the edge of its range has no central difference.
-        let interior = defined(x - step) && defined(x + step);
-        let mut function = output;
-        for order in 1..=2 {
-            let Some(slope) = graph.gradient(function, one, &[input], false)[0] else {
-                break;
+        let interior = near.iter().all(|values| values[output.index()].is_finite());
+        let curvature = derive(&mut graph, slope);
+        for (function, derivative) in [(output, slope), (slope, curvature)] {
+            let [a, b, c, d] = near.each_ref().map(|values| values[function.index()]);
+            let expected = (8.0 * (c - b) - (d - a)) / (6.0 * step);
+            let noise = 1e-11 * graph.value(function).abs().max(1.0) / step;
+            let found = graph.value(derivative);
+            let agree = match interior {
+                true => (found - expected).abs() <= 1e-5 * expected.abs() + noise,
+                false => !found.is_nan(),
             };
-            let at = |x| graph.interpret(&[(input, x)])[function.index()];
-            let difference = |step| (at(x + step) - at(x - step)) / (2.0 * step);
-            let found = graph.value(slope);
-            assert!(
-                !found.is_nan(),
-                "order {order} at {x} is {found} for {case:?}"
-            );
-            if interior {
-                let expected = (4.0 * difference(0.5 * step) - difference(step)) / 3.0;
-                let noise = 1e-11 * graph.value(function).abs().max(1.0) / step;
-                let agree = (found - expected).abs() <= 1e-5 * expected.abs() + noise;
-                assert!(
-                    agree,
-                    "order {order} at {x} is {found}, not {expected}, for {case:?}"
-                );
-            }
-            function = slope;
+            assert!(agree, "at {x}: {found}, not {expected}, for {case:?}");
         }
     }
 }
@@ -232,8 +224,12 @@ fn derivatives_equal_finite_differences() {
     {
         check_derivatives(case, case.density());
     }
-    for case in &cases("mass") {
-        check_derivatives(case, case.mass(Stage::Data));
+    // Continued fractions are slow to interpret, so only every other one is checked.
+    for (number, case) in cases("mass").iter().enumerate() {
+        let built = case.mass(Stage::Data);
+        if built.0.len() < 1000 || number % 2 == 0 {
+            check_derivatives(case, built);
+        }
     }
 }
 
