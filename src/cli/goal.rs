@@ -40,11 +40,11 @@ pub struct Goal {
     #[arg(long, value_name = "PATH", value_hint = ValueHint::AnyPath, conflicts_with = "SamplingArgs")]
     from: Option<PathBuf>,
     #[command(flatten)]
+    spec: SpecArgs,
+    #[command(flatten)]
     names: Names,
     #[command(flatten)]
     sampling: SamplingArgs,
-    #[command(flatten)]
-    spec: SpecArgs,
 }
 
 #[derive(Args)]

@@ -20,9 +20,9 @@ const MOST_NUMBERS_KEPT: f64 = 2e8;
 #[command(after_help = "Example:\n  redd sample ricker.redd --chains 4 --draws 2000")]
 pub struct Sample {
     #[command(flatten)]
-    sampling: SamplingArgs,
-    #[command(flatten)]
     spec: SpecArgs,
+    #[command(flatten)]
+    sampling: SamplingArgs,
 }
 
 #[derive(Args, Clone, Copy, Default, PartialEq)]
@@ -145,6 +145,10 @@ impl Sample {
         let run = self.sampling.run(console, &session, &model)?;
         let mut folder = session.folder();
         sample::add_tables(&mut folder, &run.posterior, &run.summary);
+        if let Some(template) = &session.template {
+            let (name, bytes) = template.psv(&run.posterior);
+            folder.add(name, bytes);
+        }
         let interrupted = run.verdict == Verdict::Interrupted;
         let summary = || sample::summary(&run.posterior, &run.summary, interrupted);
         session.finish(console, run.document(), folder, run.verdict, summary)

@@ -68,9 +68,10 @@ fn estimates(posterior: &Posterior, summary: &Summary) -> String {
         &QUANTILE_HEADERS,
         &["rhat", "ess_bulk", "ess_tail"],
     ];
-    let mut csv = subscripts.csv(&["name"], &after.concat());
+    let mut csv = subscripts.csv(&["name", "index"], &after.concat());
     for (column, row) in posterior.columns.iter().zip(&summary.rows) {
-        csv.text(&row.name);
+        csv.text(&row.name)
+            .text(&super::text::subscripts(&row.index));
         subscripts
             .positions(dimensions(&column.quantity.cells))
             .write(&mut csv, &row.index);
