@@ -76,7 +76,7 @@ pub fn load(
                 warnings.push(place.fold(warning, |warning, (span, _)| {
                     warning.at(span, &errors.0[0].message)
                 }));
-                translate(true).map_err(|_| errors)?
+                translate(true)?
             }
             outcome => outcome?,
         };

@@ -190,6 +190,15 @@ impl Code {
         }
     }
 
+    /// Whether this is a variable or one of its rows, which has a range of its own, and not a view.
+    pub fn is_whole_array(&self) -> bool {
+        let plain = |part: &Code| !matches!(part.head, Head::Range | Head::All);
+        match self.head {
+            Head::Index => self.parts[0].is_whole_array() && self.parts.iter().all(plain),
+            _ => self.as_variable().is_some(),
+        }
+    }
+
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Code)) {
         visit(self);
         self.parts.iter().for_each(|part| part.walk(visit));

@@ -191,7 +191,7 @@ impl Builder<'_> {
         let value = value.converted(&place.of);
         let paired = self.paired(place.code.clone(), "=", value.clone(), rank);
         let assign = StepKind::Assign(place.code.clone(), symbol.unwrap_or("="), paired);
-        match place.code.as_variable() {
+        match place.code.base().filter(|_| place.code.is_whole_array()) {
             Some(variable) if adopts && self.program.variables[variable].unallocated => {
                 let empty =
                     Code::builtin("size", [place.code.clone()]).with("==", Code::number(0.0));
@@ -280,13 +280,7 @@ impl Builder<'_> {
 
     /// A named array or a row keeps its new range; a slice or a computed array is only seen through it.
     pub fn shift(&mut self, array: Value, shifted: Code, span: &Span) -> Value {
-        let whole_rows = array
-            .code
-            .parts
-            .iter()
-            .all(|part| !matches!(part.head, Head::Range | Head::All));
-        if array.code.base().is_some() && whole_rows && !matches!(array.code.head, Head::Builtin(_))
-        {
+        if array.code.is_whole_array() {
             self.emit(StepKind::Repoint(array.code.clone(), shifted), span);
             return array;
         }
@@ -351,8 +345,8 @@ impl Builder<'_> {
                     [model] if model.of.rank > 1 => Code::number(0.0).with("*", model.code.clone()),
                     _ => self.construct(&object.of, arguments, span).code,
                 };
-                if let Some(variable) = target.as_variable() {
-                    self.program.variables[variable].unallocated |= name == "deallocate";
+                if let Some(variable) = target.base() {
+                    self.program.variables[variable].unallocated = true;
                 }
                 self.emit(StepKind::Repoint(target, code), span);
                 return true;

@@ -318,7 +318,8 @@ impl Builder<'_> {
             _ => local.of.clone(),
         };
         let variable = self.declare(&local.name, of.clone(), Role::Local);
-        self.program.variables[variable].unallocated = of.rank > 0 && given.is_empty();
+        self.program.variables[variable].unallocated =
+            given.len() != 1 && given.len() < 2 * of.rank;
         let kind = match &given[..] {
             _ if local.is_static && !of.constant => StepKind::Declare(
                 variable,
@@ -384,7 +385,11 @@ impl Builder<'_> {
                     return result(code);
                 }
             }
-            _ if given.len() == 2 * of.rank => {
+            _ if given.len().is_multiple_of(2) && given.len() <= 2 * of.rank => {
+                // Rows left without a range are empty until something is assigned to them.
+                if given.len() < 2 * of.rank {
+                    given.extend([1.0, 0.0].map(|end| Value::integer(Code::number(end))));
+                }
                 // An end that is an array has an entry for each row of the dimensions before it.
                 let by_row = |end: Value| match end.of.rank {
                     0 => end.whole(),

@@ -160,6 +160,10 @@ fn arrays_keep_their_ranges_and_share_their_cells() {
             "dvar_matrix m(1,1,1,3), n(1,2,1,3); m = a; n = 2; f = sum(elem_prod(m, n));",
             9.0,
         ),
+        (
+            "dvar_matrix m(1,2); m(1) = u; m(2) = u(2,3); m(1) = 2 * u; f = sum(m) + m(2).indexmin();",
+            15.75,
+        ),
         ("f = sum(u(sizes));", 1.75),
         (
             "dvar_matrix m(1,3,0,1); m = 1; m.colfill(0, u); m(1).fill_seqadd(5, 2); f = sum(m) + m.colmin();",
