@@ -17,6 +17,8 @@ use crate::spec::Spec;
 /// Beyond this the dense matrix costs more than the whole of an ordinary fit.
 const MOST_PARAMETERS: usize = 1500;
 const MOST_EVALUATIONS: f64 = 10_000.0;
+/// Evaluations times operations: about a twentieth of a second.
+const CHEAP_WORK: usize = 20_000_000;
 const MOST_TRIALS_IN_A_LINE: usize = 30;
 
 /// From RUNTIME_SECTION, an entry for each phase. The last serves for any later ones.
@@ -68,16 +70,18 @@ pub fn fit_as_admb(
         engine: engine.clone(),
         minimum,
     };
-    if routed.outcome.is_minimum() {
-        return Ok(routed.into_fit());
+    // A last digit can decide the way, so Redd's own search has its say too where that costs little.
+    let is_cheap = evaluations.saturating_mul(model.graph.len()) < CHEAP_WORK;
+    if is_cheap || !routed.outcome.is_minimum() {
+        match engine.optimise(&Start::default()) {
+            direct if !routed.value.is_finite() => return Ok(direct?.into_fit()),
+            Ok(direct) if direct.outcome.is_minimum() && direct.value < routed.value - 1e-6 => {
+                return Ok(direct.into_fit());
+            }
+            _ => {}
+        }
     }
-    let direct = engine.optimise(&Start::default())?;
-    Ok(if routed.value < direct.value {
-        routed
-    } else {
-        direct
-    }
-    .into_fit())
+    Ok(routed.into_fit())
 }
 
 /// Cells that are searched together: one, or a vector of deviations.

@@ -7,7 +7,8 @@ use super::code::{self, Code, FunctionId, Head, Role, Step, StepKind};
 use super::library;
 use super::statement::is_spline;
 use crate::admb::syntax::{
-    Comments, Element, Expression, ExpressionKind, Function, FunctionKind, Type, Unary,
+    Comments, DeclarationKind, Element, Expression, ExpressionKind, Function, FunctionKind, Type,
+    Unary,
 };
 use crate::diagnostic::Span;
 
@@ -185,6 +186,20 @@ impl Builder<'_> {
             ("last_phase", []) => Value::truth(from_phase(self.state.last_phase)),
             ("sd_phase", []) => self.read(self.settings.sd_phase),
             ("mceval_phase" | "mc_phase", []) => Value::truth(Code::number(0.0)),
+            ("initial_params::nvarcalc", []) => {
+                let mut counts = std::collections::BTreeMap::new();
+                let parameters = self
+                    .state
+                    .unknowns()
+                    .filter(|(global, _)| global.kind == DeclarationKind::Parameter);
+                for first in parameters.flat_map(|(_, unknown)| &unknown.phase) {
+                    *counts.entry(*first).or_insert(0.0) += 1.0;
+                }
+                let active = counts
+                    .into_iter()
+                    .map(|(first, count)| Code::number(count).with("*", from_phase(first)));
+                Value::integer(active.fold(Code::number(0.0), |total, more| total.with("+", more)))
+            }
             ("active", [parameter]) => {
                 let variable = parameter.code.base()?;
                 let unknown = self.state.globals.get(variable)?.unknown.as_ref()?;

@@ -301,6 +301,7 @@ fn the_procedure_may_change_data_and_parameters() {
 
 #[test]
 fn phases_switch_terms() {
+    check(&[("f = a * initial_params::nvarcalc();", 6.0)]);
     let loaded = procedure(
         "f = a + current_phase(); if (active(u)) f += 10; if (last_phase()) f += 100; if (active(held)) f += 1000;",
     );
