@@ -139,7 +139,7 @@ fn add(
 
 fn item(statement: Statement) -> Item {
     match statement.kind {
-        StatementKind::Allocate(declaration) => Item::Declaration(*declaration),
+        StatementKind::Allocate(declaration) => Item::Declaration(declaration),
         _ => Item::Code(statement),
     }
 }

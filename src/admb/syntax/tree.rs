@@ -30,7 +30,7 @@ pub struct Template {
 /// A line of the data or parameter section. All the code of one section shares one scope.
 #[derive(Clone, Debug)]
 pub enum Item {
-    Declaration(Declaration),
+    Declaration(Box<Declaration>),
     /// From a `!!` line or LOCAL_CALCS. `!!CLASS type name(arguments)` is a `Declaration` of kind `Class`.
     Code(Statement),
 }

@@ -89,8 +89,6 @@ pub struct Access {
     pub written: Set,
     /// For each function, what a call of it can change.
     pub function_writes: Vec<Set>,
-    /// Whether the main body leads to each function.
-    pub reached: Vec<bool>,
 }
 
 impl Access {
@@ -109,7 +107,6 @@ impl Access {
             shares: closure(program, &links),
             written: Set::default(),
             function_writes: Vec::new(),
-            reached,
         };
         for step in &steps {
             if !matches!(step.kind, StepKind::Declare(..) | StepKind::Alias(..))
@@ -208,6 +205,7 @@ impl Access {
     }
 }
 
+/// Whether the main body leads to each function.
 fn reached(program: &Program) -> Vec<bool> {
     let mut reached = vec![false; program.functions.len()];
     let mut pending = vec![&program.main];

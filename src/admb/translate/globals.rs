@@ -35,7 +35,7 @@ impl<'a> Globals<'a> {
         for item in template.data.iter().chain(&template.parameters) {
             match item {
                 Item::Declaration(declaration) => {
-                    _ = declarations.insert(&*declaration.name, declaration)
+                    _ = declarations.insert(&*declaration.name, &**declaration)
                 }
                 Item::Code(statement) => statement.walk(&mut |inner| {
                     if let StatementKind::Allocate(declaration) = &inner.kind {
