@@ -57,10 +57,6 @@ impl Compiled {
         }))
     }
 
-    pub fn inputs(&self) -> usize {
-        self.program().inputs
-    }
-
     fn program(&self) -> &Program {
         self.0.machine.program()
     }
@@ -109,10 +105,6 @@ pub struct Evaluator {
 }
 
 impl Evaluator {
-    pub fn compiled(&self) -> &Compiled {
-        &self.compiled
-    }
-
     /// Takes new data from the values of all the graph's nodes.
     pub fn load_data(&mut self, values: &[f64]) {
         let program = self.compiled.program();
@@ -158,6 +150,7 @@ impl Evaluator {
     }
 
     /// The first output and its gradient.
+    #[cfg(test)]
     pub fn value_and_gradient(&mut self, inputs: &[f64], gradient: &mut [f64]) -> f64 {
         self.run(inputs);
         self.gradient(&[(0, 1.0)], gradient);

@@ -179,7 +179,7 @@ fn code_does_not_grow_with_a_recurrence_of_100_000_steps() {
         ));
         let slope = gradient(&mut evaluator, &Vector::from_element(1, 1e-5))[0];
         assert_near(slope, f64::from(steps) * f64::from(steps - 1) / 2.0, 1e-10);
-        evaluator.compiled().size().code_bytes
+        evaluator.compiled.size().code_bytes
     });
     assert_eq!(sizes[0], sizes[1]);
 }

@@ -57,12 +57,17 @@ impl Lowerer<'_> {
         let (graph, spans) = (&*self.builder.graph(), &self.checked.spans);
         let written = |node: Node| {
             let span = &spans[graph.origin_of(node) as usize];
-            let keyword = |text: &str| {
-                text.strip_suffix("if")
-                    .is_some_and(|rest| !rest.ends_with(char::is_alphanumeric))
-            };
-            keyword(span.text().get(..2).unwrap_or(""))
-                || keyword(span.source.text[..span.start].trim_end_matches([' ', '(']))
+            let is_library = !span.original().source.line_origins.is_empty();
+            let is_choice = span
+                .text()
+                .strip_prefix("if")
+                .is_some_and(|rest| rest.starts_with([' ', '\n', '(']));
+            // A step's condition is also the origin of the 0s and 1s of `and`, `or` and `break`.
+            let is_flag = graph.arguments(node)[1..]
+                .iter()
+                .any(|&each| matches!(graph.as_constant(each), Some(0.0 | 1.0)));
+            let is_step = span.source.text[..span.start].trim_end().ends_with(" if") && !is_flag;
+            !is_library && (is_choice || is_step)
         };
         let mut tried = FxHashSet::default();
         let branches = graph

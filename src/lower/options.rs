@@ -139,11 +139,16 @@ impl Lowerer<'_> {
                         let absent = members.iter().filter(|&member| {
                             axis.keys.iter().all(|&key| axis.member(key) != *member)
                         });
+                        let members: Vec<_> = axis
+                            .keys
+                            .iter()
+                            .map(|&key| axis.member(key).to_string())
+                            .collect();
                         absent.for_each(|member| {
                             unknown(
                                 dimension,
                                 &member.to_string(),
-                                axis.labels.iter().flatten().map(String::as_str).collect(),
+                                members.iter().map(String::as_str).collect(),
                             )
                         });
                     }

@@ -8,7 +8,7 @@ use crate::diagnostic::Diagnostic;
 use crate::distribution::Family;
 use crate::estimate::residuals::root_weight;
 use crate::estimate::{StatementValues, list};
-use crate::graph::{Graph, Node, Stage, find_root};
+use crate::graph::{Node, Stage};
 use crate::math::Random;
 use crate::model::{Model, Shape, Statement, Term, TermKind};
 
@@ -172,7 +172,7 @@ impl<'a> Simulator<'a> {
             let (position, row) = match step {
                 Step::Compute(node) => {
                     values[node.index()] =
-                        compute(&self.model.graph, node, |each| values[each.index()]);
+                        self.model.graph.compute(node, |each| values[each.index()]);
                     continue;
                 }
                 Step::Draw(position, row) => (position as usize, row as usize),
@@ -216,23 +216,6 @@ impl<'a> Simulator<'a> {
             .graph
             .update(&mut values, &given, Stage::Parameter);
         values
-    }
-}
-
-/// One node from the values of its arguments.
-pub fn compute(graph: &Graph, node: Node, value: impl Fn(Node) -> f64) -> f64 {
-    let arguments = graph.arguments(node);
-    match graph.equation(node) {
-        Some(equation) => find_root(
-            equation,
-            &arguments
-                .iter()
-                .map(|&each| value(each))
-                .collect::<Vec<_>>(),
-        ),
-        None => graph
-            .op(node)
-            .apply([0, 1, 2].map(|at| value(*arguments.get(at).unwrap_or(&arguments[0])))),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::simulator::{Draw, compute};
+use super::simulator::Draw;
 use crate::diagnostic::Diagnostic;
 use crate::graph::{Node, Op};
 use crate::model::{Model, Term, TermKind};
@@ -197,7 +197,7 @@ impl Derived {
                     self.scaled(model, node, factor)
                 }
                 Op::Leaf => model.graph.value(node),
-                _ => compute(&model.graph, node, earlier),
+                _ => model.graph.compute(node, earlier),
             });
         }
         values[values.len() - 1]

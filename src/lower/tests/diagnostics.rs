@@ -275,7 +275,8 @@ fn lints() {
         "penalty p = if 2 * mu > 5 then 0.999 else mu",
     ]));
     let smooth =
-        "param a = 1  param b = 3  penalty p = if a * b > 1 then a * 2 * b else 1 + (a * b)^2";
+        "param a = 1  param b = 3  penalty p = if a * b > 1 then a * 2 * b else 1 + (a * b)^2
+        penalty q = if a < -1 or a > 1 then a^2 else 1";
     assert!(
         load(smooth, &[])
             .unwrap()
