@@ -14,7 +14,7 @@ mod truncation;
 use smallvec::{SmallVec, smallvec};
 
 pub use checks::Violation;
-pub use residual::{Distribution, Residual};
+pub use residual::Distribution;
 
 use crate::graph::Expr;
 

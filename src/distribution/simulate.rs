@@ -106,7 +106,9 @@ fn poisson(mean: f64, random: &mut impl Rng) -> Option<f64> {
 }
 
 fn binomial(size: f64, p: f64, random: &mut impl Rng) -> Option<f64> {
-    let size = (0.0..1e15).contains(&size).then(|| (size + 1e-9) as u64)?;
+    let size = (0.0..1e15)
+        .contains(&size)
+        .then_some((size + 1e-9) as u64)?;
     Some(random.sample(Binomial::new(size, p).ok()?) as f64)
 }
 

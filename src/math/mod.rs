@@ -20,7 +20,7 @@ pub use normal::{
     LN_SQRT_TWO_PI, erf, log_normal_cdf, normal_cdf, normal_quantile, normal_quantile_of_log,
 };
 pub use random::{Random, random};
-pub use statistics::{PROBABILITIES, Spread, mean_and_variance, quantile};
+pub use statistics::{Spread, mean_and_variance, quantile};
 pub use vector::{
     exp_in_place, inv_logit_in_place, lgamma_in_place, log_in_place, log1p_in_place,
     polygamma_in_place, softplus_in_place, stretch_along,
