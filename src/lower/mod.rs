@@ -8,6 +8,7 @@ mod binder;
 mod builtin;
 mod cell;
 mod component;
+mod coordinate;
 mod dimension;
 mod expression;
 mod guard;
@@ -21,6 +22,7 @@ mod reduction;
 mod source;
 mod sticks;
 mod subscript;
+mod support;
 mod table;
 mod term;
 #[cfg(test)]
