@@ -140,7 +140,7 @@ fn add(
 fn item(statement: Statement) -> Item {
     match statement.kind {
         StatementKind::Allocate(declaration) => Item::Declaration(declaration),
-        _ => Item::Code(statement),
+        _ => Item::Code(Box::new(statement)),
     }
 }
 

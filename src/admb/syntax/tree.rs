@@ -32,7 +32,7 @@ pub struct Template {
 pub enum Item {
     Declaration(Box<Declaration>),
     /// From a `!!` line or LOCAL_CALCS. `!!CLASS type name(arguments)` is a `Declaration` of kind `Class`.
-    Code(Statement),
+    Code(Box<Statement>),
 }
 
 /// `init_bounded_vector name(1, n, lower, upper, phase)` and its kin.

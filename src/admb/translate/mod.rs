@@ -298,7 +298,7 @@ fn refuse_hidden_terms(template: &Template, state: &State) -> Result<(), Diagnos
         }
     }
     let code = template.parameters.iter().filter_map(|item| match item {
-        Item::Code(statement) => Some(statement),
+        Item::Code(statement) => Some(&**statement),
         Item::Declaration(_) => None,
     });
     let mut weights = None;
