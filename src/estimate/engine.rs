@@ -7,7 +7,7 @@ use super::surface::{Joint, Surface};
 use super::{Estimate, Kind};
 use crate::derive::{Compiled, Evaluator};
 use crate::diagnostic::Diagnostics;
-use crate::graph::Node;
+use crate::graph::{Node, Stage};
 use crate::laplace::Laplace;
 use crate::lower::Options;
 use crate::minimise::{self, Coordinate, Minimum, Precision, Relation, Warm};
@@ -236,7 +236,8 @@ impl Engine {
         Worker {
             surface,
             outputs: None,
-            data: None,
+            data: Data::default(),
+            most_steps: None,
             engine: self.clone(),
         }
     }
@@ -247,16 +248,37 @@ pub struct Worker {
     pub engine: Engine,
     pub(super) surface: Box<dyn Surface>,
     outputs: Option<Evaluator>,
-    /// Data that `outputs` has yet to load.
-    data: Option<Vec<f64>>,
+    data: Data,
+    /// The most steps that a search may take, if fewer than usual.
+    pub most_steps: Option<u64>,
+}
+
+/// The data as last replaced. Replicates replace the same nodes, so what follows from them is kept.
+#[derive(Default)]
+struct Data {
+    values: Vec<f64>,
+    replaced: Vec<Node>,
+    stale: Vec<Node>,
+    /// Whether the evaluator of the outputs has yet to load them.
+    unloaded: bool,
 }
 
 impl Worker {
     /// Replaces these data nodes, undoing any earlier replacement.
     pub fn replace_data(&mut self, replaced: &[(Node, f64)]) {
-        let data = self.engine.model.data_with(replaced);
-        self.surface.load_data(&data);
-        self.data = Some(data);
+        let (model, data) = (&self.engine.model, &mut self.data);
+        let nodes = || replaced.iter().map(|each| each.0);
+        if data.values.is_empty() || !nodes().eq(data.replaced.iter().copied()) {
+            data.values = model.data_with(replaced);
+            data.replaced = nodes().collect();
+            data.stale = model.graph.dependents(nodes(), Stage::Data).collect();
+        } else {
+            model
+                .graph
+                .recompute(&mut data.values, replaced, data.stale.iter().copied());
+        }
+        self.surface.load_data(&data.values);
+        data.unloaded = true;
     }
 
     /// For an engine from [`Engine::pinning`].
@@ -273,8 +295,14 @@ impl Worker {
         warm: Option<&Warm>,
     ) -> Minimum {
         self.surface.restart(start);
-        let mut minimum =
-            minimise::minimise(&mut *self.surface, coordinates, start, precision, warm);
+        let mut minimum = minimise::minimise_within(
+            self.most_steps,
+            &mut *self.surface,
+            coordinates,
+            start,
+            precision,
+            warm,
+        );
         self.surface.complete(&mut minimum.x);
         minimum
     }
@@ -290,8 +318,8 @@ impl Worker {
         let outputs = self
             .outputs
             .get_or_insert_with(|| self.engine.output_evaluator());
-        if let Some(data) = self.data.take() {
-            outputs.load_data(&data);
+        if std::mem::take(&mut self.data.unloaded) {
+            outputs.load_data(&self.data.values);
         }
         outputs.run(x);
         (outputs, &mut *self.surface)

@@ -381,22 +381,43 @@ impl Graph {
 
     /// Sets the `given` nodes and recomputes what depends on them, up to the `last` stage.
     pub fn update(&self, values: &mut [f64], given: &[(Node, f64)], last: Stage) {
+        let stale = self.dependents(given.iter().map(|each| each.0), last);
+        self.recompute(values, given, stale);
+    }
+
+    /// Sets the `given` nodes, and computes the `stale` ones in order.
+    pub fn recompute(
+        &self,
+        values: &mut [f64],
+        given: &[(Node, f64)],
+        stale: impl IntoIterator<Item = Node>,
+    ) {
+        given
+            .iter()
+            .for_each(|&(node, value)| values[node.index()] = value);
+        for node in stale {
+            values[node.index()] = self.compute(node, |each| values[each.index()]);
+        }
+    }
+
+    /// The other nodes, up to the `last` stage, that depend on these. Oldest first.
+    pub fn dependents(
+        &self,
+        nodes: impl Iterator<Item = Node>,
+        last: Stage,
+    ) -> impl Iterator<Item = Node> {
         let mut changed = vec![false; self.len()];
-        for &(node, value) in given {
-            (values[node.index()], changed[node.index()]) = (value, true);
-        }
-        let first = given.iter().map(|(node, _)| node.index()).min();
-        for node in self.nodes().skip(first.unwrap_or(self.len())) {
-            let stale = || {
-                self.arguments(node)
+        nodes.for_each(|node| changed[node.index()] = true);
+        self.nodes().filter(move |&node| {
+            let stale = self.stage(node) <= last
+                && !changed[node.index()]
+                && self
+                    .arguments(node)
                     .iter()
-                    .any(|argument| changed[argument.index()])
-            };
-            if self.stage(node) <= last && !changed[node.index()] && stale() {
-                (values[node.index()], changed[node.index()]) =
-                    (self.compute(node, |each| values[each.index()]), true);
-            }
-        }
+                    .any(|argument| changed[argument.index()]);
+            changed[node.index()] |= stale;
+            stale
+        })
     }
 
     /// Marks every node that these depend on, themselves included.

@@ -1,6 +1,6 @@
 //! A Hessian, and a positive definite factor near it that preconditions the search.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 
@@ -40,6 +40,8 @@ pub struct Factor {
     /// For every coordinate, one over the root of its (repaired) diagonal entry.
     pub scale: Vec<f64>,
     lower: DMatrix<f64>,
+    /// For a factor that many refits share, if it is small and well conditioned.
+    inverse: OnceLock<Option<DMatrix<f64>>>,
     /// What was added to the unit diagonal.
     pub shift: f64,
     /// Whether the Hessian needed more than rounding to be positive definite.
@@ -62,6 +64,7 @@ impl Factor {
             held: held.to_vec(),
             scale: scale.collect(),
             lower: DMatrix::zeros(free.len(), free.len()),
+            inverse: OnceLock::new(),
             shift: LEAST_SHIFT,
             repaired: free.iter().any(|&i| finite(hessian[(i, i)]) <= 0.0),
             free,
@@ -101,13 +104,30 @@ impl Factor {
     pub fn solve(&self, vector: &mut [f64], work: &mut Vec<f64>) {
         work.clear();
         work.extend(self.free.iter().map(|&i| vector[i] * self.scale[i]));
-        dense::solve(&self.lower, work);
+        let inverse = self.inverse.get().and_then(Option::as_ref);
+        if inverse.is_none() {
+            dense::solve(&self.lower, work);
+        }
         for (entry, scale) in vector.iter_mut().zip(&self.scale) {
             *entry *= scale * scale;
         }
-        for (&i, solved) in self.free.iter().zip(work.iter()) {
+        for (at, &i) in self.free.iter().enumerate() {
+            let solved = inverse.map_or(work[at], |inverse| dense::dot(column(inverse, at), work));
             vector[i] = solved * self.scale[i];
         }
+    }
+
+    /// A product with the inverse takes a quarter of the time of two short triangular solves.
+    pub fn prepare_for_reuse(&self) {
+        const LARGEST: usize = 300;
+        self.inverse.get_or_init(|| {
+            let root = (self.free.len() <= LARGEST).then(|| dense::inverse_root(&self.lower))?;
+            let inverse = dense::product(&root, &root.transpose());
+            inverse
+                .iter()
+                .all(|entry| entry.abs() < 1e6)
+                .then_some(inverse)
+        });
     }
 
     /// The direction in which the Hessian curves down most, if it does by more than `tolerance`.

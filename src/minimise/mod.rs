@@ -232,11 +232,25 @@ pub fn minimise(
     precision: Precision,
     warm: Option<&Warm>,
 ) -> Minimum {
+    minimise_within(None, objective, coordinates, start, precision, warm)
+}
+
+/// The same, giving up after `most_steps` if that is sooner than usual.
+pub fn minimise_within(
+    most_steps: Option<u64>,
+    objective: &mut dyn Objective,
+    coordinates: &[Coordinate],
+    start: &[f64],
+    precision: Precision,
+    warm: Option<&Warm>,
+) -> Minimum {
     let mut merit = Merit::new(objective, coordinates, start);
     let mut search = Search::new(&merit, coordinates);
+    search.most_steps = search.most_steps.min(most_steps.unwrap_or(u64::MAX));
     if let Some(warm) = warm {
         search.curvature = (warm.curvature.as_ref())
             .and_then(|curvature| curvature.restricted(&warm.searched, &merit.searched));
+        search.factor().inspect(|factor| factor.prepare_for_reuse());
     }
     let outcome = if merit.is_constrained() {
         let penalties = warm.map_or(&[][..], |warm| &warm.penalties);

@@ -79,6 +79,7 @@ pub struct Search {
     patience: f64,
     steps_since_factor: usize,
     pub escapes: usize,
+    pub most_steps: u64,
     largest_value: f64,
     outcome: Option<Outcome>,
 }
@@ -119,6 +120,7 @@ impl Search {
             patience: 1.0,
             steps_since_factor: usize::MAX / 2,
             escapes: 0,
+            most_steps: 5000 + 100 * size as u64,
             largest_value: 0.0,
             outcome: None,
         }
@@ -134,7 +136,7 @@ impl Search {
         (self.idle_cycles, self.escapes) = (0, 0);
         (self.decrement, self.least_decrement) = (f64::INFINITY, f64::INFINITY);
         self.begin_cycle();
-        let limit = 5000 + 100 * self.point.x.len() as u64;
+        let limit = self.most_steps;
         let finished = Executor::new(merit, &mut *self)
             .configure(|state| state.max_iters(limit))
             .ctrlc(false)

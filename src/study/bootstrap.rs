@@ -84,11 +84,16 @@ impl Tasks for Bootstrap<'_> {
     }
 
     fn run(&self, numbers: &[u64], watch: Watch) -> Vec<Record> {
-        watch.run(
-            numbers,
-            || self.fit.engine().worker(),
-            |worker, number| self.replicate(worker, number),
-        )
+        // One replicate with no minimum must not cost as much as all the rest.
+        let most_steps = (10 * self.fit.optimum.counts.iterations as u64).max(500);
+        let worker = || {
+            let mut worker = self.fit.engine().worker();
+            worker.most_steps = Some(most_steps);
+            worker
+        };
+        watch.run(numbers, worker, |worker, number| {
+            self.replicate(worker, number)
+        })
     }
 }
 

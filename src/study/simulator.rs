@@ -3,6 +3,7 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use crate::diagnostic::Diagnostic;
 use crate::distribution::Family;
@@ -164,7 +165,7 @@ impl<'a> Simulator<'a> {
         const MOST_TRIES: usize = 1000;
         let mut values = self.values.clone();
         let mut draw = Draw {
-            observed: Vec::new(),
+            observed: Vec::with_capacity(self.steps.len()),
             effects: Vec::new(),
         };
         let (mut numbers, mut new) = (StatementValues::default(), Vec::new());
@@ -260,7 +261,7 @@ impl Source {
             let (distribution, weight) =
                 (numbers.distribution(family), root_weight(family, statement));
             let cells = numbers.left.iter();
-            let residuals: Vec<f64> = match self {
+            let residuals: SmallVec<[f64; 8]> = match self {
                 Source::Family => return distribution.simulate(&numbers.left, random).ok(),
                 Source::Pool(pool) => cells
                     .map(|_| pool[random.random_range(0..pool.len() as u64) as usize] / weight)
