@@ -71,7 +71,7 @@ refit <- function(replicate) {
 set.seed(1)
 tmb <- system.time(last_run <- vapply(seq_len(replicates), refit, 0))
 
-redd <- function(threads) {
+redd <- function(threads, replicates) {
   out <- tempfile()
   command <- c(
     "bootstrap", file.path(folder, "revised.redd"), "--replicates", replicates,
@@ -84,8 +84,10 @@ redd <- function(threads) {
     last = rows[rows$name == "run" & rows$year %in% max(harvest$year), ]
   )
 }
-one <- redd(1)
-two <- redd(2)
+one <- redd(1, replicates)
+two <- redd(2, replicates)
+# Reading, compiling and the first fit, which take one thread however many there are.
+overhead <- redd(1, 2)
 
 # The two draw different random numbers, so their spreads agree only to sampling error.
 stopifnot(
@@ -101,4 +103,8 @@ cat(sprintf(
 cat(sprintf(
   "Redd by the clock: %.3f s on one thread, %.3f s on two: %.2f x\n",
   one$wall, two$wall, one$wall / two$wall
+))
+cat(sprintf(
+  "The refits alone: %.1f x TMB, and %.2f x again on two threads\n",
+  tmb_cpu / (one$cpu - overhead$cpu), (one$wall - overhead$wall) / (two$wall - overhead$wall)
 ))

@@ -205,7 +205,22 @@ impl Engine {
 
 impl Worker {
     /// A cold search, through `phases` and then with every parameter free.
-    pub fn optimise(&mut self, phases: &[Engine], mut x: Vec<f64>) -> Minimum {
+    pub fn optimise(&mut self, phases: &[Engine], x: Vec<f64>) -> Minimum {
+        let mut minimum = self.through(phases, x.clone());
+        // A variance that collapses while the others are held can be trapped at its bound.
+        let has_random = self.engine.model.coordinates.iter().any(|each| each.random);
+        let is_bound = |rest: &Rest| !matches!(rest, Rest::Interior | Rest::Fixed);
+        if has_random && !phases.is_empty() && minimum.rests.iter().any(is_bound) {
+            let mut other = self.through(&[], x);
+            if other.outcome.is_minimum() && other.value < minimum.value - 1e-6 {
+                std::mem::swap(&mut minimum, &mut other);
+            }
+            minimum.counts += other.counts;
+        }
+        minimum
+    }
+
+    fn through(&mut self, phases: &[Engine], mut x: Vec<f64>) -> Minimum {
         let mut counts = Counts::default();
         for phase in phases {
             let found = if phase.has_objective_of(&self.engine) {

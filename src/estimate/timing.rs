@@ -46,9 +46,9 @@ pub fn bench(
     let model = spec.lower(options)?;
     let lower = lap();
     let engine = Engine::of(&spec, options, model.into(), None);
-    let (mut joint, start) = (engine.joint(), engine.model.start());
+    let start = engine.model.start();
     let mut gradient = vec![0.0; start.len()];
-    joint.gradient(&start, &mut gradient);
+    engine.joint().gradient(&start, &mut gradient);
     let (compile, size) = (lower + lap(), engine.compiled.size());
     let optimum = with_fit
         .then(|| engine.optimise(&Start::default()))
@@ -60,6 +60,9 @@ pub fn bench(
     // Two points in turn, as the objective remembers the last one.
     let point = fit.as_ref().map_or(&start, |fit| &fit.optimum.x);
     let points = [point, &point.iter().map(|x| x.next_up()).collect()];
+    let mut joint = engine.joint();
+    joint.gradient(points[1], &mut gradient);
+    lap();
     let (mut calls, mut spent) = (0, Duration::ZERO);
     while spent < ENOUGH {
         let batch = calls.max(2);

@@ -26,6 +26,24 @@ fn verdict(model: &str, status: i32) -> (Value, String) {
 }
 
 #[test]
+fn a_variance_that_collapses_in_an_early_phase_is_recovered() {
+    let model = "dim stream = 1..5  dim fish = 1..4
+        let y[s in stream, f in fish] = s - 3 + 0.1 * (f - 2.5)
+        param spread in [0, 10] = 1
+        param sigma in (0, inf) = 10 phase 2
+        random u[stream]
+        process effects[s in stream]: u[s] ~ normal(mean = 0, sd = 1)
+        observe lengths[s in stream, f in fish]: y[s, f] ~ normal(mean = spread * u[s], sd = sigma)
+        penalty shrink = 2 * spread";
+    let fit = Project::new()
+        .with("model.redd", model)
+        .json("fit model.redd");
+    // The standard deviation within streams, which the penalty barely moves.
+    let within = (0.05f64 / 3.0).sqrt();
+    assert_close(number(&estimate(&fit, "sigma")["value"]), within, 1e-3);
+}
+
+#[test]
 fn a_normal_sample() {
     let (fit, _) = verdict(
         "param mu = 0 phase 2\nparam sigma in (0, inf) = 1\nreport ratio = sigma / mu
