@@ -99,7 +99,8 @@ impl<'a> Array<'a> {
                 figure(estimate.se.unwrap_or(f64::NAN), 3),
                 figure(lower, 4),
                 figure(upper, 4),
-                flag.into(),
+                // A long description beside it would otherwise squeeze it to a word a line.
+                flag.replace(' ', "\u{a0}"),
                 description.into(),
             ]
         })
