@@ -8,6 +8,7 @@ mod goal;
 mod import;
 mod locks;
 mod manual;
+mod messages;
 mod published;
 mod report;
 mod results;

@@ -1,0 +1,128 @@
+//! The wording of the errors and warnings that no other test shows.
+
+use crate::estimation::sample;
+use crate::support::{Project, Run};
+
+const MEAN: &str = "param mu = 0\nobserve xs[y in year]: x[y] ~ normal(mean = mu, sd = 2)";
+
+/// The problem with this code, which the run must have.
+#[track_caller]
+fn problem(run: &Run, code: &str) -> String {
+    let document = run.json();
+    let mut problems = document["problems"].as_array().unwrap().iter();
+    let found = problems.find(|problem| problem["code"] == code);
+    let found = found.unwrap_or_else(|| panic!("no {code}:\n{}", run.stderr));
+    let [message, help] = ["message", "help"].map(|field| found[field].as_str().unwrap());
+    // The operating system words its own errors.
+    let message = match message.contains("(os error") {
+        true => message.split(": ").next().unwrap(),
+        false => message,
+    };
+    let message = message.trim_end();
+    format!("{code}: {message}\n  help: {help}\n").replace('\\', "/")
+}
+
+#[track_caller]
+fn said(project: &Project, arguments: &str, code: &str) -> String {
+    problem(&project.run(&format!("{arguments} --json")), code)
+}
+
+#[test]
+fn of_specs_and_folders() {
+    let mean = sample(MEAN).with("file", "");
+    let labelled = Project::new().with("model.redd", "dim gear = [\"net\", \"line\"] time\nparam q[gear] = 0\npenalty p = sum(g in gear: q[g]^2)",
+    );
+    let messages = [
+        said(&labelled, "check model.redd", "bad_time"),
+        said(&mean, "fit model.redd --out file/below", "cannot_save"),
+        said(&mean, "fit model.redd -ind other.dat", "template_option"),
+    ];
+    insta::assert_snapshot!(messages.concat());
+}
+
+#[test]
+fn of_refits() {
+    let states = sample(
+        "param mu = 0\nrandom u[year]\nprocess us[y in year]: u[y] ~ normal(mean = mu, sd = 1)
+         observe xs[y in year]: x[y] ~ normal(mean = u[y], sd = 1)",
+    );
+    let late = sample(
+        "param mu = 0\nparam shift = 0
+         observe xs[y in year]: x[y] ~ normal(mean = mu + (if y >= 2007 then shift else 0), sd = 2)",
+    );
+    let draws = sample(MEAN).with("draws.csv", "lnalpha,beta,sigma\n1,-0.1,0.5\n2,-0.2,0.5\n");
+    let bootstrap = "bootstrap model.redd --replicates 5";
+    let messages = [
+        said(&states, bootstrap, "new_effects"),
+        said(
+            &states,
+            &format!("{bootstrap} --keep-effects"),
+            "effects_kept",
+        ),
+        said(&late, "retro model.redd --peels 2", "singular_peel"),
+        said(
+            &draws,
+            "goal model.redd --from draws.csv",
+            "no_ricker_curve",
+        ),
+    ];
+    insta::assert_snapshot!(messages.concat());
+}
+
+#[test]
+fn of_comparisons() {
+    let project = sample(MEAN)
+        .with(
+            "other.redd",
+            "dim year = 2001..2002\ndata x[year] = [1, 3]\n".to_owned() + MEAN,
+        )
+        .with(
+            "sum.redd",
+            "param a = 0\nparam b = 0\npenalty p = (a + b - 1)^2",
+        );
+    for (spec, status) in [("model", 0), ("other", 0), ("sum", 3)] {
+        project.run(&format!("fit {spec}.redd")).exits(status);
+    }
+    let with = |other: &str, code| {
+        said(
+            &project,
+            &format!("compare results/model results/{other}"),
+            code,
+        )
+    };
+    let mut messages = with("other", "different_data") + &with("sum", "untrusted_fit");
+    std::fs::remove_file(project.path("results/other/residuals.csv")).unwrap();
+    messages += &with("other", "no_residuals");
+    insta::assert_snapshot!(messages);
+}
+
+#[test]
+fn of_studies() {
+    let project = sample(
+        "const lean = 1\nparam mu = 0\nparam b = 0\npenalty p = lean * b^2
+         observe xs[y in year]: x[y] ~ normal(mean = mu + b, sd = 2)",
+    )
+    .with(
+        "study.toml",
+        "spec = \"model.redd\"\n[[scenario]]\nname = \"free\"\nset = { lean = 0 }\n",
+    );
+    let mut messages = said(&project, "study study.toml", "failed_scenarios");
+    let mut submit = project.command("study study.toml --out far --slurm --shards 2 --json");
+    messages += &problem(
+        &Run::of(submit.env("PATH", project.path("nowhere"))),
+        "no_slurm",
+    );
+    insta::assert_snapshot!(messages);
+}
+
+#[cfg(unix)]
+#[test]
+fn of_a_refusal_by_slurm() {
+    let project = sample(MEAN);
+    std::fs::create_dir(project.path("bin")).unwrap();
+    // Like sbatch given a bad option, `false` fails and prints no job.
+    std::os::unix::fs::symlink("/usr/bin/false", project.path("bin/sbatch")).unwrap();
+    let mut submit = project.command("bootstrap model.redd --slurm --shards 2 --json");
+    let run = Run::of(submit.env("PATH", project.path("bin")));
+    insta::assert_snapshot!(problem(&run, "slurm_refused"));
+}
