@@ -126,3 +126,31 @@ fn of_a_refusal_by_slurm() {
     let run = Run::of(submit.env("PATH", project.path("bin")));
     insta::assert_snapshot!(problem(&run, "slurm_refused"));
 }
+
+#[cfg(unix)]
+#[test]
+fn of_a_file_that_cannot_be_read() {
+    let project = Project::new();
+    std::os::unix::fs::symlink("model.redd", project.path("model.redd")).unwrap();
+    insta::assert_snapshot!(said(&project, "check model.redd", "unreadable_file"));
+}
+
+#[test]
+fn of_simulations() {
+    let project = Project::new().with("x.csv", "year,x,z\n2001,2,1\n2002,4,5\n2003,9,4\n");
+    std::fs::create_dir(project.path("specs")).unwrap();
+    let truth = format!("dim year from \"../x.csv\"\ndata \"../x.csv\" {{ x[year] }}\n{MEAN}\n");
+    let more =
+        "data \"../x.csv\" { z[year] }\nobserve zs[y in year]: z[y] ~ normal(mean = mu, sd = 2)";
+    project.write("specs/model.redd", truth.clone() + more);
+    project.write("specs/truth.redd", truth);
+    project.write(
+        "study.toml",
+        "spec = \"specs/model.redd\"\nbase.operating.spec = \"specs/truth.redd\"\nsimulation.replicates = 5\n",
+    );
+    let messages = [
+        said(&project, "simulate specs/truth.redd", "file_moved"),
+        said(&project, "study study.toml", "data_kept"),
+    ];
+    insta::assert_snapshot!(messages.concat());
+}
