@@ -26,6 +26,9 @@ pub use vector::{
     polygamma_in_place, softplus_in_place, stretch_along,
 };
 
+/// The standard normal quantile at the upper end of a 95% interval.
+pub const Z_95: f64 = 1.959_963_984_540_054;
+
 /// A polynomial with its constant term first.
 fn horner(coefficients: &[f64], x: f64) -> f64 {
     coefficients.iter().rev().fold(0.0, |sum, c| sum * x + c)

@@ -74,7 +74,7 @@ pub fn terms_table(terms: &[TermValue], checks: &[ResidualCheck]) -> String {
     let mixed = terms.iter().any(|term| term.kind != "observe");
     for term in terms.iter().take(MOST_TERMS) {
         let check = checks.iter().find(|check| check.term == term.name);
-        let runs = check.and_then(|check| check.runs_p);
+        let [count, skipped, value, rmse, runs] = term_figures(term, check);
         table.row([
             term.name.clone(),
             if mixed {
@@ -82,21 +82,33 @@ pub fn terms_table(terms: &[TermValue], checks: &[ResidualCheck]) -> String {
             } else {
                 String::new()
             },
-            fixed(term.count as f64, 0),
-            if term.skipped > 0 {
-                fixed(term.skipped as f64, 0)
-            } else {
-                String::new()
-            },
-            objective(term.value),
-            check.map_or(String::new(), |check| significant(check.rmse, 3)),
-            runs.map_or(String::new(), chance),
+            count,
+            skipped,
+            value,
+            rmse,
+            runs,
         ]);
     }
     match terms.len().saturating_sub(MOST_TERMS) {
         0 => table.to_string(),
         more => format!("{table}  … and {}\n", count(more, "more term")),
     }
+}
+
+/// A term's count, skipped count, value, RMSE and runs test, blank where it has none.
+pub fn term_figures(term: &TermValue, check: Option<&ResidualCheck>) -> [String; 5] {
+    let runs = check.and_then(|check| check.runs_p);
+    [
+        fixed(term.count as f64, 0),
+        if term.skipped > 0 {
+            fixed(term.skipped as f64, 0)
+        } else {
+            String::new()
+        },
+        objective(term.value),
+        check.map_or(String::new(), |check| significant(check.rmse, 3)),
+        runs.map_or(String::new(), chance),
+    ]
 }
 
 pub fn chance(p: f64) -> String {

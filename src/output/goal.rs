@@ -11,6 +11,27 @@ use super::sample::QUANTILE_HEADERS;
 use super::text::{Style, Table, count, fixed, paragraphs, significant};
 use crate::sample::goal::{Correction, Goal, LEVELS, Method, Prospect, RANGE_MULTIPLES};
 
+pub const POINT_HEADERS: [&str; 4] = ["", ">Median", ">5%", ">95%"];
+pub const RANGE_HEADERS: [&str; 6] = [
+    "",
+    ">Escapement",
+    ">Median yield",
+    ">Optimal yield",
+    ">Overfishing",
+    ">Optimal recruitment",
+];
+
+/// The ends of the customary range and of any proposed one, each with its name.
+pub fn range_ends<'a, T>(
+    s_msy: &str,
+    customary: &'a [T],
+    proposed: &'a [T],
+) -> impl Iterator<Item = (String, &'a T)> {
+    let multiples = RANGE_MULTIPLES.map(|multiple| format!("{multiple} × {s_msy}"));
+    let sides = ["Proposed lower", "Proposed upper"].map(String::from);
+    (multiples.into_iter().zip(customary)).chain(sides.into_iter().zip(proposed))
+}
+
 /// A goal with all that is shown of it.
 pub struct Report {
     pub goal: Goal,
@@ -119,27 +140,13 @@ impl Report {
     }
 
     pub fn summary(&self) -> String {
-        let mut points = Table::new(&["", ">Median", ">5%", ">95%"]);
+        let mut points = Table::new(&POINT_HEADERS);
         for point in &self.goal.points {
             let figures = [0.5, 0.05, 0.95].map(|p| significant(point.spread.quantile(p), 4));
             points.row([point.name.to_owned()].into_iter().chain(figures));
         }
-        let headers = [
-            "",
-            ">Escapement",
-            ">Median yield",
-            ">Optimal yield",
-            ">Overfishing",
-            ">Optimal recruitment",
-        ];
-        let mut ranges = Table::new(&headers);
-        let customary = RANGE_MULTIPLES.map(|multiple| format!("{multiple} × s_msy"));
-        let proposed = ["Proposed lower", "Proposed upper"].map(String::from);
-        let ends = customary
-            .into_iter()
-            .zip(&self.customary)
-            .chain(proposed.into_iter().zip(&self.proposed));
-        for (name, prospect) in ends {
+        let mut ranges = Table::new(&RANGE_HEADERS);
+        for (name, prospect) in range_ends("s_msy", &self.customary, &self.proposed) {
             let percent = |share: f64| format!("{:>3}", fixed(100.0 * share, 0));
             let chances = probabilities(prospect).map(|shares| shares.map(percent).join(" "));
             let fish = [prospect.escapement, prospect.expected_yield.quantile(0.5)]

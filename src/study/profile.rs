@@ -6,12 +6,11 @@ use super::tasks::{self, Watch};
 use crate::diagnostic::Diagnostic;
 use crate::distribution::Family;
 use crate::estimate::{Engine, Fit, Kind, Output, TermValue, Worker, rounded};
+use crate::math::Z_95;
 use crate::minimise::{Coordinate, Minimum, Precision};
 use crate::model::{Bound, Model, Term, Transform, UnknownCell};
 
-/// The 97.5% point of the normal. The interval ends where the objective has risen by half its square.
-const CRITICAL: f64 = 1.959_963_984_540_054;
-/// How far each side is followed, in the same units.
+/// How far each side is followed, in the units of `Z_95`: the root of twice the rise in the objective.
 const FURTHEST: f64 = 2.5;
 
 #[derive(Clone, Debug, Serialize)]
@@ -330,7 +329,7 @@ impl<'a> Walk<'a> {
             } else if room <= 1e-7 * self.first_step && (!self.bound.closed || room <= 0.0) {
                 end = Limit::Bound(self.bound.value);
                 break;
-            } else if root >= FURTHEST - 0.5 * pace && root >= CRITICAL
+            } else if root >= FURTHEST - 0.5 * pace && root >= Z_95
                 || level_steps == MOST_LEVEL_STEPS
             {
                 break;
@@ -372,7 +371,7 @@ impl<'a> Walk<'a> {
                 }
             }
         }
-        match self.found.iter().position(|held| held.root >= CRITICAL) {
+        match self.found.iter().position(|held| held.root >= Z_95) {
             Some(beyond) => self.crossing(beyond),
             None => end,
         }
@@ -380,7 +379,7 @@ impl<'a> Walk<'a> {
 
     /// The Illinois method between the points on either side of the critical rise.
     fn crossing(&mut self, beyond: usize) -> Limit {
-        let ends = |held: &Held| (held.value, held.root - CRITICAL);
+        let ends = |held: &Held| (held.value, held.root - Z_95);
         let (mut old, mut new) = (ends(&self.found[beyond - 1]), ends(&self.found[beyond]));
         let mut last = None;
         for _ in 0..30 {

@@ -6,10 +6,11 @@ use super::basis::{Basis, cell_name, number, rows};
 use super::page::Page;
 use super::quantities::figure;
 use crate::model::Quantity;
+use crate::output::goal::{POINT_HEADERS, RANGE_HEADERS, range_ends};
 use crate::output::plot::{BLUE, COLOURS, GREY, INK, Mark, Plot, Scale};
 use crate::output::saved::Saved;
 use crate::output::text::{count, fixed};
-use crate::sample::goal::{LEVELS, RANGE_MULTIPLES};
+use crate::sample::goal::LEVELS;
 
 const PROFILES: [(&str, &str); 3] = [
     ("optimal_yield", "Optimal yield"),
@@ -54,15 +55,10 @@ pub fn add(page: &mut Page, basis: &Basis, goal: &Saved) {
         let figures = ["0.5", "0.05", "0.95"].map(|at| figure(number(&row["quantiles"][at]), 4));
         [cell_name(row)].into_iter().chain(figures).collect()
     };
-    page.table(
-        &["", ">Median", ">5%", ">95%"],
-        rows(&json["estimates"]).iter().map(point),
-    );
+    page.table(&POINT_HEADERS, rows(&json["estimates"]).iter().map(point));
 
-    let customary = RANGE_MULTIPLES.map(|multiple| format!("{multiple} × S_MSY"));
-    let proposed = ["Proposed lower", "Proposed upper"].map(String::from);
-    let ends = (customary.into_iter().zip(rows(&json["s_msy_range"])))
-        .chain(proposed.into_iter().zip(rows(&json["proposed_range"])));
+    let (customary, proposed) = (rows(&json["s_msy_range"]), rows(&json["proposed_range"]));
+    let ends = range_ends("S_MSY", customary, proposed);
     let end = |(name, row): (String, &Value)| {
         let fish = [
             &row["escapement"],
@@ -76,20 +72,12 @@ pub fn add(page: &mut Page, basis: &Basis, goal: &Saved) {
         });
         [name].into_iter().chain(fish).chain(chances).collect()
     };
-    let headers = [
-        "",
-        ">Escapement",
-        ">Median yield",
-        ">Optimal yield",
-        ">Overfishing",
-        ">Optimal recruitment",
-    ];
-    page.table(&headers, ends.map(end));
+    page.table(&RANGE_HEADERS, ends.map(end));
     page.remark("Probabilities are percentages, for 70 / 80 / 90% of the maximum.");
 
     let profile = rows(&json["profile"]);
-    let (ends, range_name) = match rows(&json["proposed_range"]) {
-        [] => (rows(&json["s_msy_range"]), "0.8 to 1.6 × S_MSY"),
+    let (ends, range_name) = match proposed {
+        [] => (customary, "0.8 to 1.6 × S_MSY"),
         proposed => (proposed, "the proposed goal"),
     };
     let with_range = |plot: Plot| {

@@ -7,12 +7,12 @@ use super::page::{Page, across, of_total};
 use super::series::{Series, Split};
 use crate::distribution::Family;
 use crate::estimate::{Estimate, Fit, Kind};
+use crate::math::Z_95;
 use crate::model::{Quantity, Term};
 use crate::output::estimates::arrays;
 use crate::output::plot::{BLUE, Mark, Plot, Scale};
 use crate::output::text::{count, fixed, significant};
 
-const Z_95: f64 = 1.959_963_984_540_054;
 const MOST_PANELS: usize = 12;
 const MOST_LABELS: usize = 60;
 /// An array of up to this many cells stands in the main table, not one of its own.

@@ -9,9 +9,9 @@ use crate::distribution::Family;
 use crate::estimate::Residual;
 use crate::math::normal_quantile;
 use crate::model::{Axis, Term};
-use crate::output::estimates::{chance, objective};
+use crate::output::estimates::term_figures;
 use crate::output::plot::{BLUE, GREY, INK, Mark, Plot, Scale};
-use crate::output::text::{fixed, significant};
+use crate::output::text::fixed;
 
 const MOST_PANELS: usize = 18;
 const MOST_COMPOSITIONS: usize = 6;
@@ -40,24 +40,19 @@ pub fn add(page: &mut Page, basis: &Basis) {
         .zip(&basis.model.terms)
         .map(|(row, term)| {
             let check = basis.checks.iter().find(|check| check.term == row.name);
+            let [count, skipped, value, rmse, runs] = term_figures(row, check);
             vec![
                 row.name.clone(),
                 row.kind.into(),
                 term.family.map_or("", Family::name).into(),
-                fixed(row.count as f64, 0),
-                if row.skipped > 0 {
-                    fixed(row.skipped as f64, 0)
-                } else {
-                    String::new()
-                },
-                objective(row.value),
-                check.map_or(String::new(), |check| significant(check.rmse, 3)),
+                count,
+                skipped,
+                value,
+                rmse,
                 check
                     .and_then(|check| check.lag1)
                     .map_or(String::new(), |r| fixed(r, 2)),
-                check
-                    .and_then(|check| check.runs_p)
-                    .map_or(String::new(), chance),
+                runs,
             ]
         });
     let mut rows: Vec<_> = rows.collect();
