@@ -9,13 +9,13 @@ use super::sample::SamplingArgs;
 use super::session::{Session, SpecArgs};
 use super::{Console, Failure, Outcome, Verdict};
 use crate::diagnostic::Diagnostic;
+use crate::estimate::Output;
 use crate::model::Model;
 use crate::output::document::portable;
 use crate::output::draws::SavedDraws;
 use crate::output::folder::Folder;
 use crate::output::goal::Report;
 use crate::output::sample;
-use crate::sample::Column;
 use crate::sample::goal::{self, Correction, Method, Ricker};
 
 /// Ricker reference points and escapement-goal profiles, from draws or replicates
@@ -168,7 +168,7 @@ impl Goal {
         model: &Model,
         folder: &mut Folder,
     ) -> Result<Draws, Failure> {
-        let labels: Vec<_> = Column::all(model).iter().map(Column::label).collect();
+        let labels: Vec<_> = Output::all(model).map(|output| output.label()).collect();
         let found = self.names.find(&labels, self.correction, "the spec")?;
         let run = self.sampling.run(console, session, model)?;
         // An earlier run may have been a long one, and only `redd sample` replaces it.

@@ -1,4 +1,7 @@
 //! The command line. Each command is one file, with its options and a `run`.
+//!
+//! They share `session` (loading a spec and saving results), `console`, `start` (values from a saved
+//! fit), `refit` (the fit that checks begin with), and `shards` and `slurm` for clusters.
 
 mod bench;
 mod bootstrap;

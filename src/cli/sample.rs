@@ -7,10 +7,11 @@ use clap::{Args, value_parser};
 use super::session::{Session, SpecArgs};
 use super::{Console, Failure, Outcome, Verdict};
 use crate::diagnostic::Diagnostic;
+use crate::estimate::Output;
 use crate::model::{Model, Parameterisation};
 use crate::output::document::Document;
 use crate::output::sample;
-use crate::sample::{Column, Posterior, Sampler, Settings, Summary};
+use crate::sample::{Posterior, Sampler, Settings, Summary};
 
 /// About 1.6 GB in memory, and 4 GB as text.
 const MOST_NUMBERS_KEPT: f64 = 2e8;
@@ -81,7 +82,7 @@ impl SamplingArgs {
             max_depth: self.max_depth.unwrap_or(10),
             seed: session.args.seed,
         };
-        verify_room(&settings, Column::all(model).len())?;
+        verify_room(&settings, Output::all(model).count())?;
         let sampler = Sampler::new(model, &session.spec.compiler)?;
         let stop = console.interrupt();
         let bar = console.progress("Sampling", settings.chains * settings.iterations());

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::Worker;
-use super::fit::VANISHED;
+use super::optimum::VANISHED;
 use crate::minimise::dense::{self, column, column_mut, dot};
 use crate::minimise::{Minimum, Relation, Rest};
 

@@ -1,109 +1,16 @@
-//! From a spec to its optimum, phase by phase, and from there to a [`Fit`].
-
-use std::ops::Range;
-
-use rustc_hash::FxHashMap;
+//! From an optimum to a [`Fit`], with its standard errors, verdict and residuals.
 
 use super::covariance::Covariance;
 use super::verdict::Verdict;
 use super::{
-    ActiveConstraint, Criteria, Engine, Estimate, Fit, ResidualCheck, Status, TermValue, Worker,
-    residuals,
+    ActiveConstraint, Criteria, Engine, Estimate, Fit, Optimum, ResidualCheck, Start, Status,
+    TermValue, Worker, residuals,
 };
-use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::laplace::Failure;
+use crate::diagnostic::Diagnostics;
 use crate::lower::Options;
-use crate::minimise::{Counts, Minimum, Outcome, Precision, Rest};
-use crate::model::{Coordinate, Member, Model, Shape};
+use crate::minimise::{Minimum, Rest};
+use crate::model::{Coordinate, Model};
 use crate::spec::Spec;
-
-/// A share of a simplex below this has run to its bound of zero.
-pub const VANISHED: f64 = 1e-8;
-
-/// Values for cells of the unknowns, by name and subscripts. Other cells keep the spec's starts.
-#[derive(Clone, Debug, Default)]
-pub struct Start(FxHashMap<(String, Vec<Member>), f64>);
-
-impl FromIterator<(String, Vec<Member>, f64)> for Start {
-    fn from_iter<I: IntoIterator<Item = (String, Vec<Member>, f64)>>(cells: I) -> Self {
-        let finite = cells.into_iter().filter(|cell| cell.2.is_finite());
-        Self(
-            finite
-                .map(|(name, index, value)| ((name, index), value))
-                .collect(),
-        )
-    }
-}
-
-impl Start {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    /// The unknowns of a model at these coordinates.
-    pub fn at(model: &Model, x: &[f64]) -> Self {
-        let values = model.values_at(x, &[]);
-        let quantities = model.unknowns.iter().map(|unknown| &unknown.quantity);
-        let cells = quantities.flat_map(|quantity| {
-            let value = |(cell, node): (usize, &crate::graph::Node)| {
-                (
-                    quantity.name.clone(),
-                    quantity.cells.index(cell),
-                    values[node.index()],
-                )
-            };
-            quantity.nodes.iter().enumerate().map(value)
-        });
-        cells.collect()
-    }
-
-    pub fn coordinates(&self, model: &Model) -> Vec<f64> {
-        if self.is_empty() {
-            return model.start();
-        }
-        model.coordinates_for(|unknown, cell| {
-            let quantity = &unknown.quantity;
-            self.0
-                .get(&(quantity.name.clone(), quantity.cells.index(cell)))
-                .copied()
-        })
-    }
-
-    /// The first cell that is estimated and has no value here.
-    fn first_gap(&self, model: &Model) -> Option<String> {
-        let mut estimated = super::Output::all(model)
-            .filter(|output| output.kind == super::Kind::Param && !output.fixed);
-        let gap = estimated.find(|output| {
-            let quantity = output.quantity;
-            !(self.0).contains_key(&(quantity.name.clone(), quantity.cells.index(output.cell)))
-        });
-        gap.map(|output| output.name())
-    }
-
-    /// A warning if values were given, but not for every parameter.
-    pub(super) fn gap_warning(&self, model: &Model) -> Option<Diagnostic> {
-        let gap = self.first_gap(model).filter(|_| !self.is_empty())?;
-        let message = format!("the saved values leave out some parameters, `{gap}` among them");
-        Some(
-            Diagnostic::warning("partial_start", message)
-                .help("those take the spec's start values"),
-        )
-    }
-}
-
-/// Where a search ended. It dereferences to the [`Minimum`].
-#[derive(Clone)]
-pub struct Optimum {
-    pub engine: Engine,
-    pub minimum: Minimum,
-}
-
-impl std::ops::Deref for Optimum {
-    type Target = Minimum;
-    fn deref(&self) -> &Minimum {
-        &self.minimum
-    }
-}
 
 /// Estimates with standard errors. A fit that does not converge is still returned, and says so.
 pub fn fit(spec: &Spec, options: &Options, start: &Start) -> Result<Fit, Diagnostics> {
@@ -114,190 +21,16 @@ pub fn fit(spec: &Spec, options: &Options, start: &Start) -> Result<Fit, Diagnos
     Ok(fit)
 }
 
-impl Engine {
-    /// The optimum without its standard errors. A start that gives every parameter skips the phases.
-    pub fn optimise(&self, start: &Start) -> Result<Optimum, Diagnostics> {
-        let x = start.coordinates(&self.model);
-        let complete = !start.is_empty() && start.first_gap(&self.model).is_none();
-        let phases = if complete {
-            Vec::new()
-        } else {
-            self.early_phases()?
-        };
-        let minimum = self.worker().optimise(&phases, x);
-        if minimum.outcome == Outcome::BadStart {
-            return Err(self.explain_search(&minimum.x).into());
-        }
-        Ok(Optimum {
-            engine: self.clone(),
-            minimum,
-        })
-    }
-
-    /// An engine for each phase before the last, with the coordinates of later phases fixed.
-    pub fn early_phases(&self) -> Result<Vec<Engine>, Diagnostics> {
-        let coordinates = &self.model.coordinates;
-        let mut phases: Vec<u32> = coordinates.iter().map(|each| each.phase).collect();
-        phases.sort_unstable();
-        phases.dedup();
-        let last = phases.pop().unwrap_or(1);
-        if self.model.reads_phase {
-            phases = (phases.first().copied().unwrap_or(last)..last).collect();
-        }
-        let engine = |phase: u32| {
-            let options = Options {
-                phase: Some(phase),
-                ..self.options.clone()
-            };
-            let engine = if self.model.reads_phase {
-                Engine::new(&self.spec, &options)?
-            } else {
-                self.clone()
-            };
-            Ok(engine.until_phase(phase))
-        };
-        phases.into_iter().map(engine).collect()
-    }
-
-    /// Why the joint objective or its gradient is not finite at `x`.
-    pub fn explain_start(&self, x: &[f64]) -> Diagnostic {
-        let model = &self.model;
-        let values = model.values_at(x, &[]);
-        let constraints = model
-            .constraints
-            .iter()
-            .flat_map(|each| &each.quantity.nodes);
-        let mut outputs = std::iter::once(&model.target).chain(constraints);
-        outputs
-            .find_map(|&node| model.explain(&values, node))
-            .unwrap_or_else(|| {
-                let message =
-                    "the objective or one of its derivatives is not finite at the start values";
-                Diagnostic::error("bad_start", message)
-                    .help("give start values nearer to what you expect")
-            })
-    }
-
-    /// The same for the objective that is searched, which may have no modes to integrate about.
-    fn explain_search(&self, x: &[f64]) -> Diagnostic {
-        let mut surface = self.worker().surface;
-        surface.restart(x);
-        surface.gradient(x, &mut vec![0.0; x.len()]);
-        let (input, trouble) = match surface.failure() {
-            Some((Failure::Flat(input), _)) => {
-                (input, "the objective is level, or curves down, along")
-            }
-            Some((Failure::Moving(input), _)) => {
-                (input, "the search for their mode does not settle in")
-            }
-            Some((Failure::NotFinite, reached)) => return self.explain_start(reached),
-            None => return self.explain_start(x),
-        };
-        let coordinate = &self.model.coordinates[input];
-        let quantity = &self.model.unknowns[coordinate.unknown].quantity;
-        let name = quantity.cell_name(coordinate.cell);
-        let message = format!(
-            "the random effects cannot be integrated out at the start values: {trouble} `{name}`"
-        );
-        Diagnostic::error("no_mode", message).at(&quantity.span, "").help("give every cell a `process` or an observation, the first of a series too, or try other start values")
-    }
-}
-
 impl Worker {
-    /// A cold search, through `phases` and then with every parameter free.
-    pub fn optimise(&mut self, phases: &[Engine], x: Vec<f64>) -> Minimum {
-        let mut minimum = self.through(phases, x.clone());
-        // A variance that collapses while the others are held can be trapped at its bound.
-        let has_random = self.engine.model.coordinates.iter().any(|each| each.random);
-        let is_bound = |rest: &Rest| !matches!(rest, Rest::Interior | Rest::Fixed);
-        if has_random && !phases.is_empty() && minimum.rests.iter().any(is_bound) {
-            let mut other = self.through(&[], x);
-            if other.outcome.is_minimum() && other.value < minimum.value - 1e-6 {
-                std::mem::swap(&mut minimum, &mut other);
-            }
-            minimum.counts += other.counts;
-        }
-        minimum
-    }
-
-    fn through(&mut self, phases: &[Engine], mut x: Vec<f64>) -> Minimum {
-        let mut counts = Counts::default();
-        for phase in phases {
-            let found = if phase.has_objective_of(&self.engine) {
-                self.search(&phase.coordinates, &x, Precision::Rough, None)
-            } else {
-                phase
-                    .worker()
-                    .search(&phase.coordinates, &x, Precision::Rough, None)
-            };
-            counts += found.counts;
-            x = found.x;
-        }
-        let coordinates = self.engine.coordinates.clone();
-        let mut minimum = self.search(&coordinates, &x, Precision::Full, None);
-        if let Some(revived) = self.revive_shares(&minimum) {
-            counts += minimum.counts;
-            minimum = self.search(&coordinates, &revived, Precision::Full, None);
-        }
-        minimum.counts += counts;
-        minimum
-    }
-
     /// The verdict and the estimates with their standard errors, on this worker's data.
     pub fn assess(&mut self, minimum: &Minimum) -> (Status, Vec<Estimate>) {
         let covariance = Covariance::new(self, minimum);
         let values = self.values(&minimum.x);
         let each = self.engine.outputs().zip(values);
         let mut estimates: Vec<_> = each.map(|(output, value)| output.estimate(value)).collect();
-        (
-            Verdict::new(self, minimum, &covariance, &mut estimates).status,
-            estimates,
-        )
-    }
-
-    /// Each simplex, as a range of outputs, with its first coordinate.
-    pub(super) fn simplexes(&self) -> Vec<(Range<usize>, usize)> {
-        let (mut first, mut found) = (0, Vec::new());
-        for unknown in &self.engine.model.unknowns {
-            if unknown.shape == Shape::Simplex && !unknown.random {
-                let groups = unknown.groups.iter();
-                found.extend(
-                    groups.map(|(cells, at)| (first + cells.start..first + cells.end, *at)),
-                );
-            }
-            first += unknown.cells.len();
-        }
-        found
-    }
-
-    /// A share near zero has no gradient even where it should grow. Gives a lower point if one does.
-    fn revive_shares(&mut self, minimum: &Minimum) -> Option<Vec<f64>> {
-        let simplexes = self.simplexes();
-        if simplexes.is_empty() || !minimum.outcome.is_minimum() {
-            return None;
-        }
-        let values = self.values(&minimum.x);
-        let mut gradient = vec![0.0; minimum.x.len()];
-        let (mut best, mut lowest) = (minimum.x.clone(), minimum.value - 1e-8);
-        for (cells, first) in simplexes {
-            let mut shares = values[cells].to_vec();
-            for cell in 0..shares.len() {
-                if shares[cell] >= VANISHED {
-                    continue;
-                }
-                let share = std::mem::replace(&mut shares[cell], 1e-5);
-                let mut x = best.clone();
-                x[first..][..shares.len() - 1]
-                    .copy_from_slice(&Shape::Simplex.coordinates(&shares));
-                let value = self.surface.gradient(&x, &mut gradient);
-                if value < lowest {
-                    (best, lowest) = (x, value);
-                } else {
-                    shares[cell] = share;
-                }
-            }
-        }
-        (best != minimum.x).then_some(best)
+        let verdict = Verdict::new(self, minimum, &covariance, &mut estimates);
+        self.add_standard_errors(minimum, &covariance, &mut estimates);
+        (verdict.status, estimates)
     }
 }
 
@@ -340,6 +73,7 @@ impl Optimum {
             status,
             mut problems,
         } = Verdict::new(&mut worker, &self.minimum, &covariance, &mut estimates);
+        worker.add_standard_errors(&self.minimum, &covariance, &mut estimates);
         let criteria = Criteria::new(model, &self.minimum, &values);
         problems.extend(criteria.least_squares_warning(model));
         let residuals = residuals::all(model, &values);

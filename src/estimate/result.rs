@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Criteria, Engine, Optimum, Residual, ResidualCheck};
 use crate::diagnostic::Diagnostic;
-use crate::minimise::dense;
+
 use crate::model::{Member, Model};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -172,35 +172,5 @@ impl Fit {
         positions
             .filter(|&at| estimated(&self.estimates[at]))
             .collect()
-    }
-
-    /// The correlations among these positions in `estimates`; NaN where one has no standard error.
-    /// With random effects, what is shared through their own uncertainty is left out.
-    pub fn correlation(&self, among: &[usize]) -> DMatrix<f64> {
-        const COLUMNS_A_PASS: usize = 64;
-        let Some(root) = &self.root else {
-            return DMatrix::from_element(among.len(), among.len(), f64::NAN);
-        };
-        let mut outputs = self.engine().output_evaluator();
-        outputs.run(&self.optimum.x);
-        let errors: Vec<f64> = (among.iter())
-            .map(|&at| self.estimates[at].se.unwrap_or(f64::NAN))
-            .collect();
-        let mut loadings = DMatrix::zeros(root.ncols(), among.len());
-        for first in (0..root.ncols()).step_by(COLUMNS_A_PASS) {
-            let width = COLUMNS_A_PASS.min(root.ncols() - first);
-            let moved = outputs.jacobian_times(&root.columns(first, width).into_owned());
-            for (k, &at) in among.iter().enumerate() {
-                for j in 0..width {
-                    loadings[(first + j, k)] = moved[(at, j)] / errors[k];
-                }
-            }
-        }
-        let mut correlation = dense::cross_product(&loadings, &loadings);
-        correlation.apply(|entry| *entry = entry.clamp(-1.0, 1.0));
-        for (k, _) in errors.iter().enumerate().filter(|(_, error)| **error > 0.0) {
-            correlation[(k, k)] = 1.0;
-        }
-        correlation
     }
 }

@@ -17,6 +17,8 @@ use faer::sparse::linalg::cholesky::{
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 
+use crate::minimise::dense::dot;
+
 /// Where a symmetric matrix and its factor can be other than 0, in the order of elimination.
 pub struct Pattern {
     /// The upper triangle. Each column ends with its diagonal entry.
@@ -253,16 +255,4 @@ impl Factor {
             diagonal[0] = (1.0 / pivot - dot(sums, values)) / pivot;
         }
     }
-}
-
-/// In four parts, so that the additions need not wait for one another.
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let parts = a.iter().zip(b).fold([0.0; 4], |sums, (a, b)| {
-        std::array::from_fn(|at| sums[at] + a[at] * b[at])
-    });
-    a_rest.iter().zip(b_rest).fold(
-        (parts[0] + parts[2]) + (parts[1] + parts[3]),
-        |sum, (a, b)| sum + a * b,
-    )
 }

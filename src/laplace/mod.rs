@@ -2,6 +2,9 @@
 //!
 //! With u the modes and H the Hessian in them, the marginal is f(θ, u) + ½ log |H| − (n/2) log 2π.
 //! Its gradient is exact: that of log |H| is tr(H⁻¹ dH), which needs H⁻¹ only where H has entries.
+//!
+//! `colouring` finds H from a few products, `cholesky` factors it, `modes` searches for u, and
+//! `uncertainty` gives what the random effects add to a report's variance and bias.
 
 mod cholesky;
 mod colouring;

@@ -95,14 +95,14 @@ pub fn solve(
             if worst > 1e-3 {
                 search.point.x = origin;
                 (merit.penalties.iter_mut()).for_each(|penalty| penalty.stiffness *= 100.0);
-                search.forget();
+                search.ask_for_hessian();
                 continue;
             }
         }
         for (k, penalty) in merit.penalties.iter_mut().enumerate() {
             if penalty.barrier > LAST_BARRIER * unit {
                 penalty.barrier /= 10.0;
-                search.forget();
+                search.ask_for_hessian();
             } else if penalty.barrier == 0.0 {
                 penalty.multiplier = -penalty.at(merit.values[k])[1];
                 let slow = round > 0 && errors[k] > floor && errors[k] > 0.1 * previous[k];
@@ -110,7 +110,7 @@ pub fn solve(
                 if slow && room && errors[k] > 0.01 * worst {
                     penalty.stiffness *= 10.0;
                     errors[k] *= 10f64.sqrt();
-                    search.forget();
+                    search.ask_for_hessian();
                 }
             }
         }
@@ -178,7 +178,7 @@ fn raise_barriers(merit: &mut Merit, search: &mut Search) -> bool {
     for (penalty, &wall) in merit.penalties.iter_mut().zip(&merit.walls) {
         if wall && penalty.relation == Relation::AtLeastZero && penalty.barrier == 0.0 {
             penalty.barrier = FIRST_BARRIER * search.magnitude().max(1e-6);
-            search.forget();
+            search.ask_for_hessian();
             raised = true;
         }
     }

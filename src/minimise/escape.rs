@@ -4,7 +4,8 @@ use std::mem::swap;
 
 use super::Rest;
 use super::merit::Merit;
-use super::search::{RADIUS, Search, TOLERABLE};
+use super::search::{RADIUS, Search};
+use super::tolerance::TOLERABLE;
 
 /// A coordinate is flat if the curvature over one stride is below this.
 const FLAT: f64 = 1e-5;

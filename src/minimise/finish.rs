@@ -1,7 +1,8 @@
 //! How a search ends: at a minimum, after an escape and a fresh start, or stalled.
 
 use super::merit::Merit;
-use super::search::{Search, TOLERABLE};
+use super::search::Search;
+use super::tolerance::TOLERABLE;
 use super::{Outcome, Precision};
 
 /// How often a search may start afresh from a saddle, a plateau or a crease.

@@ -10,7 +10,8 @@ use nalgebra::{DMatrix, DVector};
 use super::curvature::Factor;
 use super::dense::{add_scaled, dot};
 use super::merit::Merit;
-use super::search::{Point, Search, TOLERABLE};
+use super::search::{Point, Search};
+use super::tolerance::TOLERABLE;
 
 /// A gradient from beside the present point.
 struct Facet {

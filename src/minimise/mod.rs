@@ -3,19 +3,27 @@
 //! The search is limited-memory BFGS, preconditioned by a Hessian that is renewed whenever the
 //! steps since the last one have cost as much as a new one. Constraints wrap it in an augmented
 //! Lagrangian. Effort is counted and never timed, so a result does not depend on the machine's load.
+//!
+//! `search` iterates on the function in `merit`. Each step takes a `direction`, from `memory` and
+//! `curvature`, and searches along that `line`; `renewal` says when the Hessian is due, and
+//! `tolerance` when to stop. `finish` first tries the ways out in `escape` and `kink`.
+//! `constrained` repeats the whole search until the constraints are met.
 
 mod constrained;
 mod curvature;
 pub mod dense;
+mod direction;
 mod escape;
 mod finish;
 mod kink;
 mod line;
 mod memory;
 mod merit;
+mod renewal;
 mod search;
 #[cfg(test)]
 mod tests;
+mod tolerance;
 
 use std::sync::Arc;
 
@@ -204,7 +212,6 @@ pub struct Minimum {
     pub value: f64,
     /// Of the Lagrangian: the objective less Σ multiplier × constraint.
     pub gradient: Vec<f64>,
-
     /// The step that the search would try next.
     pub step: Vec<f64>,
     pub rests: Vec<Rest>,
@@ -280,7 +287,6 @@ fn conclude(mut merit: Merit, search: Search, outcome: Outcome) -> Minimum {
         outcome,
         value,
         gradient,
-
         step,
         rests,
         multipliers: merit.multipliers(),

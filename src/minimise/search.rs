@@ -1,4 +1,4 @@
-//! The iteration: choose a direction within the bounds, step, and decide when to renew the Hessian.
+//! The state of a search, and its iteration: choose a direction, step, and see whether to stop.
 
 use std::sync::Arc;
 
@@ -6,15 +6,14 @@ use argmin::core::{Error, Executor, IterState, KV, Problem, Solver, State, Termi
 use nalgebra::DMatrix;
 
 use super::curvature::{Curvature, Factor};
-use super::dense::dot;
+
 use super::memory::Memory;
 use super::merit::Merit;
+use super::renewal::Cycle;
 use super::{Coordinate, Effort, Outcome, Precision, Rest};
 
 /// The longest first trial of a step, in strides, unless the last step was longer.
 pub const RADIUS: f64 = 3.0;
-/// A decrement that still counts as a minimum when rounding allows no further step.
-pub const TOLERABLE: f64 = 1e-6;
 /// A value that only an objective with no minimum reaches.
 const BOTTOMLESS: f64 = -1e60;
 
@@ -33,21 +32,6 @@ impl Point {
     }
 }
 
-/// What has happened since the Hessian was last renewed.
-#[derive(Default)]
-struct Cycle {
-    steps: usize,
-    /// In gradients.
-    spent: f64,
-    first_value: f64,
-
-    least_decrement: f64,
-    /// Steps in a row that lowered neither the value nor the decrement.
-    idle: usize,
-    /// Recent fall of the log decrement, a step.
-    pace: f64,
-}
-
 pub struct Search {
     pub coordinates: Vec<Coordinate>,
     pub point: Point,
@@ -64,23 +48,23 @@ pub struct Search {
     pub radius: f64,
     pub work: Vec<f64>,
     pub effort: Effort,
-    memory: Memory,
+    pub memory: Memory,
     pub precision: Precision,
     /// The Hessian is that of the present point.
     pub fresh: bool,
     pub renew: bool,
     /// Take a step however little it promises, as a small change of multiplier needs.
     pub eager: bool,
-    cycle: Cycle,
+    pub cycle: Cycle,
     pub idle_cycles: usize,
     /// From any Hessian since the value last fell.
-    least_decrement: f64,
+    pub least_decrement: f64,
     /// Lengthens the cycles while Newton steps disappoint, as they do beside a crease.
-    patience: f64,
-    steps_since_factor: usize,
+    pub patience: f64,
+    pub steps_since_factor: usize,
     pub escapes: usize,
     pub most_steps: u64,
-    largest_value: f64,
+    pub largest_value: f64,
     outcome: Option<Outcome>,
 }
 
@@ -145,8 +129,8 @@ impl Search {
         (self.outcome.filter(|_| finished)).unwrap_or(Outcome::IterationLimit)
     }
 
-    /// Asks for a new Hessian before the next step.
-    pub fn forget(&mut self) {
+    /// The next step begins with a new one.
+    pub fn ask_for_hessian(&mut self) {
         self.renew = true;
     }
 
@@ -170,42 +154,6 @@ impl Search {
 
     pub fn factor(&self) -> Option<Arc<Factor>> {
         self.curvature.as_ref()?.factor.clone()
-    }
-
-    /// The unit of the tolerances: 1 for a log likelihood, but less for a tiny sum of squares.
-    pub fn magnitude(&self) -> f64 {
-        let size = self.point.value.abs();
-        let least = 1e-12 * self.largest_value.min(1.0);
-        size.clamp(least, 1.0).max(1e-6 * size)
-    }
-
-    /// A change in the value that may be no more than rounding.
-    pub fn noise(&self) -> f64 {
-        1e-12 * self.point.value.abs() + 1e-9 * self.magnitude()
-    }
-
-    /// The decrement to aim for, and the one to accept from an exact Hessian.
-    pub fn tolerances(&self) -> (f64, f64) {
-        let exact = self.effort.accuracy < 1e-10;
-        let (aim, accept) = match self.precision {
-            Precision::Rough => (1e-4, 1e-3),
-            Precision::Refit => (1e-10, 1e-8),
-            Precision::Full if exact => (1e-17, 1e-11),
-            Precision::Full => (1e-12, 1e-9),
-        };
-        (aim * self.magnitude(), accept * self.magnitude())
-    }
-
-    /// The decrement that the last few bits of the coordinates account for. It is capped, as a
-    /// spread that shrinks to zero would make it any size.
-    pub fn rounding(&self) -> f64 {
-        self.factor().map_or(0.0, |factor| {
-            let each = self.point.x.iter().zip(&factor.scale).zip(&self.held);
-            each.filter(|(_, held)| !**held)
-                .map(|((x, scale), _)| (4.0 * f64::EPSILON * x / scale).powi(2))
-                .sum::<f64>()
-                .min(1e-6 * self.magnitude().max(1.0))
-        })
     }
 
     fn iterate(&mut self, merit: &mut Merit) -> Option<Outcome> {
@@ -286,203 +234,6 @@ impl Search {
         if self.memory.push(moves) && self.curvature.is_none() {
             self.memory.learn_diagonal();
         }
-    }
-
-    fn note_decrement(&mut self, before: f64) {
-        let cycle = &mut self.cycle;
-        let fall = (before / self.decrement).ln();
-        if fall.is_finite() {
-            cycle.pace += 0.25 * (fall - cycle.pace);
-        }
-        if self.decrement < 0.5 * cycle.least_decrement {
-            (cycle.least_decrement, cycle.idle) = (self.decrement, 0);
-        } else {
-            cycle.idle += 1;
-        }
-    }
-
-    /// A refit may stop on the word of an earlier Hessian, where that agrees with the recent steps.
-    fn needs_no_proof(&mut self, accept: f64) -> bool {
-        let Some(factor) = self.factor().filter(|_| self.precision != Precision::Full) else {
-            // A few steps have not yet learnt the scale of every coordinate.
-            return self.precision == Precision::Rough && self.cycle.steps >= 10;
-        };
-        let mut solved = std::mem::take(&mut self.spare.gradient);
-        self.free_gradient(&mut solved);
-        factor.solve(&mut solved, &mut self.work);
-        self.mask(&mut solved);
-        let agrees = dot(&solved, &self.point.gradient) <= accept;
-        self.spare.gradient = solved;
-        agrees && (factor.shift < 1e-5 || self.precision == Precision::Rough)
-    }
-
-    /// In gradients. Triangular solves run at a fraction of the speed of a factorisation.
-    fn solve_cost(&self) -> f64 {
-        let size = self.point.x.len() as f64;
-        let solves = if self.curvature.is_some() { 1.0 } else { 0.0 };
-        solves * 6.0 * size * size / self.effort.gradient
-    }
-
-    fn factor_cost(&self) -> f64 {
-        let size = self.point.x.len() as f64;
-        size * size * (size / 3.0 + 30.0) / self.effort.gradient
-    }
-
-    fn is_due(&self) -> bool {
-        let cost = self.effort.hessian + 2.0 * self.factor_cost();
-        let allowance = if self.patience > 1.0 {
-            self.patience * cost.max(15.0)
-        } else {
-            cost.max(3.0)
-        };
-        if self.fresh || self.cycle.spent < allowance {
-            return false;
-        }
-        let steps_left = (self.decrement / self.tolerances().0).ln() / self.cycle.pace;
-        let nearly_there = self.cycle.pace > 0.0 && steps_left * (1.0 + self.solve_cost()) < cost;
-        !nearly_there || self.cycle.spent > 3.0 * allowance
-    }
-
-    fn begin_cycle(&mut self) {
-        self.cycle = Cycle {
-            first_value: self.point.value,
-
-            least_decrement: self.decrement,
-            ..Cycle::default()
-        };
-    }
-
-    fn renew_hessian(&mut self, merit: &mut Merit) {
-        let hint = self.factor().map_or(0.0, |factor| factor.shift);
-        // The old matrices go first, so that two sets are never held at once.
-        self.curvature = None;
-        let hessian = Arc::new(merit.hessian(&self.point.x));
-        let mut factor = Factor::new(&hessian, &self.held, &self.floors(), hint);
-        let mut step = vec![0.0; self.held.len()];
-        let mut decrement = None;
-        loop {
-            self.free_gradient(&mut step);
-            factor.solve(&mut step, &mut self.work);
-            // Damping would hide what is left to gain, so the first decrement is the one to judge.
-            let judged = *decrement.get_or_insert(dot(&step, &self.point.gradient));
-            let near = self.length(&step) <= 3.0 * self.radius;
-            if near || factor.shift >= 1e-2 || judged <= self.tolerances().1 {
-                self.decrement = judged;
-                break;
-            }
-            factor.damp(&hessian, (30.0 * factor.shift).max(1e-7));
-        }
-        self.curvature = Some(Curvature {
-            hessian,
-            factor: Some(Arc::new(factor)),
-        });
-        self.memory.clear();
-        (self.fresh, self.renew, self.steps_since_factor) = (true, false, 0);
-        self.choose_direction();
-
-        let fall = self.cycle.first_value - self.point.value;
-        // Beside a crease the decrement swings from side to side, so only a new low is progress.
-        if fall > 10.0 * self.noise() || self.decrement < 0.5 * self.least_decrement {
-            (self.idle_cycles, self.least_decrement) = (0, self.decrement);
-        } else {
-            self.idle_cycles += 1;
-        }
-        self.begin_cycle();
-    }
-
-    /// The least curvature that keeps each coordinate's own Newton step within the radius.
-    fn floors(&self) -> Vec<f64> {
-        let each = self.coordinates.iter().zip(&self.point.x);
-        (each.zip(&self.point.gradient))
-            .map(|((coordinate, &x), slope)| slope.abs() / (self.radius * coordinate.stride(x)))
-            .collect()
-    }
-
-    /// The largest move in a step, in strides.
-    pub fn length(&self, step: &[f64]) -> f64 {
-        let each = self.coordinates.iter().zip(&self.point.x).zip(step);
-        each.map(|((coordinate, &x), step)| step.abs() / coordinate.stride(x))
-            .fold(0.0, f64::max)
-    }
-
-    /// Whether coordinate `i` is on a bound that a move of this sign would cross.
-    pub fn is_blocked(&self, i: usize, movement: f64) -> bool {
-        let (x, coordinate) = (self.point.x[i], &self.coordinates[i]);
-        (x <= coordinate.lower && movement < 0.0) || (x >= coordinate.upper && movement > 0.0)
-    }
-
-    pub fn hold(&mut self) {
-        for i in 0..self.held.len() {
-            self.held[i] = self.is_blocked(i, -self.point.gradient[i]);
-        }
-    }
-
-    pub fn mask(&self, vector: &mut [f64]) {
-        for (entry, &held) in vector.iter_mut().zip(&self.held) {
-            *entry = if held { 0.0 } else { *entry };
-        }
-    }
-
-    fn free_gradient(&self, vector: &mut [f64]) {
-        vector.copy_from_slice(&self.point.gradient);
-        self.mask(vector);
-    }
-
-    /// Sets the direction, and returns the decrement before any further coordinate was held.
-    pub fn choose_direction(&mut self) -> f64 {
-        let mut decrement = None;
-        loop {
-            self.match_factor();
-            let mut direction = std::mem::take(&mut self.direction);
-            self.free_gradient(&mut direction);
-            let (factor, work) = (self.factor(), &mut self.work);
-            self.memory
-                .apply(&mut direction, |vector, diagonal| match factor {
-                    Some(factor) => factor.solve(vector, work),
-                    None => vector.iter_mut().zip(diagonal).for_each(|(v, d)| *v *= d),
-                });
-            self.mask(&mut direction);
-            let first = *decrement.get_or_insert(dot(&direction, &self.point.gradient));
-            let mut length = -1.0;
-            if self.curvature.is_none() && self.memory.is_empty() && first > 0.0 {
-                // With no curvature known, the gradient's size says nothing of the step's.
-                length = -0.2 / self.length(&direction);
-            }
-            direction.iter_mut().for_each(|entry| *entry *= length);
-            self.direction = direction;
-            let mut settled = true;
-            for i in 0..self.held.len() {
-                if self.is_blocked(i, self.direction[i]) {
-                    (self.held[i], settled) = (true, false);
-                }
-            }
-            if settled {
-                return first;
-            }
-        }
-    }
-
-    /// Factorises for the coordinates now free, unless that has lately cost more than the steps.
-    fn match_factor(&mut self) {
-        let Some(curvature) = &self.curvature else {
-            return;
-        };
-        let affordable = self.fresh || self.factor_cost() <= 8.0 + self.steps_since_factor as f64;
-        let hint = match &curvature.factor {
-            Some(factor) if factor.held == self.held || !affordable => return,
-            Some(factor) => factor.shift,
-            None => 0.0,
-        };
-        let mut factor = Factor::new(&curvature.hessian, &self.held, &self.floors(), hint);
-        if factor.shift < hint {
-            factor.damp(&curvature.hessian, hint);
-        }
-        self.curvature = Some(Curvature {
-            hessian: Arc::clone(&curvature.hessian),
-            factor: Some(Arc::new(factor)),
-        });
-        self.steps_since_factor = 0;
-        self.cycle.spent += self.factor_cost();
     }
 }
 

@@ -9,7 +9,8 @@ use super::document::Document;
 use super::estimates::estimates_table;
 use super::folder::Folder;
 use super::outputs::OutputTable;
-use super::text::{count, fixed, significant};
+pub use super::text::percent;
+use super::text::{count, significant};
 use crate::estimate::{Estimate, Fit};
 use crate::study::bootstrap::{Row, Summary};
 use crate::study::tasks::Record;
@@ -100,12 +101,4 @@ pub fn summary(method: &str, fit: &Fit, summary: &Summary, all: bool) -> String 
         "{method} bootstrap: {replicates}, {} failed\n\n{table}",
         summary.failed
     )
-}
-
-pub fn percent(share: f64) -> String {
-    if share.is_finite() {
-        format!("{}%", fixed(100.0 * share, 1))
-    } else {
-        String::new()
-    }
 }

@@ -1,4 +1,8 @@
 //! Results as text, JSON and CSV, and the folder that they are saved in.
+//!
+//! Most files serve the command of their name. They share `document` (JSON), `csv`, `text`, `estimates`
+//! and `outputs` (tables of a model's cells), and save through `folder`. `saved`, `draws`, `journal`
+//! and `lock` read back what was saved.
 
 pub mod admb;
 pub mod bootstrap;

@@ -7,7 +7,8 @@ use super::csv::{Csv, Subscripts, dimensions};
 use super::document::Document;
 use super::folder::Folder;
 use super::text::{Style, Table, count, fixed, paragraphs, significant};
-use crate::sample::{Chain, Column, Posterior, Row, Summary};
+use crate::estimate::Output;
+use crate::sample::{Chain, Posterior, Row, Summary};
 
 pub const DRAWS_FILE: &str = "draws.csv";
 pub const QUANTILE_HEADERS: [&str; 7] = ["q2.5", "q5", "q25", "q50", "q75", "q95", "q97.5"];
@@ -39,7 +40,7 @@ pub fn document(posterior: &Posterior, summary: &Summary, status: &str) -> Docum
 
 pub fn add_tables(folder: &mut Folder, posterior: &Posterior, summary: &Summary) {
     folder.add("sample.csv", estimates(posterior, summary));
-    let labels: Vec<_> = posterior.columns.iter().map(Column::label).collect();
+    let labels: Vec<_> = posterior.columns.iter().map(Output::label).collect();
     folder.add(
         DRAWS_FILE,
         by_draw(posterior, &labels, |csv, chain, at| {
@@ -75,7 +76,7 @@ fn estimates(posterior: &Posterior, summary: &Summary) -> String {
         subscripts
             .positions(dimensions(&column.quantity.cells))
             .write(&mut csv, &row.index);
-        csv.text(row.kind)
+        csv.text(row.kind.keyword())
             .number(row.spread.mean)
             .number(row.spread.sd);
         let mixing = [
@@ -145,8 +146,8 @@ pub fn summary(posterior: &Posterior, summary: &Summary, interrupted: bool) -> S
 /// Everything if it fits, and otherwise single numbers before short arrays.
 fn main_rows(posterior: &Posterior, summary: &Summary) -> String {
     let all = posterior.columns.iter().zip(&summary.rows);
-    let varying: Vec<(&Column, &Row)> = all.filter(|(_, row)| !row.fixed).collect();
-    let size = |column: &Column| column.quantity.nodes.len();
+    let varying: Vec<(&Output, &Row)> = all.filter(|(_, row)| !row.fixed).collect();
+    let size = |column: &Output| column.quantity.nodes.len();
     let mut sizes: Vec<_> = varying.iter().map(|(column, _)| size(column)).collect();
     sizes.sort_unstable();
     let too_long = sizes

@@ -55,6 +55,15 @@ pub fn fixed(value: f64, decimals: usize) -> String {
     text
 }
 
+/// `12.5%`, or nothing if it is not finite.
+pub fn percent(share: f64) -> String {
+    if share.is_finite() {
+        format!("{}%", fixed(100.0 * share, 1))
+    } else {
+        String::new()
+    }
+}
+
 /// `1 row`, `12,000 rows`. Only for nouns that take an s.
 pub fn count(number: usize, noun: &str) -> String {
     let plural = if number == 1 { "" } else { "s" };

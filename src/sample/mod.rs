@@ -1,4 +1,8 @@
 //! Draws from a model's posterior by the no-U-turn sampler, and what follows from them.
+//!
+//! Each `chain` moves from a `start` over the `target` density, in the coordinates of a `metric` that
+//! it learns. The `summary` judges their `convergence`, `warnings` judges the model, and `goal` turns
+//! draws of a Ricker curve into escapement goals.
 
 mod chain;
 mod convergence;
@@ -15,14 +19,16 @@ use std::sync::atomic::AtomicBool;
 use rayon::prelude::*;
 use serde::Serialize;
 
+pub use crate::estimate::Output as Column;
 pub use chain::Chain;
 pub use summary::{Row, Summary};
 
 use crate::derive::Compiled;
 use crate::diagnostic::Diagnostic;
+use crate::estimate::Output;
 use crate::graph::Node;
 use crate::jit::Compiler;
-use crate::model::{Model, Quantity};
+use crate::model::Model;
 
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Settings {
@@ -45,48 +51,12 @@ impl Settings {
     }
 }
 
-/// One number that each draw holds: a cell of an unknown or of a report.
-#[derive(Clone, Copy)]
-pub struct Column<'m> {
-    pub quantity: &'m Quantity,
-    pub cell: usize,
-    pub kind: &'static str,
-}
-
-impl Column<'_> {
-    pub fn all(model: &Model) -> Vec<Column<'_>> {
-        let kind = |random| if random { "random" } else { "param" };
-        let unknowns = model
-            .unknowns
-            .iter()
-            .map(|each| (&each.quantity, kind(each.random)));
-        let reports = model.reports.iter().map(|each| (each, "report"));
-        let mut columns = Vec::new();
-        for (quantity, kind) in unknowns.chain(reports) {
-            columns.extend((0..quantity.nodes.len()).map(|cell| Column {
-                quantity,
-                cell,
-                kind,
-            }));
-        }
-        columns
-    }
-
-    pub fn label(&self) -> String {
-        crate::estimate::label(&self.quantity.name, &self.quantity.cells.index(self.cell))
-    }
-
-    fn node(&self) -> Node {
-        self.quantity.nodes[self.cell]
-    }
-}
-
 /// A model, lowered for sampling, with its compiled code.
 pub struct Sampler<'m> {
     model: &'m Model,
     /// The target, then each constraint.
     density: Compiled,
-    /// Each of [`Column::all`].
+    /// Each of [`Output::all`].
     outputs: Compiled,
     constraints: usize,
     /// The chains start scattered about this.
@@ -95,7 +65,8 @@ pub struct Sampler<'m> {
 
 pub struct Posterior<'m> {
     pub model: &'m Model,
-    pub columns: Vec<Column<'m>>,
+    /// What each draw holds.
+    pub columns: Vec<Output<'m>>,
     /// If sampling was stopped, these differ in length, and those with no draw are left out.
     pub chains: Vec<Chain>,
     pub settings: Settings,
@@ -115,7 +86,7 @@ impl<'m> Sampler<'m> {
             .chain(constraints)
             .copied()
             .collect();
-        let outputs: Vec<Node> = Column::all(model).iter().map(Column::node).collect();
+        let outputs: Vec<Node> = Output::all(model).map(|output| output.node()).collect();
         let mut sampler = Self {
             model,
             density: compile(&density),
@@ -134,7 +105,7 @@ impl<'m> Sampler<'m> {
         tick: &(dyn Fn() + Sync),
         stop: &AtomicBool,
     ) -> Result<Posterior<'m>, Diagnostic> {
-        let columns = Column::all(self.model);
+        let columns: Vec<_> = Output::all(self.model).collect();
         let numbers = (1..settings.chains + 1).into_par_iter().with_max_len(1);
         let run = |number| Chain::run(self, columns.len(), &settings, number, tick, stop);
         let chains: Vec<_> = numbers.map(run).collect();

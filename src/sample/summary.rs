@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::convergence::{Convergence, Diagnostician};
 use super::{Posterior, warnings};
 use crate::diagnostic::Diagnostic;
-use crate::estimate::list;
+use crate::estimate::{Kind, list};
 use crate::math::Spread;
 use crate::model::Member;
 
@@ -23,7 +23,7 @@ const MOST_IMPLICATED: usize = 4;
 pub struct Row {
     pub name: String,
     pub index: Vec<Member>,
-    pub kind: &'static str,
+    pub kind: Kind,
     #[serde(flatten)]
     pub spread: Spread,
     #[serde(flatten)]
@@ -120,7 +120,7 @@ impl Summary {
                 (1.5 * least / -fewest * posterior.settings.draws as f64 / 500.0).ceil() * 500.0;
             self.note(problem.help(format!("try `--draws {enough}`")), true);
         }
-        let is_sampled = |row: &&Row| row.kind != "report" && !row.fixed;
+        let is_sampled = |row: &&Row| row.kind != Kind::Report && !row.fixed;
         if self
             .rows
             .iter()
@@ -166,7 +166,7 @@ impl Summary {
 
     fn implicate(&mut self, posterior: &Posterior, iterations: usize) -> Diagnostic {
         let strength = |row: &Row| {
-            if row.kind == "report" || row.fixed {
+            if row.kind == Kind::Report || row.fixed {
                 0.0
             } else {
                 row.divergence_rank.abs()
@@ -213,7 +213,7 @@ impl Row {
         draws.retain(|draw| !draw.is_nan());
         let spread = Spread::of_sorted(&draws);
         // A total of shares, say, varies only by rounding, and that need not mix.
-        if column.kind == "report" && spread.sd <= 1e-14 * spread.mean.abs() {
+        if column.kind == Kind::Report && spread.sd <= 1e-14 * spread.mean.abs() {
             convergence = Convergence::UNKNOWN;
         }
         let places = posterior

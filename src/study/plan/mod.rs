@@ -1,9 +1,15 @@
 //! A study file as a numbered list of tasks, and their records as tidy tables.
+//!
+//! The `file`, with its `values` and `grid`, spells out `cases`. They are run as one of three kinds of
+//! study: `scenarios`, a `simulation` test or a model `selection`.
 
+mod cases;
 mod file;
+mod grid;
 mod scenarios;
 mod selection;
 mod simulation;
+mod values;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -17,7 +23,8 @@ use crate::estimate::{Engine, Output};
 use crate::lower::Options;
 use crate::model::{Member, Model};
 use crate::spec::Spec;
-use file::{Choice, StudyFile};
+use cases::Choice;
+use file::StudyFile;
 
 /// Tasks that can be run in any order and anywhere, and summarised from their records.
 pub trait Study: Tasks {

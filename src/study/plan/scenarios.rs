@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use serde_json::json;
 
-use super::file::{Case, StudyFile};
+use super::cases::Case;
+use super::file::StudyFile;
 use super::{Cell, Context, Findings, Study, Tidy, followed, plain};
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::estimate::{self, Fit, Start, Status, list};

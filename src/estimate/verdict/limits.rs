@@ -1,0 +1,99 @@
+//! The bounds and constraints that hold the estimates back.
+
+use super::Judge;
+use crate::diagnostic::Diagnostic;
+use crate::estimate::optimum::VANISHED;
+use crate::estimate::{Status, list, rounded};
+use crate::minimise::Rest;
+use crate::model::Shape;
+
+impl Judge<'_> {
+    pub(super) fn bounds(&mut self) {
+        let (mut resting, mut runaways) = (Vec::new(), Vec::new());
+        let cells = self
+            .model
+            .unknowns
+            .iter()
+            .flat_map(|unknown| unknown.cells.iter().map(move |cell| (unknown, cell)));
+        for (at, (unknown, cell)) in cells.enumerate().filter(|(_, (_, cell))| !cell.fixed) {
+            let value = self.estimates[at].value;
+            let meets = |bound: f64| {
+                bound.is_finite() && (value - bound).abs() <= 1e-8 * bound.abs().max(1e-3)
+            };
+            let (side, bound) = match cell.coordinate.map(|(i, _)| self.minimum.rests[i]) {
+                Some(Rest::Lower | Rest::Falling) => ("lower", cell.lower.value),
+                Some(Rest::Upper | Rest::Rising) => ("upper", cell.upper.value),
+                None if meets(cell.lower.value) => ("lower", cell.lower.value),
+                None if meets(cell.upper.value) => ("upper", cell.upper.value),
+                None if unknown.shape == Shape::Simplex && value < VANISHED && !unknown.random => {
+                    ("lower", 0.0)
+                }
+                _ => continue,
+            };
+            self.estimates[at].at_bound = true;
+            let name = self.outputs[at].name();
+            if bound.is_finite() {
+                resting.push((at, format!("`{name}` ({side}, {})", rounded(bound))));
+            } else {
+                runaways.push((at, format!("`{name}` goes to {bound}")));
+            }
+        }
+        if !runaways.is_empty() {
+            let (outputs, described): (Vec<usize>, Vec<String>) = runaways.into_iter().unzip();
+            let message = format!(
+                "there is no finite estimate: the objective levels off as {}",
+                list(described)
+            );
+            let advice = "the value shown is only where the search stopped; add a bound or a prior, or use the limiting model";
+            self.raise(
+                Status::Singular,
+                self.about("no_finite_estimate", message, &outputs)
+                    .help(advice),
+            );
+        }
+        if !resting.is_empty() {
+            let (outputs, described): (Vec<usize>, Vec<String>) = resting.into_iter().unzip();
+            let message = format!("resting on a bound: {}", list(described));
+            let advice = "the other standard errors treat such a value as known; check that the bound is one you mean";
+            self.note(self.about("at_bound", message, &outputs).help(advice));
+        }
+    }
+
+    pub(super) fn constraints(&mut self) {
+        let mut multipliers = self.minimum.multipliers.iter();
+        for constraint in &self.model.constraints {
+            let quantity = &constraint.quantity;
+            let pushes = multipliers.by_ref().take(quantity.nodes.len()).enumerate();
+            let active: Vec<usize> = pushes
+                .filter(|(_, push)| **push != 0.0)
+                .map(|(cell, _)| cell)
+                .collect();
+            let is_bound = self
+                .model
+                .unknowns
+                .iter()
+                .any(|unknown| unknown.quantity.name == quantity.name);
+            if active.is_empty()
+                || constraint.equality
+                || is_bound
+                || !self.minimum.outcome.is_minimum()
+            {
+                continue;
+            }
+            let names = list(
+                active
+                    .iter()
+                    .map(|&cell| format!("`{}`", quantity.cell_name(cell))),
+            );
+            let warning = Diagnostic::warning(
+                "active_constraint",
+                format!("the estimates are held by the constraint {names}"),
+            );
+            self.note(
+                warning
+                    .at(&quantity.span, "")
+                    .help("standard errors treat it as an equality"),
+            );
+        }
+    }
+}
