@@ -132,7 +132,8 @@ impl Page {
 
     /// Whether the tokens fit on the current line, with a column to spare for a comma or a bracket.
     fn fits(&self, tokens: &[Token]) -> bool {
-        let start = self.pending.unwrap_or(self.column + 1);
+        let spaced = tokens.first().is_some_and(|token| token.first().spaced);
+        let start = self.pending.unwrap_or(self.column + usize::from(spaced));
         width(tokens, (WIDTH - 1).saturating_sub(start)).is_some()
     }
 
@@ -169,24 +170,66 @@ impl Page {
                 "=" | "+=" | "-=" | "*=" | "/=" | ":=" | ":"
             )
         };
+        if self.fits(tokens) {
+            return self.flat(tokens, indent);
+        }
         let reads_file = tokens.iter().any(|token| token.is("{"));
-        let Some(at) = tokens
-            .iter()
-            .position(divides)
-            .filter(|_| !self.fits(tokens) && !reads_file)
-        else {
-            return self.walk(tokens, indent);
+        let Some(at) = tokens.iter().position(divides).filter(|_| !reads_file) else {
+            self.clauses(tokens, indent, indent + INDENT, Self::walk);
+            return;
         };
         let (head, body) = tokens.split_at(at + 1);
-        self.walk(head, indent);
+        let head_broke = self.clauses(head, indent, indent + INDENT, Self::walk);
+        if head_broke && self.fits(body) {
+            return self.flat(body, indent + INDENT);
+        }
         // A long list or call opens on the line of its name.
         let opens_here = matches!(body, [Token::Group(_)] | [Token::Word(_), Token::Group(_)])
             && width(body, WIDTH - 1 - (indent + INDENT).min(WIDTH - 1)).is_none();
         if opens_here {
             return self.walk(body, indent);
         }
-        self.pending = Some(indent + INDENT);
-        self.expression(body, indent + INDENT);
+        let inner = indent + INDENT;
+        self.pending = Some(inner);
+        self.clauses(body, inner, inner, Self::formula);
+    }
+
+    /// Writes what precedes the clauses with `lead`. A clause that does not fit then starts a line
+    /// at `hanging`, so that it is not cut in the middle. Returns whether any did.
+    fn clauses(
+        &mut self,
+        tokens: &[Token],
+        indent: usize,
+        hanging: usize,
+        lead: fn(&mut Self, &[Token], usize),
+    ) -> bool {
+        let pieces = split(tokens, |token| token.first().starts_clause);
+        let Some((first, clauses)) = pieces.split_first() else {
+            return false;
+        };
+        lead(self, first, indent);
+        let mut broke = false;
+        for clause in clauses {
+            if !self.fits(clause) {
+                (self.pending, broke) = (Some(hanging), true);
+            }
+            self.flat(&clause[..1], hanging);
+            self.expression(&clause[1..], hanging);
+        }
+        broke
+    }
+
+    /// An expression, or two sides of a `~`, of which the distribution is the one to open up.
+    fn formula(&mut self, tokens: &[Token], indent: usize) {
+        let sides = split(tokens, |token| token.is("~"));
+        let [left, right] = sides[..] else {
+            return self.expression(tokens, indent);
+        };
+        self.expression(left, indent);
+        if !self.fits(&right[..right.len() - 1]) {
+            self.pending = Some(indent);
+        }
+        self.walk(right, indent);
     }
 
     /// Breaks before the weakest operators, if it must.

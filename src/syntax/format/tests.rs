@@ -25,6 +25,17 @@ fn the_layout_of_each_construct() {
 }
 
 #[test]
+fn a_long_line_breaks_between_its_parts_and_not_within_them() {
+    insta::assert_snapshot!(format(
+        "let ricker[b in brood where b >= first(year)] = log(escapement[b]) + lnalpha - beta * escapement[b]
+         param brood_return[b in brood where b > first(brood) + 1] in [if b == last(brood) then 40_000 else 10_000, inf) = 70_000
+         observe aerial[y in year]: index[y] ~ least_squares(fitted = gamma * escapement[y], scale = \"sqrt\") weight aerial_weight * 100 * exp(-quality[y])
+         observe dipnet[y in year]: sonar[y] * share[y] ~ lognormal(median = q_dipnet[regime_of(y)] * inriver_run[y], sdlog = sigma_index[\"dipnet\"]) weight 2
+         prior first_residual ~ normal(mean = 0, sd = sigma_white_noise / sqrt(1 - phi^2)) truncated (-3 * sigma_white_noise, 3)"
+    ));
+}
+
+#[test]
 fn a_comment_on_the_last_line_is_kept() {
     assert_eq!(format("param a=1#note"), "param a = 1 #note\n");
 }

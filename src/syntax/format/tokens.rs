@@ -14,6 +14,8 @@ pub struct Word<'a> {
     /// On one line, a space comes before it.
     pub spaced: bool,
     pub starts_statement: bool,
+    /// It opens the bounds, phase, weight or truncation of a declaration.
+    pub starts_clause: bool,
     pub is_infix: bool,
 }
 
@@ -47,6 +49,7 @@ impl<'a> Token<'a> {
 #[derive(Default)]
 struct Roles {
     statements: FxHashSet<usize>,
+    clauses: FxHashSet<usize>,
     blocks: FxHashSet<usize>,
     prefixes: FxHashSet<usize>,
     infixes: FxHashSet<usize>,
@@ -67,6 +70,9 @@ impl Roles {
                 Rule::block => {
                     roles.blocks.insert(at);
                     roles.statements.extend(inner.map(start));
+                }
+                Rule::bounds | Rule::phase | Rule::weight | Rule::truncation => {
+                    roles.clauses.insert(at);
                 }
                 Rule::prefix => _ = roles.prefixes.insert(at),
                 Rule::infix => _ = roles.infixes.insert(at),
@@ -147,8 +153,6 @@ fn words<'a>(text: &'a str, roles: &Roles) -> Vec<(usize, Word<'a>)> {
                 let attached = matches!(piece, "," | ")" | "]" | "?" | "(" | "[" | ":")
                     && !roles.apart.contains(&at);
                 let spaced = !(follows_closely || attached || clings(at, piece));
-                let (starts_statement, is_infix) =
-                    (roles.statements.contains(&at), roles.infixes.contains(&at));
                 words.push((
                     at,
                     Word {
@@ -156,8 +160,9 @@ fn words<'a>(text: &'a str, roles: &Roles) -> Vec<(usize, Word<'a>)> {
                         above: std::mem::take(&mut above),
                         after: None,
                         spaced,
-                        starts_statement,
-                        is_infix,
+                        starts_statement: roles.statements.contains(&at),
+                        starts_clause: roles.clauses.contains(&at),
+                        is_infix: roles.infixes.contains(&at),
                     },
                 ));
             }
