@@ -129,6 +129,21 @@ fn a_sampled_model_with_priors_is_reported_from_its_posterior() {
 }
 
 #[test]
+fn least_squares_errors_are_those_of_a_regression_or_of_the_bootstrap() {
+    let spec = "dim i = 1..5\ndata y[i] = [10, 20, 30, 40, 100]\nparam level = 0\n\
+                observe counts[k in i]: y[k] ~ least_squares(fitted = level) weight 7";
+    let project = Project::new().with("salmon.redd", spec);
+    let shows = |error: f64| {
+        project.run("report salmon.redd").exits(0);
+        page(&project).contains(&format!("40.00</td><td class=\"n\">{error:.1}</td>"))
+    };
+    // The standard error of a mean: the squares about it sum to 5,000.
+    assert!(shows((5000.0_f64 / 4.0 / 5.0).sqrt()));
+    let bootstrap = project.json("bootstrap salmon.redd");
+    assert!(shows(bootstrap["estimates"][0]["sd"].as_f64().unwrap()));
+}
+
+#[test]
 fn text_stays_text_and_an_untrusted_fit_says_so() {
     let hostile = "</svg><script>a&b</script>/../";
     let spec = format!(

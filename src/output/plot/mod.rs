@@ -3,7 +3,7 @@
 mod marks;
 mod scale;
 
-pub use marks::Mark;
+pub use marks::{Mark, Point};
 pub use scale::Scale;
 
 use super::markup::Escaped;
@@ -53,6 +53,12 @@ impl Plot {
     pub fn named(mut self, name: impl Into<String>) -> Self {
         self.legend.push((name.into(), self.layers.len() - 1));
         self
+    }
+
+    /// Whether anything lies beyond the limits of an axis, and so is drawn at the edge.
+    pub fn overflows(&self) -> bool {
+        let mut points = self.layers.iter().flat_map(|(mark, _)| mark.extent());
+        points.any(|(x, y)| self.x.excludes(x) || self.y.excludes(y))
     }
 
     /// Sized so that `across` of them fill the width of a page.

@@ -57,6 +57,10 @@ impl Scale {
         self
     }
 
+    pub(super) fn excludes(&self, value: f64) -> bool {
+        value < self.limits.0 || value > self.limits.1
+    }
+
     pub(super) fn categories(&self) -> usize {
         match &self.kind {
             Kind::Labels(labels) => labels.len(),

@@ -2,10 +2,12 @@
 
 use std::path::Path;
 
+use serde::de::DeserializeOwned;
+
 use super::basis::cell_name;
 use crate::diagnostic::Diagnostic;
 use crate::output::document::Provenance;
-use crate::output::saved::Saved;
+use crate::output::saved::{Saved, unreadable};
 
 const COMMANDS: [&str; 6] = ["sample", "goal", "retro", "jitter", "bootstrap", "profile"];
 
@@ -88,4 +90,11 @@ pub fn read_current(path: &Path, command: &str, now: &Provenance) -> Result<Save
             None => "it was made with other values for --set or --fix".to_owned(),
         },
     )
+}
+
+/// The rows of a CSV file beside a saved result.
+pub fn table<T: DeserializeOwned>(saved: &Saved, file: &str) -> Result<Vec<T>, Diagnostic> {
+    let path = saved.path.with_file_name(file);
+    let read = csv::Reader::from_path(&path).and_then(|mut reader| reader.deserialize().collect());
+    read.map_err(|error| unreadable(&path, error))
 }

@@ -1,13 +1,14 @@
 //! The section on escapement goals: the spawner-recruit curve, yield, and the profiles.
 
+use std::collections::BTreeMap;
+
 use serde_json::Value;
 
 use super::basis::{Basis, cell_name, number, rows};
-use super::page::Page;
-use super::quantities::figure;
+use super::page::{Page, figure};
 use crate::model::Quantity;
 use crate::output::goal::{POINT_HEADERS, RANGE_HEADERS, range_ends};
-use crate::output::plot::{BLUE, COLOURS, GREY, INK, Mark, Plot, Scale};
+use crate::output::plot::{BLUE, COLOURS, GREY, INK, Mark, Plot, Point, Scale};
 use crate::output::saved::Saved;
 use crate::output::text::{count, fixed};
 use crate::sample::goal::LEVELS;
@@ -55,7 +56,12 @@ pub fn add(page: &mut Page, basis: &Basis, goal: &Saved) {
         let figures = ["0.5", "0.05", "0.95"].map(|at| figure(number(&row["quantiles"][at]), 4));
         [cell_name(row)].into_iter().chain(figures).collect()
     };
-    page.table(&POINT_HEADERS, rows(&json["estimates"]).iter().map(point));
+    let points = rows(&json["estimates"]);
+    page.table(&POINT_HEADERS, points.iter().map(point));
+    let is_shared = |report: &Quantity| points.iter().any(|row| row["name"] == report.name);
+    if basis.model.reports.iter().any(is_shared) {
+        page.remark("The spec's own reports of these names differ from these if they are defined another way.");
+    }
 
     let (customary, proposed) = (rows(&json["s_msy_range"]), rows(&json["proposed_range"]));
     let ends = range_ends("S_MSY", customary, proposed);
@@ -119,10 +125,14 @@ fn add_curves(
             ["0.5", "0.05", "0.95"].map(|at| number(&row["expected_yield"]["quantiles"][at]));
         (number(&row["escapement"]), median, lower, upper)
     };
+    let broods = broods(basis);
+    let points = broods.as_ref().map_or(&[][..], |broods| &broods.0);
     let mut yields: Vec<_> = profile.iter().map(spread).collect();
-    // Far past replacement there is nothing to see but the posterior's tail.
-    if let Some(last) = yields.iter().rposition(|each| each.1 > 0.0) {
-        yields.truncate(2 + last * 5 / 4);
+    // Far past replacement and the data there is nothing to see but the posterior's tail.
+    let replaced = yields.iter().rfind(|each| each.1 > 0.0);
+    if let Some(end) = replaced.map(|each| 1.25 * each.0) {
+        let end = points.iter().map(|point| point.0).fold(end, f64::max);
+        yields.truncate(1 + yields.partition_point(|each| each.0 < end));
     }
     // Recruits are the yield and the spawners that replace themselves.
     let curve = |title: &str, y: Scale, replaced: f64| {
@@ -156,28 +166,30 @@ fn add_curves(
     let mut caption = format!(
         "Median and 90% interval. The sloping dashed line is replacement, and the upright ones mark {range_name}."
     );
-    if let Some((spawners, recruits)) = series(basis, &SPAWNERS).zip(series(basis, &RECRUITS)) {
-        let cells = |quantity: &Quantity| -> Vec<(i64, f64)> {
-            let nodes = quantity.nodes.iter().enumerate();
-            nodes
-                .map(|(cell, node)| (quantity.cells.keys(cell)[0], basis.values[node.index()]))
-                .collect()
-        };
-        let returned: rustc_hash::FxHashMap<_, _> = cells(recruits).into_iter().collect();
-        let pairs = cells(spawners)
-            .into_iter()
-            .filter_map(|(year, fish)| Some((fish, *returned.get(&year)?)));
-        recruitment = recruitment.with(Mark::Points(pairs.collect()), INK);
-        caption += &format!(
-            " Points pair {} and {} of the same year.",
-            spawners.name, recruits.name
-        );
+    if let Some((points, [spawners, recruits])) = broods {
+        recruitment = recruitment.with(Mark::Points(points), INK);
+        caption += &format!(" Points pair `{spawners}` and `{recruits}` of the same year.");
     }
     let plots = [
         recruitment,
         curve("Expected yield", Scale::number("yield"), 0.0),
     ];
     page.figure("goal", &plots, 2, &caption);
+}
+
+/// The spawners and the recruits of each brood, and the names of those arrays.
+fn broods(basis: &Basis) -> Option<(Vec<Point>, [&str; 2])> {
+    let (spawners, recruits) = (series(basis, &SPAWNERS)?, series(basis, &RECRUITS)?);
+    let by_year = |quantity: &Quantity| -> BTreeMap<i64, f64> {
+        let nodes = quantity.nodes.iter().enumerate();
+        nodes
+            .map(|(cell, node)| (quantity.cells.keys(cell)[0], basis.values[node.index()]))
+            .collect()
+    };
+    let returned = by_year(recruits);
+    let pair = |(year, fish)| Some((fish, *returned.get(&year)?));
+    let points = by_year(spawners).into_iter().filter_map(pair);
+    Some((points.collect(), [&spawners.name, &recruits.name]))
 }
 
 /// The first of these names that is an array over one dimension of numbers.

@@ -2,7 +2,7 @@
 
 use crate::output::markup::Escaped;
 use crate::output::plot::Plot;
-use crate::output::text::count;
+use crate::output::text::{count, significant};
 
 /// These keep the page of a very large model quick to open.
 const MOST_PLOT_BYTES: usize = 2_500_000;
@@ -156,7 +156,9 @@ impl Page {
             self.plots.extend(file.map(|file| (file, svg)));
         }
         self.body += "</div>";
-        self.element("figcaption", "", caption);
+        if !caption.is_empty() {
+            self.body += &format!("<figcaption>{}</figcaption>", with_code(caption));
+        }
         self.body += "</figure>\n";
     }
 
@@ -181,9 +183,11 @@ impl Page {
 
 /// Messages put names between backticks.
 fn with_code(text: &str) -> String {
-    let paired = text.matches('`').count().is_multiple_of(2);
+    if !text.matches('`').count().is_multiple_of(2) {
+        return Escaped(text).to_string();
+    }
     let part = |(at, part): (usize, &str)| match at % 2 {
-        1 if paired => format!("<code>{}</code>", Escaped(part)),
+        1 => format!("<code>{}</code>", Escaped(part)),
         _ => Escaped(part).to_string(),
     };
     text.split('`').enumerate().map(part).collect()
@@ -210,5 +214,14 @@ pub fn of_total(shown: usize, total: usize) -> String {
     match shown < total {
         true => format!(" The first {shown} of {total} are shown."),
         false => String::new(),
+    }
+}
+
+/// Blank for NaN.
+pub fn figure(value: f64, digits: usize) -> String {
+    if value.is_nan() {
+        String::new()
+    } else {
+        significant(value, digits)
     }
 }

@@ -19,6 +19,7 @@ const MOST_COMPOSITIONS: usize = 6;
 const LONGEST_ORDERED: usize = 120;
 const MOST_BUBBLE_COLUMNS: usize = 100;
 const MOST_BUBBLE_ROWS: usize = 60;
+const NEGLIGIBLE: f64 = 1e-9;
 const RESIDUAL: &str = "standardised residual";
 
 pub fn add(page: &mut Page, basis: &Basis) {
@@ -56,7 +57,8 @@ pub fn add(page: &mut Page, basis: &Basis) {
             ]
         });
     let mut rows: Vec<_> = rows.collect();
-    rows.sort_by_key(|row| row[1] != "observe");
+    let kinds = ["observe", "process", "prior", "penalty"];
+    rows.sort_by_key(|row| kinds.iter().position(|kind| *kind == row[1]));
     page.table(&headers, rows);
     page.remark(match &basis.fit {
         _ if basis.residuals.is_empty() => {
@@ -68,6 +70,12 @@ pub fn add(page: &mut Page, basis: &Basis) {
              lognormal is logs. A runs test below 0.05 means that residuals of one sign come in streaks."
         }
     });
+    if basis.model.has_random_effects() && !basis.residuals.is_empty() {
+        page.remark(
+            "Residuals are taken with the random effects at their estimates. Those follow the data, so \
+             the residuals are smaller than the distribution alone would make them.",
+        );
+    }
     for residuals in basis.residuals.chunk_by(|a, b| a.term == b.term) {
         let term = &basis.model.terms[residuals[0].term as usize];
         page.heading(&term.name);
@@ -129,7 +137,12 @@ impl TermPlots<'_> {
             let fitted = series.points(|cell| self.residuals[cell].fitted);
             let positive = observed.iter().all(|point| point.1 >= 0.0);
             let amount = positive && self.term.family != Some(Family::Normal);
-            let y = Scale::number("observed and fitted").including(amount.then_some(0.0));
+            // Rounding error about a row of zeros must not fill the plot.
+            let nil = fitted.iter().all(|point| point.1.abs() < NEGLIGIBLE)
+                && observed.iter().all(|point| point.1 == 0.0);
+            let y = Scale::number("observed and fitted")
+                .including(amount.then_some(0.0))
+                .including(nil.then_some(1.0));
             Plot::new(series.title(name), split.scale(), y)
                 .with(Mark::Line(broken_at_gaps(fitted, split.along)), BLUE)
                 .with(Mark::Points(observed), INK)
@@ -157,6 +170,7 @@ impl TermPlots<'_> {
                 .map(move |(x, residual)| (x, row as f64, residual))
         });
         add_bubbles(page, name, [scale(split.along), labels], cells.collect());
+        page.remark(of_total(rows.len(), split.series.len()).trim());
         page.figure(
             "fit",
             &[self.against_fitted(), self.quantiles()],
