@@ -29,7 +29,12 @@ pub fn read(name: String, bytes: &[u8], options: &TableOptions) -> Result<Grid, 
         }
     };
     let mut grid = Grid::new(name, origin, text.len());
-    grid.notes.extend(decoded.note);
+    if decoded.assumed {
+        let note = "not UTF-8, so read as Windows-1252; `encoding` names another";
+        grid.notes.push(note.into());
+        let fix = "save it as UTF-8, or name its `encoding` after the file name";
+        grid.warning = encoding::doubt(&grid.name, text, fix);
+    }
     // No error, so that a CSV file can stand in for a workbook in a scenario or a simulation.
     if options.sheet.is_some() {
         grid.notes

@@ -4,12 +4,13 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::grid::shorten;
 use crate::diagnostic::Diagnostic;
 
 pub struct Decoded<'a> {
     pub text: Cow<'a, str>,
-    /// Set when the encoding had to be assumed.
-    pub note: Option<String>,
+    /// The file is not UTF-8 and does not say what it is.
+    pub assumed: bool,
 }
 
 /// Honours a byte-order mark, then the encoding named, then tries UTF-8 before Windows-1252.
@@ -24,12 +25,12 @@ pub fn decode<'a>(
         None => (named.or_else(|| unmarked_utf16(bytes)), bytes),
     };
     let encoding = known.unwrap_or(UTF_8);
-    let mut note = None;
+    let mut assumed = false;
     let text = match encoding.decode_without_bom_handling_and_without_replacement(bytes) {
         Some(text) => text,
         None if known.is_none() => {
-            note = Some("not UTF-8, so read as Windows-1252; `encoding` names another".to_owned());
-            WINDOWS_1252.decode_without_bom_handling(bytes).0
+            assumed = true;
+            as_windows_1252(bytes)
         }
         None => {
             let lossy = encoding.decode_without_bom_handling(bytes).0;
@@ -48,8 +49,55 @@ pub fn decode<'a>(
     }
     Ok(Decoded {
         text: with_line_feeds(text),
-        note,
+        assumed,
     })
+}
+
+/// A UTF-8 file into which a few older bytes were pasted keeps the characters that it had.
+fn as_windows_1252(bytes: &[u8]) -> Cow<'_, str> {
+    let older = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let chunks = || bytes.utf8_chunks();
+    let strays: usize = chunks().map(|chunk| chunk.invalid().len()).sum();
+    let characters = chunks().flat_map(|chunk| chunk.valid().chars());
+    if characters.filter(|each| !each.is_ascii()).count() < strays {
+        return older(bytes);
+    }
+    let parts = chunks().flat_map(|chunk| [chunk.valid().into(), older(chunk.invalid())]);
+    parts.collect::<String>().into()
+}
+
+/// A warning if a word outside the comments reads as another code page's would. None can be told
+/// from Windows-1252 with certainty, but the user can tell at a glance.
+pub fn doubt(name: &str, text: &str, fix: &str) -> Option<Diagnostic> {
+    let (line, word) = text.lines().enumerate().find_map(|(at, line)| {
+        let code = line.split('#').next()?.split("//").next()?;
+        let mut words = code.split([' ', '\t', ',', ';', '"']);
+        Some((at + 1, shorten(words.find(|word| looks_garbled(word))?)))
+    })?;
+    let message =
+        format!("{name} is not UTF-8; read as Windows-1252, its line {line} has `{word}`");
+    let help = format!("if that is not what you wrote, {fix}");
+    Some(Diagnostic::warning("assumed_encoding", message).help(help))
+}
+
+/// Western words have few accents in a row, and no symbols or accented capitals within them.
+fn looks_garbled(word: &str) -> bool {
+    if word.is_ascii() {
+        return false;
+    }
+    let characters: Vec<char> = word.chars().collect();
+    let is_symbol = |each: char| !each.is_ascii() && !each.is_alphabetic();
+    let is_usual = |each: char| "’–—·°×\u{a0}".contains(each);
+    let odd_pair =
+        |pair: &[char]| pair[0].is_lowercase() && pair[1].is_uppercase() && !pair[1].is_ascii();
+    let odd_triple = |triple: &[char]| {
+        let within = triple[0].is_alphabetic() && triple[2].is_alphabetic();
+        triple.iter().all(|each| !each.is_ascii())
+            || (within && is_symbol(triple[1]) && !is_usual(triple[1]))
+    };
+    characters.iter().any(|each| each.is_control())
+        || characters.windows(2).any(odd_pair)
+        || characters.windows(3).any(odd_triple)
 }
 
 fn by_name(label: &str) -> Result<&'static Encoding, Diagnostic> {

@@ -25,6 +25,7 @@ pub struct Files {
     overlay: Mutex<FxHashMap<PathBuf, Arc<Vec<u8>>>>,
     read: Mutex<BTreeMap<PathBuf, Result<Arc<File>, Diagnostic>>>,
     stamps: Mutex<Vec<(PathBuf, Stamp)>>,
+    warnings: Mutex<BTreeMap<PathBuf, Diagnostic>>,
 }
 
 /// When a file was last saved, and its size. `None` if there is no such file.
@@ -62,8 +63,14 @@ impl Files {
         let file = self.file(&path, LARGEST_TEXT)?;
         let decode = || {
             let name = path.display().to_string();
-            let text = encoding::decode(&name, &file.bytes, None)?.text;
-            Ok(Source::new(name, text))
+            let decoded = encoding::decode(&name, &file.bytes, None)?;
+            if decoded.assumed {
+                self.warn(
+                    &path,
+                    encoding::doubt(&name, &decoded.text, "save it as UTF-8"),
+                );
+            }
+            Ok(Source::new(name, decoded.text))
         };
         file.source.get_or_init(decode).clone()
     }
@@ -77,14 +84,24 @@ impl Files {
             return Ok(Arc::clone(table));
         }
         let name = path.display().to_string();
-        let grid = if workbook::is_workbook(&file.bytes) {
+        let mut grid = if workbook::is_workbook(&file.bytes) {
             workbook::read(name, &file.bytes, options)?
         } else {
             delimited::read(name, &file.bytes, options)?
         };
+        self.warn(&path, grid.warning.take());
         let table = Arc::new(Table::new(grid, options)?);
         tables.insert(options.clone(), Arc::clone(&table));
         Ok(table)
+    }
+
+    /// What was doubtful in the files read so far, at most once for each.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        lock(&self.warnings).values().cloned().collect()
+    }
+
+    fn warn(&self, path: &Path, warning: Option<Diagnostic>) {
+        lock(&self.warnings).extend(warning.map(|warning| (path.to_owned(), warning)));
     }
 
     /// The SHA-256 of each file read so far, in order of path. Text is hashed as UTF-8 with LF

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::number::looks_numeric;
+use crate::diagnostic::Diagnostic;
 
 /// How the cells were separated, which bears on what a comma or a point in a number means.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +23,7 @@ pub struct Grid {
     pub name: String,
     pub origin: Origin,
     pub notes: Vec<String>,
+    pub warning: Option<Diagnostic>,
     /// How many rows open with a quoted cell, as R's row names do.
     pub quoted_rows: usize,
     text: String,
@@ -40,6 +42,7 @@ impl Grid {
             name,
             origin,
             notes: Vec::new(),
+            warning: None,
             quoted_rows: 0,
             text: String::with_capacity(bytes),
             cell_edges: vec![0],

@@ -89,6 +89,34 @@ fn every_encoding_gives_one_text_and_one_hash() {
 }
 
 #[test]
+fn another_code_page_is_a_warning_and_a_stray_byte_spoils_nothing() {
+    let read = |bytes: &[u8]| {
+        let files = Files::default().with("study.toml", bytes);
+        let text = files.text(Path::new("study.toml")).unwrap().text.clone();
+        (text, files.warnings())
+    };
+    let western = "name = \"Río Añejo, São João’s – 12°C\"";
+    let (text, warnings) = read(&encoding_rs::WINDOWS_1252.encode(western).0);
+    assert_eq!((&*text, warnings.len()), (western, 0));
+    let (text, warnings) = read(&["Río Łódź ".as_bytes(), b"\x96"].concat());
+    assert_eq!((&*text, warnings.len()), ("Río Łódź –", 0));
+
+    let others = [
+        (encoding_rs::WINDOWS_1251, "Амур"),
+        (encoding_rs::WINDOWS_1250, "Wisła"),
+        (encoding_rs::SHIFT_JIS, "石狩川"),
+        (encoding_rs::MACINTOSH, "Umeå"),
+    ];
+    let warnings = others.map(|(encoding, name)| {
+        assert!(read(&encoding.encode(&format!("# {name}")).0).1.is_empty());
+        read(&encoding.encode(&format!("\nname = \"{name}\"")).0)
+            .1
+            .remove(0)
+    });
+    insta::assert_snapshot!(warnings[0]);
+}
+
+#[test]
 fn the_hash_is_sha256() {
     let files = Files::default().with("a", "abc");
     files.text(Path::new("a")).unwrap();
