@@ -119,6 +119,7 @@ fn a_sampled_model_with_priors_is_reported_from_its_posterior() {
         project.read("salmon/salmon.redd") + priors,
     );
     assert_eq!(project.json("report salmon/salmon.redd")["basis"], "fit");
+    assert!(page(&project).contains("has not been sampled"));
     let sample = project.json("sample salmon/salmon.redd");
     assert_eq!(
         project.json("report salmon/salmon.redd")["basis"],

@@ -6,10 +6,9 @@ use super::page::{Page, across, figure};
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Estimate, Kind};
 use crate::math::quantile;
-use crate::output::bootstrap::percent;
 use crate::output::plot::{BLUE, INK, Mark, Plot, Scale};
 use crate::output::saved::Saved;
-use crate::output::text::count;
+use crate::output::text::{count, percent};
 
 const MOST_HISTOGRAMS: usize = 9;
 const HISTOGRAM_BINS: usize = 30;

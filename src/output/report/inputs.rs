@@ -1,7 +1,10 @@
 //! The closing section: what was read, its hashes, and the spec itself.
 
+use std::path::Path;
+
 use super::basis::Basis;
 use super::page::Page;
+use crate::diagnostic::Source;
 use crate::output::check::notes;
 use crate::output::document::Provenance;
 use crate::output::text::{count, fixed};
@@ -23,13 +26,21 @@ pub fn add(page: &mut Page, spec: &Spec, provenance: &Provenance, basis: &Basis)
             each.rows_filtered + each.rows_outside,
             each.missing_cells,
         ];
-        [each.file.clone()]
+        let place = each.span.original();
+        let read_by = format!("{}, line {}", file_name(&place.source), place.position().0);
+        [each.file.clone(), read_by]
             .into_iter()
             .chain(counts.map(|n| fixed(n as f64, 0)))
             .collect()
     });
     page.table(
-        &["File", ">Rows used", ">Rows left out", ">Missing cells"],
+        &[
+            "File",
+            "Read by",
+            ">Rows used",
+            ">Rows left out",
+            ">Missing cells",
+        ],
         readings,
     );
     notes(&basis.model)
@@ -41,10 +52,7 @@ pub fn add(page: &mut Page, spec: &Spec, provenance: &Provenance, basis: &Basis)
         .map(|(file, hash)| vec![file.clone(), hash.clone()]);
     page.table(&["File", "SHA-256"], hashes);
     for source in &spec.sources {
-        let name = std::path::Path::new(&source.name)
-            .file_name()
-            .unwrap_or_default();
-        page.heading(&name.to_string_lossy());
+        page.heading(&file_name(source));
         let mut lines = source.text.lines();
         page.listing(
             &lines
@@ -57,4 +65,9 @@ pub fn add(page: &mut Page, spec: &Spec, provenance: &Provenance, basis: &Basis)
             page.remark(&format!("The file has {}.", count(more, "more line")));
         }
     }
+}
+
+fn file_name(source: &Source) -> String {
+    let name = Path::new(&source.name).file_name().unwrap_or_default();
+    name.to_string_lossy().into_owned()
 }

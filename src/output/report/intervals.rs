@@ -22,7 +22,7 @@ pub enum Method {
     Posterior(Spreads),
 }
 
-fn is_squares(term: &Term) -> bool {
+pub fn is_squares(term: &Term) -> bool {
     matches!(term.family, Some(Family::LeastSquares(_)))
 }
 

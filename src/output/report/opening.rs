@@ -8,6 +8,7 @@ use super::page::{Page, Tone};
 use super::posterior::sample_sizes;
 use crate::diagnostic::Diagnostic;
 use crate::estimate::Status;
+use crate::model::TermKind;
 use crate::output::check::Sizes;
 use crate::output::document::{Provenance, problem};
 use crate::output::estimates::objective;
@@ -105,6 +106,15 @@ pub fn add_verdict(page: &mut Page, basis: &Basis, saved: &Companions) -> String
         return "unconfirmed".into();
     }
     let (tone, lead, text) = match fit.status {
+        Status::Converged if basis.model.unknowns.is_empty() => {
+            page.callout(
+                Tone::Note,
+                "Evaluated.",
+                "There is nothing to estimate.",
+                &sizes,
+            );
+            return "converged".into();
+        }
         Status::Converged => (
             Tone::Good,
             "Converged.",
@@ -132,6 +142,20 @@ pub fn add_verdict(page: &mut Page, basis: &Basis, saved: &Companions) -> String
         text,
         &format!("{figures}; largest gradient {:.0e}.", fit.max_gradient),
     );
+    if basis
+        .model
+        .terms
+        .iter()
+        .any(|term| term.kind == TermKind::Prior)
+    {
+        page.callout(
+            Tone::Note,
+            "Note:",
+            "this spec has priors but has not been sampled, so these are the most probable values. \
+             They can lie far from the posterior's medians.",
+            "run `redd sample`, and report again",
+        );
+    }
     serde_json::json!(fit.status)
         .as_str()
         .unwrap_or_default()

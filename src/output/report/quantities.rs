@@ -3,7 +3,7 @@
 use super::basis::Basis;
 use super::intervals::{Array, Interval, Method, SHORT};
 use super::page::{Page, across, figure, of_total};
-use super::series::{Series, Split};
+use super::series::{Series, Split, band, line};
 use crate::estimate::Kind;
 use crate::model::Quantity;
 use crate::output::estimates::arrays;
@@ -21,6 +21,7 @@ pub fn add(page: &mut Page, basis: &Basis, method: &Method) {
         .map(|(quantity, cells)| Array::new(basis, quantity, cells, method))
         .collect();
     let headers = [&[""][..], &method.headers(), &["", ""]].concat();
+    let mut description = method.describe();
     let sections = [
         (Kind::Report, "Reported quantities"),
         (Kind::Param, "Parameters"),
@@ -33,7 +34,7 @@ pub fn add(page: &mut Page, basis: &Basis, method: &Method) {
             continue;
         }
         page.section(title);
-        page.remark(&method.describe());
+        page.remark(&std::mem::take(&mut description));
         page.table(&headers, short.iter().flat_map(|array| rows(array, true)));
         for array in long {
             let quantity = array.quantity;
@@ -113,8 +114,8 @@ pub fn add_plots(
         let measure = value_scale(&quantity.name, values.iter().map(|point| point.1));
         let Some(labels) = &split.along.labels else {
             return Plot::new(title, split.scale(), measure)
-                .with(Mark::Band(ranges.collect()), BLUE)
-                .with(Mark::Line(values), BLUE);
+                .with(band(&Vec::from_iter(ranges), split.along), BLUE)
+                .with(line(&values, split.along), BLUE);
         };
         let shown = |key: f64| key < MOST_LABELS as f64;
         let labels = labels.iter().take(MOST_LABELS).cloned().collect();

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::model::{Axis, Cells, Member};
-use crate::output::plot::Scale;
+use crate::output::plot::{Mark, Point, Scale};
 
 pub struct Split<'a> {
     pub along: &'a Axis,
@@ -92,6 +92,31 @@ pub fn scale(axis: &Axis) -> Scale {
         Some(labels) => Scale::labels(&axis.name, labels.clone()),
         None => Scale::whole(&axis.name),
     }
+}
+
+/// Puts `gap` wherever a member of the axis has no point, so that no line suggests a value there.
+fn broken_at_gaps<T: Copy>(points: &[T], axis: &Axis, x: fn(&T) -> f64, gap: T) -> Vec<T> {
+    let place = |point: &T| {
+        let found = axis.keys.binary_search(&(x(point) as i64));
+        found.map_or(x(point), |at| at as f64)
+    };
+    let runs = points.chunk_by(|a, b| place(b) - place(a) <= 1.0);
+    runs.flat_map(|run| run.iter().copied().chain([gap]))
+        .collect()
+}
+
+pub fn line(points: &[Point], axis: &Axis) -> Mark {
+    Mark::Line(broken_at_gaps(
+        points,
+        axis,
+        |point| point.0,
+        (f64::NAN, f64::NAN),
+    ))
+}
+
+pub fn band(ranges: &[(f64, f64, f64)], axis: &Axis) -> Mark {
+    let gap = (f64::NAN, f64::NAN, f64::NAN);
+    Mark::Band(broken_at_gaps(ranges, axis, |range| range.0, gap))
 }
 
 impl Series {

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::basis::Basis;
+use super::intervals::is_squares;
 use super::page::{Page, across, of_total};
-use super::series::{Series, Split, scale};
+use super::series::{Series, Split, line, scale};
 use crate::distribution::Family;
 use crate::estimate::Residual;
 use crate::math::normal_quantile;
@@ -70,6 +71,9 @@ pub fn add(page: &mut Page, basis: &Basis) {
              lognormal is logs. A runs test below 0.05 means that residuals of one sign come in streaks."
         }
     });
+    if basis.model.terms.iter().any(is_squares) {
+        page.remark("Least squares states no variance, so its residuals are divided by their root mean square.");
+    }
     if basis.model.has_random_effects() && !basis.residuals.is_empty() {
         page.remark(
             "Residuals are taken with the random effects at their estimates. Those follow the data, so \
@@ -81,8 +85,7 @@ pub fn add(page: &mut Page, basis: &Basis) {
         page.heading(&term.name);
         page.paragraph(&term.description);
         let mut residuals = residuals.to_vec();
-        if matches!(term.family, Some(Family::LeastSquares(_))) {
-            page.remark("Least squares states no variance, so residuals are divided by their root mean square.");
+        if is_squares(term) {
             let squares: f64 = residuals.iter().map(|each| each.standardised.powi(2)).sum();
             let size = (squares / residuals.len() as f64)
                 .sqrt()
@@ -144,7 +147,7 @@ impl TermPlots<'_> {
                 .including(amount.then_some(0.0))
                 .including(nil.then_some(1.0));
             Plot::new(series.title(name), split.scale(), y)
-                .with(Mark::Line(broken_at_gaps(fitted, split.along)), BLUE)
+                .with(line(&fitted, split.along), BLUE)
                 .with(Mark::Points(observed), INK)
         };
         let mut panels: Vec<_> = split.series.iter().take(MOST_PANELS).map(panel).collect();
@@ -216,10 +219,7 @@ impl TermPlots<'_> {
                 };
                 let y = Scale::number(&format!("mean {}", bins.name));
                 let plot = Plot::new(format!("{title}, mean {}", bins.name), split.scale(), y)
-                    .with(
-                        Mark::Line(broken_at_gaps(mean(|each| each.fitted), split.along)),
-                        BLUE,
-                    )
+                    .with(line(&mean(|each| each.fitted), split.along), BLUE)
                     .with(Mark::Points(mean(|each| each.observed)), INK);
                 plots.push(plot);
             }
@@ -325,18 +325,6 @@ fn diagonal(points: &[(f64, f64)]) -> Mark {
     let values = || points.iter().map(|point| point.0).filter(|x| x.is_finite());
     let ends = [values().reduce(f64::min), values().reduce(f64::max)];
     Mark::Dashed(ends.into_iter().flatten().map(|x| (x, x)).collect())
-}
-
-/// There is no fitted value where nothing was observed, so no line should suggest one.
-fn broken_at_gaps(points: Vec<(f64, f64)>, axis: &Axis) -> Vec<(f64, f64)> {
-    let place = |x: f64| {
-        axis.keys
-            .binary_search(&(x as i64))
-            .map_or(x, |at| at as f64)
-    };
-    let runs = points.chunk_by(|a, b| place(b.0) - place(a.0) <= 1.0);
-    runs.flat_map(|run| run.iter().copied().chain([(f64::NAN, f64::NAN)]))
-        .collect()
 }
 
 fn add_bubbles(page: &mut Page, title: &str, [x, y]: [Scale; 2], mut cells: Vec<(f64, f64, f64)>) {

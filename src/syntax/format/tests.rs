@@ -3,7 +3,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use crate::diagnostic::Source;
-use crate::testing::{generate, lower};
+use crate::testing::{generate, lower, reported};
 
 fn format(text: &str) -> String {
     super::format(&Source::new("model.redd", text))
@@ -33,6 +33,13 @@ fn a_long_line_breaks_between_its_parts_and_not_within_them() {
          observe dipnet[y in year]: sonar[y] * share[y] ~ lognormal(median = q_dipnet[regime_of(y)] * inriver_run[y], sdlog = sigma_index[\"dipnet\"]) weight 2
          prior first_residual ~ normal(mean = 0, sd = sigma_white_noise / sqrt(1 - phi^2)) truncated (-3 * sigma_white_noise, 3)"
     ));
+}
+
+#[test]
+fn points_do_not_run_together() {
+    assert_eq!(format("dim a = 1. .. 3"), "dim a = 1. ..3\n");
+    let (_, model) = lower("report n = size(a)\ndim a = 1. ..3");
+    assert_eq!(reported(&model, "n"), [3.0]);
 }
 
 #[test]

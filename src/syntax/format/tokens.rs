@@ -145,6 +145,7 @@ fn words<'a>(text: &'a str, roles: &Roles) -> Vec<(usize, Word<'a>)> {
                 let clings = |at: usize, word: &str| {
                     matches!(word, "^" | "..") && !roles.apart.contains(&at)
                 };
+                let follows_point = last.as_ref().is_some_and(|last| last.1.text.ends_with('.'));
                 let follows_closely = last.is_some_and(|(at, last)| {
                     matches!(last.text, "(" | "[")
                         || clings(*at, last.text)
@@ -152,7 +153,9 @@ fn words<'a>(text: &'a str, roles: &Roles) -> Vec<(usize, Word<'a>)> {
                 });
                 let attached = matches!(piece, "," | ")" | "]" | "?" | "(" | "[" | ":")
                     && !roles.apart.contains(&at);
-                let spaced = !(follows_closely || attached || clings(at, piece));
+                // `1.` and `..` would run together as `1..` and `.`.
+                let spaced = !(follows_closely || attached || clings(at, piece))
+                    || (piece == ".." && follows_point);
                 words.push((
                     at,
                     Word {
