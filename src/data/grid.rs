@@ -53,12 +53,14 @@ impl Grid {
     }
 
     pub fn push(&mut self, cell: &str) {
-        let plain = |byte: Option<&u8>| byte.is_none_or(|byte| (b'('..=b'~').contains(byte));
-        let bytes = cell.as_bytes();
-        if plain(bytes.first()) && plain(bytes.last()) {
+        if cell.bytes().all(|byte| (b'('..=b'~').contains(&byte)) {
             self.text.push_str(cell);
         } else {
-            self.text.push_str(clean(cell));
+            // `Bear  Creek` must not pass for a second stream.
+            for (at, word) in clean(cell).split_whitespace().enumerate() {
+                self.text.extend((at > 0).then_some(' '));
+                self.text.push_str(word);
+            }
         }
         self.cell_edges.push(self.text.len() as u32);
     }

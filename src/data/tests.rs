@@ -117,6 +117,14 @@ fn another_code_page_is_a_warning_and_a_stray_byte_spoils_nothing() {
 }
 
 #[test]
+fn stray_spaces_do_not_make_another_label() {
+    let text = "stream,year\n Bear Creek ,1\nBear  Creek,2\nBear\u{a0}Creek,3\n\"Bear\nCreek\",4\n";
+    let table = open(text, &options(|_| ())).unwrap();
+    let labels: Vec<_> = (0..table.rows()).map(|row| table.label(row, 0)).collect();
+    assert_eq!(labels, [Some("Bear Creek"); 4]);
+}
+
+#[test]
 fn the_hash_is_sha256() {
     let files = Files::default().with("a", "abc");
     files.text(Path::new("a")).unwrap();
