@@ -59,10 +59,7 @@ impl Fit {
     ) -> Result<(Verdict, crate::estimate::Fit), Failure> {
         let session = self.spec.load_from(files)?;
         let (start, doubts) = start::read(&session, self.start.as_deref())?;
-        let mut fitted = match &session.template {
-            Some(template) if start.is_empty() => template.fit(&session.options)?,
-            _ => crate::estimate::fit(&session.spec, &session.options, &start)?,
-        };
+        let mut fitted = session.fit(&start)?;
         if self.bias_correct {
             fitted.correct_bias();
         }

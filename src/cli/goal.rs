@@ -126,8 +126,13 @@ impl Goal {
             return Ok(None);
         }
         let results = session.args.results();
-        Ok(SavedDraws::in_folder(&results)
-            .find(|saved| is_of_this_model(saved, session) == Some(true)))
+        for saved in SavedDraws::in_folder(&results) {
+            let saved = saved?;
+            if is_of_this_model(&saved, session) == Some(true) {
+                return Ok(Some(saved));
+            }
+        }
+        Ok(None)
     }
 
     fn read(&self, session: &Session, saved: &SavedDraws) -> Result<Draws, Diagnostic> {

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::session::{Session, SpecArgs};
 use super::{Console, Failure, Outcome, Verdict};
-use crate::estimate::{Fit, Start, fit};
+use crate::estimate::{Fit, Start};
 use crate::output::document::{Document, portable};
 use crate::output::folder::save_file;
 use crate::output::lock::LockFile;
@@ -33,7 +33,7 @@ fn lock_path(spec: &SpecArgs) -> PathBuf {
 }
 
 fn refit(session: &Session) -> Result<(Fit, LockFile), Failure> {
-    let fitted = fit(&session.spec, &session.options, &Start::default())?;
+    let fitted = session.fit(&Start::default())?;
     let lock = LockFile::new(&fitted, session.provenance());
     Ok((fitted, lock))
 }
@@ -41,8 +41,8 @@ fn refit(session: &Session) -> Result<(Fit, LockFile), Failure> {
 impl Lock {
     pub fn run(self, console: &Console) -> Outcome {
         let (session, path) = (self.spec.load()?, lock_path(&self.spec));
-        let (fitted, lock) = refit(&session)?;
         let earlier = LockFile::read_to_replace(&path)?;
+        let (fitted, lock) = refit(&session)?;
         save_file(&path, lock.to_toml())?;
         let document = Document::new("lock", "ok")
             .field("status", fitted.status)
@@ -101,9 +101,10 @@ impl Verify {
                 )
             }
             false => format!(
-                "{} from {}; if that is meant, run `redd lock`\n\n{}",
+                "{} from {}; if that is meant, run `redd lock`{}\n\n{}",
                 Style::Red.on("Changed"),
                 path.display(),
+                options(&locked),
                 moves.table(false)
             ),
         })
@@ -118,5 +119,24 @@ fn contents(lock: &LockFile) -> String {
             count(lock.results.estimates.len(), "estimate")
         ),
         false => format!("{files} and the objective at the start (the fit cannot be trusted)"),
+    }
+}
+
+/// A new lock has only the options that it is given.
+fn options(lock: &LockFile) -> String {
+    let set = lock
+        .set
+        .iter()
+        .map(|(name, value)| format!("--set {name}={value}"));
+    let fix = lock
+        .fix
+        .iter()
+        .map(|(name, value)| format!("--fix {name}={value}"));
+    let ind = lock.ind.iter().map(|path| format!("--ind {path}"));
+    let ainp = lock.ainp.iter().map(|path| format!("--ainp {path}"));
+    let options: Vec<String> = set.chain(fix).chain(ind).chain(ainp).collect();
+    match options.is_empty() {
+        true => String::new(),
+        false => format!(" with `{}`", options.join(" ")),
     }
 }

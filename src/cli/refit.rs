@@ -7,9 +7,8 @@ use clap::{Args, ValueHint};
 use super::session::{Session, SpecArgs};
 use super::{Console, Failure, Verdict, start};
 use crate::diagnostic::Diagnostic;
-use crate::estimate::{self, Fit, Start, Status};
+use crate::estimate::{Fit, Start, Status};
 use crate::output::document::{Document, portable};
-
 use crate::study::tasks::Watch;
 
 #[derive(Args)]
@@ -27,19 +26,28 @@ pub struct Base {
     pub start: Start,
     pub fit: Fit,
     doubts: Vec<Diagnostic>,
+    /// False for a template that disagrees with its translation.
+    is_confirmed: bool,
     started_from: Option<String>,
 }
 
 impl RefitArgs {
     pub fn fit(&self) -> Result<Base, Failure> {
         let session = self.spec.load()?;
-        let (start, doubts) = start::read(&session, self.start.as_deref())?;
-        let fit = estimate::fit(&session.spec, &session.options, &start)?;
+        let (start, mut doubts) = start::read(&session, self.start.as_deref())?;
+        let fit = session.fit(&start)?;
+        let template = session.template.as_ref();
+        let replay =
+            template.map(|template| template.results(&fit, session.options.set.is_empty()));
+        let unconfirmed = replay.filter(|replay| !replay.confirmed);
+        let is_confirmed = unconfirmed.is_none();
+        doubts.extend(unconfirmed.into_iter().flat_map(|replay| replay.problems));
         Ok(Base {
             session,
             start,
             fit,
             doubts,
+            is_confirmed,
             started_from: self.start.as_deref().map(portable),
         })
     }
@@ -50,6 +58,7 @@ impl Base {
     pub fn conclude(&self, command: &str, trusted: bool, stopped: bool) -> (Document, Verdict) {
         let (status, verdict) = match self.fit.status {
             _ if stopped => ("interrupted", Verdict::Interrupted),
+            _ if !self.is_confirmed => ("unconfirmed", Verdict::Untrusted),
             Status::NotConverged => ("not_converged", Verdict::Untrusted),
             Status::Singular => ("singular", Verdict::Untrusted),
             Status::Converged if trusted => ("converged", Verdict::Done),

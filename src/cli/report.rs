@@ -41,7 +41,7 @@ impl Report {
             &provenance,
             &basis,
             companions,
-            session.warnings(),
+            &session.warnings(),
         );
 
         let mut folder = session.folder();

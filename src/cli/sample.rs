@@ -90,8 +90,9 @@ impl SamplingArgs {
         drop(bar);
         if posterior.chains.is_empty() {
             let message = "stopped during the warm-up, so there are no draws to save";
+            let advice = "nothing saved earlier was changed; a shorter `--warmup` ends sooner";
             return Err(Failure {
-                diagnostics: vec![Diagnostic::error("interrupted", message)],
+                diagnostics: vec![Diagnostic::error("interrupted", message).help(advice)],
                 status: Verdict::Interrupted as u8,
             });
         }

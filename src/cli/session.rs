@@ -9,6 +9,7 @@ use super::{Console, Failure, Outcome, Verdict};
 use crate::admb::{self, Loaded};
 use crate::data::Files;
 use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::estimate::{self, Fit, Start};
 use crate::lower::Options;
 use crate::model::Model;
 use crate::output::document::{Document, Provenance, portable};
@@ -145,6 +146,14 @@ impl Session {
         Ok(self.spec.lower(&self.options)?)
     }
 
+    /// With no start given, a template goes the way that ADMB goes, to reach the same optimum.
+    pub fn fit(&self, start: &Start) -> Result<Fit, Diagnostics> {
+        match &self.template {
+            Some(template) if start.is_empty() => template.fit(&self.options),
+            _ => estimate::fit(&self.spec, &self.options, start),
+        }
+    }
+
     /// The results folder, to `add` files to.
     pub fn folder(&self) -> Folder {
         Folder::new(self.args.results())
@@ -169,17 +178,19 @@ impl Session {
         provenance
     }
 
-    /// What reading a template found doubtful.
-    pub fn warnings(&self) -> &[Diagnostic] {
-        self.template
-            .as_ref()
-            .map_or(&[], |template| &template.warnings)
+    /// What was doubtful in a template, or in the files read so far.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let of_template = self.template.iter().flat_map(|template| &template.warnings);
+        of_template
+            .cloned()
+            .chain(self.spec.files.warnings())
+            .collect()
     }
 
     /// Adds those warnings and the provenance.
     pub fn stamp(&self, document: Document) -> Document {
         document
-            .problems(self.warnings())
+            .problems(&self.warnings())
             .provenance(self.provenance())
     }
 
@@ -188,10 +199,11 @@ impl Session {
         &self,
         console: &Console,
         document: Document,
-        folder: Folder,
+        mut folder: Folder,
         verdict: Verdict,
         summary: impl FnOnce() -> String,
     ) -> Outcome {
+        folder.spare(&self.spec.files);
         finish(console, self.stamp(document), folder, verdict, summary)
     }
 }

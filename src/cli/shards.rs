@@ -14,7 +14,7 @@ use crate::output::journal::{self, Job, Journal, Reader, Shard};
 use crate::output::text::count;
 use crate::study::tasks::{Record, Tasks, Watch};
 
-/// A merge holds every shard's file open.
+/// The largest job array that Slurm allows by default.
 const MOST_SHARDS: u64 = 1000;
 /// About the most work that a kill can lose.
 const BATCH_TIME: Duration = Duration::from_millis(500);

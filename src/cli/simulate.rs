@@ -43,7 +43,7 @@ impl Simulate {
             let at = estimate::evaluate(spec, options, &start)?;
             (at.engine, at.values, [doubts, at.problems].concat())
         } else {
-            let fit = estimate::fit(spec, options, &Start::default())?;
+            let fit = session.fit(&Start::default())?;
             let problems = if fit.status.is_trusted() {
                 Vec::new()
             } else {

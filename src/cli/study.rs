@@ -108,8 +108,10 @@ impl Study {
             "not_converged"
         };
         let document = study::document(Document::new("study", status), job.tasks, &findings)
+            .problems(&files.warnings())
             .provenance(provenance);
         let mut folder = Folder::new(&results);
+        folder.spare(&files);
         study::add_tables(&mut folder, &findings);
         let verdict = Verdict::trusted_if(findings.is_trusted);
         let verdict = session::finish(console, document, folder, verdict, || {

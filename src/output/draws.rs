@@ -19,7 +19,7 @@ pub struct SavedDraws {
 
 impl SavedDraws {
     /// Those that a results folder holds.
-    pub fn in_folder(folder: &Path) -> impl Iterator<Item = Self> {
+    pub fn in_folder(folder: &Path) -> impl Iterator<Item = Result<Self, Diagnostic>> {
         let paths = SOURCES.into_iter().map(|(_, file)| folder.join(file));
         paths.filter(|path| path.is_file()).map(Self::file)
     }
@@ -27,7 +27,7 @@ impl SavedDraws {
     /// From a results folder, or any CSV file.
     pub fn at(path: &Path) -> Result<Self, Diagnostic> {
         if !path.is_dir() {
-            return Ok(Self::file(path.to_owned()));
+            return Self::file(path.to_owned());
         }
         Self::in_folder(path).next().ok_or_else(|| {
             let message = format!(
@@ -36,15 +36,21 @@ impl SavedDraws {
             );
             Diagnostic::error("no_draws", message)
                 .help("run `redd sample` or `redd bootstrap` first")
-        })
+        })?
     }
 
-    fn file(path: PathBuf) -> Self {
+    fn file(path: PathBuf) -> Result<Self, Diagnostic> {
         let source = SOURCES.iter().find(|(_, file)| path.ends_with(file));
-        let record = source.and_then(|(command, _)| {
-            Saved::read(&path.with_file_name(format!("{command}.json")), command).ok()
+        let record = source.map(|(command, _)| {
+            Saved::read(&path.with_file_name(format!("{command}.json")), command)
         });
-        Self { path, record }
+        match record {
+            Some(Err(error)) if error.code == "newer_format" => Err(error),
+            _ => Ok(Self {
+                path,
+                record: record.and_then(Result::ok),
+            }),
+        }
     }
 
     pub fn headers(&self) -> Result<Vec<String>, Diagnostic> {
@@ -86,7 +92,9 @@ impl SavedDraws {
     }
 
     fn unreadable(&self, cause: impl std::fmt::Display) -> Diagnostic {
-        Diagnostic::error("bad_draws", format!("cannot read draws from {}: {cause}", self.path.display()))
-            .help("name a results folder, or a comma-separated file with a header and a row for each draw")
+        let message = format!("cannot read draws from {}: {cause}", self.path.display());
+        let advice = "name a results folder, or a comma-separated file with a header and a row \
+                      for each draw";
+        Diagnostic::error("bad_draws", message).help(advice)
     }
 }

@@ -13,6 +13,8 @@ use crate::model::{Model, Shape, Term, TermKind};
 
 /// Past this, the pairs take longer to write than the model does to fit.
 const FEW_PARAMETERS: usize = 500;
+/// Past this, they would take gigabytes.
+const MOST_CORRELATED: usize = 10_000;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Correlations {
@@ -45,18 +47,24 @@ pub fn add_tables(folder: &mut Folder, fit: &Fit, correlations: Correlations) ->
         let varies = |each: &Estimate| each.kind == Kind::Report && each.se > Some(0.0);
         among.extend((0..fit.estimates.len()).filter(|&at| varies(&fit.estimates[at])));
     }
-    let too_many = correlations == Correlations::FewParameters && among.len() > FEW_PARAMETERS;
-    if too_many || correlations == Correlations::None {
-        folder.remove("correlation.csv");
-    } else {
-        folder.add("correlation.csv", correlation_csv(fit, &among));
-    }
-    match too_many {
-        true => {
+    let remark = match correlations {
+        Correlations::None => String::new(),
+        _ if among.len() > MOST_CORRELATED => {
+            format!(
+                "\nThere is no correlation.csv for more than {}.",
+                count(MOST_CORRELATED, "estimate")
+            )
+        }
+        Correlations::FewParameters if among.len() > FEW_PARAMETERS => {
             "\nWith so many parameters, correlation.csv needs `--correlations parameters`.".into()
         }
-        false => String::new(),
-    }
+        _ => {
+            folder.add("correlation.csv", correlation_csv(fit, &among));
+            return String::new();
+        }
+    };
+    folder.remove("correlation.csv");
+    remark
 }
 
 fn estimates_csv(fit: &Fit) -> String {

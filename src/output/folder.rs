@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
+use crate::data::Files;
 use crate::diagnostic::Diagnostic;
 
 const DRAFT: &str = ".redd-draft-";
@@ -17,6 +18,7 @@ pub struct Folder {
     path: PathBuf,
     files: Vec<(String, Vec<u8>)>,
     stale: Vec<String>,
+    inputs: Vec<PathBuf>,
 }
 
 /// Deletes the drafts that were not put in place.
@@ -36,6 +38,7 @@ impl Folder {
             path: path.into(),
             files: Vec::new(),
             stale: Vec::new(),
+            inputs: Vec::new(),
         }
     }
 
@@ -57,10 +60,37 @@ impl Folder {
         self.stale.push(name.into());
     }
 
+    /// None of the files read so far will be replaced or removed.
+    pub fn spare(&mut self, files: &Files) {
+        self.inputs = files.hashes().into_iter().map(|(path, _)| path).collect();
+    }
+
+    fn is_input(&self, path: &Path) -> bool {
+        let name = path.file_name().unwrap_or_default();
+        let mut namesakes = self.inputs.iter().filter(|input| {
+            input
+                .file_name()
+                .is_some_and(|own| own.eq_ignore_ascii_case(name))
+        });
+        namesakes.any(|input| {
+            input
+                .canonicalize()
+                .is_ok_and(|input| path.canonicalize().is_ok_and(|path| path == input))
+        })
+    }
+
     pub fn save(&self) -> Result<(), Diagnostic> {
         let mut drafts = Drafts(Vec::new());
         let mut made = None;
         let targets: Vec<_> = self.names().map(|name| self.path.join(name)).collect();
+        if let Some(input) = targets.iter().find(|target| self.is_input(target)) {
+            let message = format!(
+                "the results would replace {}, which is an input",
+                input.display()
+            );
+            return Err(Diagnostic::error("would_replace_data", message)
+                .help("give `--out` another folder; nothing was changed"));
+        }
         for (target, (_, bytes)) in targets.iter().zip(&self.files) {
             let folder = target.parent().unwrap_or(&self.path);
             if made.replace(folder) != Some(folder) {
@@ -75,7 +105,8 @@ impl Folder {
             fs::rename(draft, target).map_err(|error| unsaved(target, &error, done == 0))?;
         }
         drafts.0.clear();
-        for path in self.stale.iter().map(|name| self.path.join(name)) {
+        let stale = self.stale.iter().map(|name| self.path.join(name));
+        for path in stale.filter(|path| !self.is_input(path)) {
             match fs::remove_file(&path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
                     return Err(unsaved(&path, &error, false));

@@ -6,7 +6,7 @@
 
 use std::fmt::{self, Write as _};
 use std::fs::{self, File, TryLockError};
-use std::io::{self, BufRead, BufReader, Seek, Write};
+use std::io::{self, BufRead, BufReader, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -137,9 +137,26 @@ fn checksum(text: &str) -> String {
     format!("{:x}", Sha256::digest(text))[..8].to_owned()
 }
 
+/// A file that is open only while it is read. A merge takes turns among up to 1,000 of them, and
+/// macOS lets a program hold 256 open.
+struct Reopened {
+    path: PathBuf,
+    offset: u64,
+}
+
+impl Read for Reopened {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut file = File::open(&self.path)?;
+        file.seek(io::SeekFrom::Start(self.offset))?;
+        let length = file.read(buffer)?;
+        self.offset += length as u64;
+        Ok(length)
+    }
+}
+
 /// The sound records of one file, up to the first that is not.
 pub struct Reader {
-    input: BufReader<File>,
+    input: BufReader<Box<dyn Read>>,
     /// `None` if the file was cut short before its first line ended.
     pub shard: Option<Shard>,
     limit: u64,
@@ -150,14 +167,14 @@ pub struct Reader {
 impl Reader {
     /// Refuses a file of any other job.
     pub fn open(path: &Path, job: &Job) -> Result<Self, Diagnostic> {
-        Self::of(
-            File::open(path).map_err(|error| failed(path, error))?,
-            path,
-            job,
-        )
+        let file = Reopened {
+            path: path.to_owned(),
+            offset: 0,
+        };
+        Self::of(Box::new(file), path, job)
     }
 
-    fn of(file: File, path: &Path, job: &Job) -> Result<Self, Diagnostic> {
+    fn of(file: Box<dyn Read>, path: &Path, job: &Job) -> Result<Self, Diagnostic> {
         let (mut input, mut line) = (BufReader::new(file), Vec::new());
         input
             .read_until(b'\n', &mut line)
@@ -257,7 +274,7 @@ impl Journal {
         }
         let (mut done, mut bytes) = (0, 0);
         if !restart {
-            let mut reader = Reader::of(file.try_clone().map_err(fail)?, path, job)?;
+            let mut reader = Reader::of(Box::new(file.try_clone().map_err(fail)?), path, job)?;
             if reader.shard == Some(shard) {
                 (done, bytes) = (reader.by_ref().count() as u64, reader.bytes);
             }

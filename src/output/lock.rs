@@ -119,7 +119,7 @@ impl LockFile {
     }
 
     /// The lock that a new one would replace. A damaged one, as after a merge, may be replaced,
-    /// but not another program's file of the same name, such as R's renv.lock.
+    /// but not a newer Redd's, nor another program's file of the same name, such as R's renv.lock.
     pub fn read_to_replace(path: &Path) -> Result<Option<Self>, Diagnostic> {
         let foreign = |text: &str| !text.contains("[hashes]") && !text.trim().is_empty();
         match Files::default().text(path) {
@@ -128,7 +128,10 @@ impl LockFile {
                 Err(Diagnostic::error("already_exists", message)
                     .help("move it, or rename the spec"))
             }
-            _ => Ok(Self::read(path).ok()),
+            _ => match Self::read(path) {
+                Err(error) if error.code == "newer_format" => Err(error),
+                earlier => Ok(earlier.ok()),
+            },
         }
     }
 

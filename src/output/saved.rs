@@ -60,7 +60,8 @@ impl Saved {
 
 pub fn newer_format(path: &Path, format: u64) -> Diagnostic {
     let message = format!("{} has format {format}, from a newer Redd", path.display());
-    Diagnostic::error("newer_format", message).help("update Redd, or make the file again")
+    Diagnostic::error("newer_format", message)
+        .help("update Redd, or remove the file and make it again")
 }
 
 pub fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Diagnostic {

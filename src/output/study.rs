@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::csv::Csv;
 use super::document::Document;
 use super::folder::Folder;
+use super::saved::Saved;
 use super::text::{Table, count, significant};
 use crate::study::plan::{Findings, Tidy};
 
@@ -51,6 +52,13 @@ pub fn document(document: Document, tasks: u64, findings: &Findings) -> Document
 }
 
 pub fn add_tables(folder: &mut Folder, findings: &Findings) {
+    // A file with so plain a name as models.csv may be the user's, unless the last study lists it.
+    let earlier = Saved::read(folder.path(), "study").ok();
+    let is_ours = |name: &str| {
+        earlier
+            .as_ref()
+            .is_some_and(|saved| name == "replicates" || saved.json[name].is_array())
+    };
     for name in TABLES {
         match findings
             .tables
@@ -58,7 +66,8 @@ pub fn add_tables(folder: &mut Folder, findings: &Findings) {
             .find(|table| table.name == name && !table.rows.is_empty())
         {
             Some(table) => folder.add(file_name(name), csv(table)),
-            None => folder.remove(file_name(name)),
+            None if is_ours(name) => folder.remove(file_name(name)),
+            None => {}
         }
     }
 }

@@ -179,7 +179,7 @@ impl Walker<'_> {
         metric.to_sampler(&mut start);
         chain
             .set_position(&start)
-            .map_err(|error| self.failure(&error))?;
+            .map_err(|_| self.failure(&"the density or its slope is not finite where it stands"))?;
         for iteration in (0..iterations).take_while(|_| !self.stop.load(Ordering::Relaxed)) {
             let (position, progress) = chain.draw().map_err(|error| self.failure(&error))?;
             x.copy_from_slice(&position);
@@ -196,5 +196,40 @@ impl Walker<'_> {
             format!("chain {} failed: {cause}", self.number),
         )
         .help("give every unknown a proper prior, and start values near its estimate")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_chain_that_cannot_go_on_says_so() {
+        let (spec, model) = crate::testing::lower("param x = 1\npenalty p = x - log(x)");
+        let sampler = Sampler::new(&model, &spec.compiler).unwrap();
+        let settings = Settings {
+            chains: 1,
+            draws: 1,
+            warmup: 0,
+            thin: 1,
+            target_accept: 0.8,
+            max_depth: 10,
+            seed: 1,
+        };
+        let walker = Walker {
+            target: &RefCell::new(Target::new(&sampler)),
+            settings: &settings,
+            number: 2,
+            tick: &|| (),
+            stop: &AtomicBool::new(false),
+        };
+        let outside = walker.explore(&mut [-1.0], 10, &mut math::random(1, 1));
+        let error = outside.err().unwrap();
+        insta::assert_snapshot!(format!(
+            "{}: {}\n  help: {}",
+            error.code,
+            error.message,
+            error.help.as_ref().unwrap()
+        ));
     }
 }

@@ -154,3 +154,118 @@ fn of_simulations() {
     ];
     insta::assert_snapshot!(messages.concat());
 }
+
+#[test]
+fn of_a_profile_with_too_many_effects() {
+    let spec = "dim cell = 1..3001\nparam mu = 0\nrandom u[cell]\npenalty p = mu^2
+                process us[c in cell]: u[c] ~ normal(mean = mu, sd = 1)";
+    let project = Project::new().with("model.redd", spec);
+    insta::assert_snapshot!(said(
+        &project,
+        "profile model.redd u[1]",
+        "too_many_effects"
+    ));
+}
+
+#[test]
+fn of_results_in_use() {
+    let project = sample(MEAN)
+        .with("study.toml", "spec = 'model.redd'")
+        .with("out/study.journal", "");
+    let journal = std::fs::File::open(project.path("out/study.journal")).unwrap();
+    journal.lock().unwrap();
+    insta::assert_snapshot!(said(
+        &project,
+        "study study.toml --out out",
+        "results_in_use"
+    ));
+}
+
+#[test]
+fn of_files_from_a_later_version() {
+    let project = sample(MEAN)
+        .with("study.toml", "format = 1\nspec = 'model.redd'")
+        .with("later.toml", "format = 2\nspec = 'model.redd'\nnovelty = 1")
+        .with("model.lock", "format = 2\n[hashes]")
+        .with("out/draws.csv", "lnalpha,beta\n1,0.1\n");
+    for file in [
+        "fit.json",
+        "sample.json",
+        "study.journal",
+        "shards/bootstrap-1-of-1.journal",
+    ] {
+        project.write(&format!("out/{file}"), "{\"format\": 2}\n");
+    }
+    project.json("study study.toml");
+    let messages = [
+        "study later.toml",
+        "study study.toml --out out",
+        "bootstrap model.redd --out out --merge",
+        "lock model.redd",
+        "verify model.redd",
+        "fit model.redd --start out",
+        "compare out out",
+        "goal model.redd --from out",
+        "goal model.redd --out out",
+    ];
+    insta::assert_snapshot!(
+        messages
+            .map(|arguments| said(&project, arguments, "newer_format"))
+            .concat()
+    );
+    assert_eq!(project.read("model.lock"), "format = 2\n[hashes]");
+}
+
+#[test]
+fn of_results_that_would_replace_a_users_file() {
+    let data = "year,x\n2001,2\n2002,5\n";
+    let spec =
+        format!("dim year from \"estimates.csv\"\ndata \"estimates.csv\" {{ x[year] }}\n{MEAN}");
+    let project = Project::new()
+        .with("model.redd", spec)
+        .with("estimates.csv", data)
+        .with("forecasts.csv", "mine")
+        .with("study.toml", "spec = 'model.redd'");
+    insta::assert_snapshot!(said(
+        &project,
+        "fit model.redd --out .",
+        "would_replace_data"
+    ));
+    assert_eq!(project.read("estimates.csv"), data);
+
+    // A study clears away the tables of the last one, and no other file.
+    project.json("study study.toml --out .");
+    project.write(
+        "study.toml",
+        "spec = 'model.redd'\nsimulation.replicates = 2",
+    );
+    project.json("study study.toml --out .");
+    assert!(!project.path("changes.csv").exists());
+    assert_eq!(project.read("forecasts.csv"), "mine");
+}
+
+#[cfg(unix)]
+#[test]
+fn of_interruptions() {
+    let project = sample(MEAN).with(
+        "study.toml",
+        "spec = 'model.redd'\nsimulation.replicates = 1_000_000_000",
+    );
+    let interrupted = |arguments: &str| {
+        // On a busy machine the signal may come before the program listens for it; then wait longer.
+        let run = [300, 1500, 8000, 30_000].into_iter().find_map(|wait| {
+            let run = crate::sampling::interrupt(
+                &mut project.command(&format!("{arguments} --json --threads 1")),
+                wait,
+            );
+            (run.status == Some(130)).then_some(run)
+        });
+        crate::sampling::masked(&problem(&run.unwrap(), "interrupted"))
+    };
+    let messages = [
+        "bootstrap model.redd --replicates 10000000",
+        "study study.toml",
+        "sample model.redd --warmup 1000000000",
+    ];
+    insta::assert_snapshot!(messages.map(interrupted).concat());
+}

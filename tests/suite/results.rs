@@ -257,3 +257,40 @@ fn the_library_gives_the_same_fit() {
     let error = redd::Spec::load(project.path("absent.redd")).unwrap_err();
     assert_eq!(error.codes(), ["missing_file"]);
 }
+
+#[test]
+fn a_label_is_never_a_formula_in_any_csv_file() {
+    let project = project().with(
+        "study.toml",
+        "spec = 'means.redd'\nbase.name = '=2+2'\n[grid]\nomit = [{ site = '=1+1', year = 2001 }]",
+    );
+    for command in [
+        "fit means.redd --correlations all",
+        "bootstrap means.redd --replicates 3",
+        "jitter means.redd --starts 2",
+        "retro means.redd --peels 1",
+        "profile means.redd level[=1+1]",
+        "simulate means.redd",
+        "sample means.redd --chains 1 --draws 20 --warmup 20",
+        "study study.toml",
+        "compare =out =out",
+    ] {
+        let run = project.run(&format!("{command} --out =out"));
+        assert!(matches!(run.status, Some(0 | 3)), "{}", run.stderr);
+    }
+    let mut guarded = 0;
+    for entry in std::fs::read_dir(project.path("=out")).unwrap() {
+        let path = entry.unwrap().path();
+        if path.extension() == Some("csv".as_ref()) {
+            let mut reader = csv::ReaderBuilder::new()
+                .has_headers(false)
+                .from_path(&path)
+                .unwrap();
+            let rows: Vec<_> = reader.records().map(Result::unwrap).collect();
+            let has = |start| rows.iter().flatten().any(|cell| cell.starts_with(start));
+            assert!(!has("="), "{}", path.display());
+            guarded += usize::from(has("'="));
+        }
+    }
+    assert!(guarded >= 10, "{guarded}");
+}

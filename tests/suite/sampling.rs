@@ -252,31 +252,40 @@ fn draws_are_laid_out_for_r_and_do_not_depend_on_threads() {
     );
 }
 
+/// Presses Ctrl-C after so many milliseconds.
+#[cfg(unix)]
+pub fn interrupt(command: &mut std::process::Command, wait: u64) -> crate::support::Run {
+    use std::process::{Command, Stdio};
+    let child = command
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(wait));
+    let signal = format!("kill -INT {}", child.id());
+    Command::new("sh").args(["-c", &signal]).status().unwrap();
+    let output = child.wait_with_output().unwrap();
+    crate::support::Run {
+        status: output.status.code(),
+        stdout: String::from_utf8(output.stdout).unwrap(),
+        stderr: String::from_utf8(output.stderr).unwrap(),
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn ctrl_c_keeps_the_draws_so_far() {
-    use std::process::{Command, Stdio};
     let project = project(SMALL);
     // On a busy machine the signal may come before the first draw; then wait longer.
     for wait in [300, 1500, 8000] {
         let mut command =
             project.command("sample model.redd --draws 100000 --thin 1000 --warmup 100");
-        let mut child = command
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .spawn()
-            .unwrap();
-        std::thread::sleep(std::time::Duration::from_millis(wait));
-        Command::new("sh")
-            .args(["-c", &format!("kill -INT {}", child.id())])
-            .status()
-            .unwrap();
-        let status = child.wait().unwrap();
+        let status = interrupt(&mut command, wait).status;
         if project.path("results/model/sample.json").exists() {
             let document: Value =
                 serde_json::from_str(&project.read("results/model/sample.json")).unwrap();
             assert_eq!(
-                (status.code(), &document["status"]),
+                (status, &document["status"]),
                 (Some(130), &"interrupted".into())
             );
             return assert_eq!(
@@ -289,7 +298,7 @@ fn ctrl_c_keeps_the_draws_so_far() {
 }
 
 /// Figures that depend on the draws vary between processors, so they are masked.
-fn masked(text: &str) -> String {
+pub fn masked(text: &str) -> String {
     let mut masked = String::new();
     for character in text.chars() {
         if !character.is_ascii_digit() {
@@ -351,6 +360,10 @@ fn each_problem_says_what_to_do() {
         .unwrap()
         .split_inclusive("is low")
         .next();
-    let diverged = masked(&format!("{}\n{}", message.unwrap(), diverged["help"]));
+    let diverged = masked(&format!(
+        "divergences\n{}\n{}",
+        message.unwrap(),
+        diverged["help"]
+    ));
     insta::assert_snapshot!(shown.concat() + &diverged);
 }

@@ -1,6 +1,7 @@
 //! The keys of a study file.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU64;
 use std::sync::Arc;
 
 use serde::Deserialize;
@@ -10,9 +11,15 @@ use super::grid::Grid;
 use super::values::{Finite, LeftOut, Replicates, Setting, Share, Weight};
 use crate::diagnostic::{Diagnostic, Source, Span};
 
+/// Raised only when a key changes its meaning. A file with no `format` has format 1.
+const FORMAT: u64 = 1;
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct StudyFile {
+    /// Checked by [`StudyFile::read`] before any other key.
+    #[serde(rename = "format")]
+    _format: Option<NonZeroU64>,
     pub spec: Spanned<String>,
     pub seed: Option<u64>,
     #[serde(default)]
@@ -88,6 +95,21 @@ pub struct Category {
 
 impl StudyFile {
     pub fn read(source: &Arc<Source>) -> Result<Self, Diagnostic> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: Spanned<u64>,
+        }
+        if let Ok(Versioned { format }) = toml::from_str(&source.text)
+            && *format.get_ref() > FORMAT
+        {
+            let message = format!(
+                "this study has format {}, from a newer Redd",
+                format.get_ref()
+            );
+            return Err(Diagnostic::error("newer_format", message)
+                .at(&Span::new(source, format.span()), "")
+                .help("update Redd"));
+        }
         toml::from_str(&source.text).map_err(|error: toml::de::Error| {
             let (message, span) = (
                 error.message().trim(),
