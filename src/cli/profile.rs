@@ -41,6 +41,7 @@ impl Profile {
             points + self.values.len() + 6,
             |watch| study::profile(fit, position, points, &self.values, watch),
         );
+        let found = found?;
         let (document, verdict) = base.conclude("profile", found.is_trusted, stopped);
         let document = document
             .option("name", &self.name)
@@ -50,13 +51,9 @@ impl Profile {
         let document = profile::document(document, estimate, &found);
         let mut folder = base.session.folder();
         folder.add("profile.csv", profile::table(&found));
-        // A copy under the quantity's name, which a profile of another does not replace.
-        let name = estimate
-            .label()
-            .replace(|letter: char| !letter.is_alphanumeric(), "_");
         let document = document.provenance(base.session.provenance());
         folder.add(
-            format!("profile_{}.json", name.trim_end_matches('_')),
+            profile::own_file(folder.path(), estimate),
             document.to_json(),
         );
         base.session.finish(console, document, folder, verdict, || {

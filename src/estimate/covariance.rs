@@ -5,12 +5,9 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::Worker;
-use super::optimum::VANISHED;
+use super::holds::{Hold, Holds};
 use crate::minimise::dense::{self, column, column_mut, dot};
-use crate::minimise::{Minimum, Relation, Rest};
-
-/// A variance this many times that with all else known calls for a look at the eigenvalues.
-const SUSPICIOUS_INFLATION: f64 = 1e5;
+use crate::minimise::{Minimum, Rest};
 
 #[derive(Default)]
 pub struct Covariance {
@@ -24,6 +21,80 @@ pub struct Covariance {
     pub singular: Vec<usize>,
     /// Each coordinate's standard error if all the others were known; 0 if it is held.
     pub scale: Vec<f64>,
+}
+
+/// The derivatives at a minimum.
+struct Local<'a> {
+    minimum: &'a Minimum,
+    /// The coordinates that are not fixed, over which the Hessian runs.
+    searched: Vec<usize>,
+    x: Vec<f64>,
+    gradient: Vec<f64>,
+    hessian: Arc<DMatrix<f64>>,
+    /// The Hessian's relative error.
+    accuracy: f64,
+    refined: bool,
+}
+
+impl<'a> Local<'a> {
+    fn at(worker: &mut Worker, minimum: &'a Minimum) -> Self {
+        let all = 0..minimum.x.len();
+        let searched: Vec<usize> = all.filter(|&i| minimum.rests[i] != Rest::Fixed).collect();
+        let mut local = Self {
+            minimum,
+            x: minimum.x.clone(),
+            gradient: minimum.gradient.clone(),
+            hessian: minimum.hessian.clone().unwrap_or_default(),
+            accuracy: worker.surface.effort(searched.len()).accuracy,
+            refined: false,
+            searched,
+        };
+        if minimum.hessian.is_none() {
+            local.compute_hessian(worker);
+        }
+        local
+    }
+
+    fn compute_hessian(&mut self, worker: &mut Worker) {
+        let weights: Vec<f64> = self.minimum.multipliers.iter().map(|push| -push).collect();
+        self.hessian = Arc::new(worker.surface.hessian(&self.x, &weights, &self.searched));
+    }
+
+    fn is_exact(&self) -> bool {
+        self.accuracy < 1e-10
+    }
+
+    /// A variance this many times that with all else known calls for a look at the eigenvalues.
+    fn suspicious_inflation(&self) -> f64 {
+        if self.is_exact() { 1e5 } else { 1e3 }
+    }
+
+    /// What is left of the gradient bends a level but curved valley up or down, so this takes the
+    /// Hessian again where less is left. False if that would change nothing.
+    fn refine(&mut self, worker: &mut Worker, reduced: &Reduced) -> bool {
+        // The search's own Hessian is from before its last step. A constrained search leaves none.
+        if self.minimum.hessian.is_none() || std::mem::replace(&mut self.refined, true) {
+            return false;
+        }
+        // On a costly objective the search also stops sooner.
+        let step = (!self.is_exact()).then(|| reduced.firm_step(&self.gradient));
+        if let Some(step) = step.flatten() {
+            let each = self
+                .x
+                .iter()
+                .zip(step)
+                .zip(worker.engine.coordinates.iter());
+            let x: Vec<f64> = each
+                .map(|((x, step), within)| (x + step).clamp(within.lower, within.upper))
+                .collect();
+            let mut gradient = vec![0.0; x.len()];
+            if worker.surface.gradient(&x, &mut gradient) <= self.minimum.value + 1e-6 {
+                (self.x, self.gradient) = (x, gradient);
+            }
+        }
+        self.compute_hessian(worker);
+        true
+    }
 }
 
 /// The Hessian among the free coordinates, scaled to a unit diagonal.
@@ -41,30 +112,35 @@ impl Covariance {
             return Self::default();
         }
         worker.surface.restart(&minimum.x);
-        let all = 0..minimum.x.len();
-        let searched: Vec<usize> = all.filter(|&i| minimum.rests[i] != Rest::Fixed).collect();
-        let weights: Vec<f64> = minimum.multipliers.iter().map(|push| -push).collect();
-        let compute =
-            |worker: &mut Worker| Arc::new(worker.surface.hessian(&minimum.x, &weights, &searched));
-        let mut hessian = minimum.hessian.clone().unwrap_or_else(|| compute(worker));
-        let normals = normals(worker, minimum);
-        let mut covariance = Self::default();
-        let mut reduced = covariance.reduce(minimum, &searched, &hessian, &normals);
-        let accuracy = worker.surface.effort(searched.len()).accuracy;
-        let root = reduced.plain_root().or_else(|| {
-            // The search's Hessian is from just before its last step, which a flat direction notices.
-            if minimum.hessian.is_some() && accuracy < 1e-10 {
-                hessian = compute(worker);
-                reduced = covariance.reduce(minimum, &searched, &hessian, &normals);
-            }
-            covariance.split(&reduced, minimum, accuracy)
-        });
-        covariance.root = root.map(|root| reduced.expand(root, minimum.x.len()));
-        let mut x = minimum.x.clone();
-        worker.surface.complete(&mut x);
+        let mut local = Local::at(worker, minimum);
+        let holds = Holds::at(worker, minimum);
+        // A level valley may end on a bound, and holding the estimates there would hide it.
+        let left = holds
+            .without_loose(minimum, &local.searched, &local.hessian)
+            .and_then(|firm| {
+                let trial = Self::within(&firm, worker, &mut local);
+                holds.without_left(&trial.flat, &trial.scale)
+            });
+        let mut covariance = Self::within(left.as_ref().unwrap_or(&holds), worker, &mut local);
+        worker.surface.complete(&mut minimum.x.clone());
         if let Some(root) = &mut covariance.root {
             worker.surface.extend(root);
         }
+        covariance
+    }
+
+    fn within(holds: &Holds, worker: &mut Worker, local: &mut Local) -> Self {
+        let mut covariance = Self::default();
+        let mut reduced = covariance.reduce(holds, local);
+        let root = reduced
+            .plain_root(local.suspicious_inflation())
+            .or_else(|| {
+                if local.refine(worker, &reduced) {
+                    reduced = covariance.reduce(holds, local);
+                }
+                covariance.split(&reduced, local)
+            });
+        covariance.root = root.map(|root| reduced.expand(root, local.x.len()));
         covariance
     }
 
@@ -77,31 +153,30 @@ impl Covariance {
         self.flat.iter().cloned().chain(alone).collect()
     }
 
-    fn reduce(
-        &mut self,
-        minimum: &Minimum,
-        searched: &[usize],
-        hessian: &DMatrix<f64>,
-        normals: &[Vec<f64>],
-    ) -> Reduced {
-        let places =
-            (0..searched.len()).filter(|&at| minimum.rests[searched[at]] == Rest::Interior);
+    fn reduce(&mut self, holds: &Holds, local: &Local) -> Reduced {
+        let Local {
+            searched,
+            hessian,
+            x,
+            ..
+        } = local;
+        let places = (0..searched.len()).filter(|&at| holds.rests[searched[at]] == Rest::Interior);
         let (places, singular): (Vec<usize>, Vec<usize>) =
             places.partition(|&at| hessian[(at, at)].is_finite());
         self.singular = singular.iter().map(|&at| searched[at]).collect();
         let free: Vec<usize> = places.iter().map(|&at| searched[at]).collect();
         let scale = places.iter().map(|&at| match hessian[(at, at)].abs() {
             bend if bend.is_normal() => bend.sqrt().recip(),
-            _ => minimum.x[searched[at]].abs().max(1.0),
+            _ => x[searched[at]].abs().max(1.0),
         });
         let scale: Vec<f64> = scale.collect();
-        self.scale = vec![0.0; minimum.x.len()];
+        self.scale = vec![0.0; x.len()];
         for (&i, &scale) in free.iter().zip(&scale) {
             self.scale[i] = scale;
         }
         let entry = |i: usize, j: usize| hessian[(places[i], places[j])] * scale[i] * scale[j];
         let mut hessian = DMatrix::from_fn(free.len(), free.len(), entry);
-        let basis = null_space(normals, &free, &scale);
+        let basis = null_space(&holds.constraints, &free, &scale);
         if let Some(basis) = &basis {
             hessian = dense::cross_product(basis, &dense::product(&hessian, basis));
         }
@@ -114,12 +189,7 @@ impl Covariance {
     }
 
     /// Sorts the eigenvectors into level, downward and upward, and gives the root over the last.
-    fn split(
-        &mut self,
-        reduced: &Reduced,
-        minimum: &Minimum,
-        accuracy: f64,
-    ) -> Option<DMatrix<f64>> {
+    fn split(&mut self, reduced: &Reduced, local: &Local) -> Option<DMatrix<f64>> {
         if !reduced.hessian.iter().all(|entry| entry.is_finite()) {
             self.singular.extend(&reduced.free);
             return None;
@@ -127,10 +197,11 @@ impl Covariance {
         let (values, vectors) = dense::eigen(&reduced.hessian)?;
         // What is left of the gradient bends a level but curved valley by about this much.
         let bending = reduced.free.iter().zip(&reduced.scale).map(|(&i, scale)| {
-            minimum.gradient[i].abs() * scale * (scale / minimum.x[i].abs().max(*scale))
+            local.gradient[i].abs() * scale * (scale / local.x[i].abs().max(*scale))
         });
         let largest = values.last().map_or(1.0, |largest| largest.max(1.0));
-        let level = (3.0 * accuracy * largest + 100.0 * bending.fold(0.0, f64::max)).min(1e-5);
+        let level =
+            (3.0 * local.accuracy * largest + 100.0 * bending.fold(0.0, f64::max)).min(1e-5);
         let downward = values
             .iter()
             .filter(|&&value| value < -level.max(1e-7))
@@ -139,7 +210,7 @@ impl Covariance {
             .iter()
             .position(|&value| value > level)
             .unwrap_or(values.len());
-        let size = minimum.x.len();
+        let size = local.x.len();
         if downward > 0 {
             let direction = reduced.expand(vectors.columns(0, 1).into_owned(), size);
             self.downward = Some(direction.data.into());
@@ -176,13 +247,38 @@ impl Covariance {
 
 impl Reduced {
     /// The root of the inverse, if the Hessian is comfortably positive definite.
-    fn plain_root(&self) -> Option<DMatrix<f64>> {
+    fn plain_root(&self, suspicious_inflation: f64) -> Option<DMatrix<f64>> {
         let mut factor = self.hessian.clone();
         let root = dense::factorise(&mut factor).then(|| dense::inverse_root(&factor))?;
         let inflation = |j| dot(column(&root, j), column(&root, j));
         (0..root.ncols())
-            .all(|j| inflation(j) < SUSPICIOUS_INFLATION)
+            .all(|j| inflation(j) < suspicious_inflation)
             .then_some(root)
+    }
+
+    /// A Newton step along the well determined directions only.
+    fn firm_step(&self, gradient: &[f64]) -> Option<Vec<f64>> {
+        const FIRM: f64 = 1e-3;
+        if self.basis.is_some() || !self.hessian.iter().all(|entry| entry.is_finite()) {
+            return None;
+        }
+        let (values, vectors) = dense::eigen(&self.hessian)?;
+        let slopes: Vec<f64> = self
+            .free
+            .iter()
+            .zip(&self.scale)
+            .map(|(&i, scale)| gradient[i] * scale)
+            .collect();
+        let mut step = DMatrix::zeros(slopes.len(), 1);
+        for (j, value) in values
+            .iter()
+            .enumerate()
+            .filter(|(_, value)| **value > FIRM)
+        {
+            let vector = column(&vectors, j);
+            dense::add_scaled(step.as_mut_slice(), -dot(vector, &slopes) / value, vector);
+        }
+        Some(self.expand(step, gradient.len()).data.into())
     }
 
     /// From columns in the reduced space to columns over all coordinates.
@@ -202,41 +298,13 @@ impl Reduced {
     }
 }
 
-/// The gradients of whatever is held at its value: active constraints, and vanished shares.
-fn normals(worker: &mut Worker, minimum: &Minimum) -> Vec<Vec<f64>> {
-    let relations = worker.surface.relations().to_vec();
-    let mut normals = Vec::new();
-    for (k, relation) in relations.iter().enumerate() {
-        if *relation == Relation::Zero || minimum.multipliers[k] != 0.0 {
-            let (mut weights, mut normal) =
-                (vec![0.0; relations.len()], vec![0.0; minimum.x.len()]);
-            weights[k] = 1.0;
-            worker
-                .surface
-                .constraint_gradient(&minimum.x, &weights, &mut normal);
-            normals.push(normal);
-        }
-    }
-    let shares: Vec<usize> = worker
-        .simplexes()
-        .into_iter()
-        .flat_map(|(cells, _)| cells)
-        .collect();
-    if !shares.is_empty() {
-        let values = worker.values(&minimum.x);
-        let vanished = shares.into_iter().filter(|&share| values[share] < VANISHED);
-        normals.extend(vanished.map(|share| worker.output_gradient(&minimum.x, share)));
-    }
-    normals
-}
-
 /// An orthonormal basis of the scaled moves that no normal sees.
-fn null_space(normals: &[Vec<f64>], free: &[usize], scale: &[f64]) -> Option<DMatrix<f64>> {
-    if normals.is_empty() || free.is_empty() {
+fn null_space(holds: &[Hold], free: &[usize], scale: &[f64]) -> Option<DMatrix<f64>> {
+    if holds.is_empty() || free.is_empty() {
         return None;
     }
-    let mut rows = DMatrix::from_fn(normals.len(), free.len(), |k, j| {
-        normals[k][free[j]] * scale[j]
+    let mut rows = DMatrix::from_fn(holds.len(), free.len(), |k, j| {
+        holds[k].normal[free[j]] * scale[j]
     });
     for mut row in rows.row_iter_mut() {
         let length = row.norm();

@@ -159,9 +159,15 @@ fn likelihood(
             .filter(|each| !each.omitted && each.weight != 0.0)
         {
             value -= 0.5 * statement.weight.ln();
-            if term.family == Some(Family::LeastSquares(Scale::Log)) {
-                value += values[statement.left()[0].index()].ln();
-            }
+            // With its Jacobian the density is that of the observation, so that scales can be compared.
+            let observed = values[statement.left()[0].index()];
+            value += match term.family {
+                Some(Family::LeastSquares(Scale::Log)) => observed.ln(),
+                Some(Family::LeastSquares(Scale::Sqrt)) if observed > 0.0 => {
+                    (2.0 * observed.sqrt()).ln()
+                }
+                _ => 0.0,
+            };
         }
     }
     Ok((value, 1))

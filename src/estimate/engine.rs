@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::marginal::Integrated;
+use super::released::Released;
 use super::surface::{Joint, Surface};
 use super::{Output, Worker};
 use crate::derive::{Compiled, Evaluator};
@@ -59,13 +60,17 @@ impl Engine {
         }
         nodes.extend(pinned);
         relations.extend(pinned.map(|_| Relation::Zero));
+        let is_released = pinned.is_some_and(|node| {
+            let reached = model.graph.reached_from([node]);
+            (model.coordinates.iter()).any(|each| each.random && reached[each.node.index()])
+        });
         let coordinates = model.coordinates.iter().map(|coordinate| {
-            let cell = &model.unknowns[coordinate.unknown].cells[coordinate.cell];
-            let transformed = match cell.coordinate {
+            let unknown = &model.unknowns[coordinate.unknown];
+            let transformed = match unknown.cells[coordinate.cell].coordinate {
                 Some((_, transform)) => transform != Transform::Identity,
-                None => model.unknowns[coordinate.unknown].shape == Shape::Simplex,
+                None => unknown.shape == Shape::Simplex,
             };
-            match coordinate.random {
+            match coordinate.random && !is_released {
                 true => Coordinate::FIXED,
                 false => Coordinate {
                     lower: coordinate.lower,
@@ -91,6 +96,7 @@ impl Engine {
     }
 
     /// The same model with one more constraint: that `node` equals what [`Worker::pin`] says.
+    /// If it depends on random effects, they are [`Released`] and searched with the parameters.
     pub fn pinning(&self, node: Node) -> Self {
         Self {
             outputs: Arc::clone(&self.outputs),
@@ -130,6 +136,14 @@ impl Engine {
         Arc::ptr_eq(&self.laplace, &other.laplace)
     }
 
+    /// How many coordinates the last phase searches, which is the size of its dense Hessian.
+    pub fn searched(&self) -> usize {
+        self.coordinates
+            .iter()
+            .filter(|each| !each.is_fixed())
+            .count()
+    }
+
     pub fn outputs(&self) -> impl Iterator<Item = Output<'_>> {
         Output::all(&self.model)
     }
@@ -164,11 +178,14 @@ impl Engine {
             let laplace = self
                 .laplace
                 .get_or_init(|| Laplace::new(&self.compiled, &self.random));
-            Box::new(Integrated::new(
-                laplace.marginal(&self.model.start()),
-                self.joint(),
-                &self.coordinates,
-            ))
+            let marginal = laplace.marginal(&self.model.start());
+            let integrated = Integrated::new(marginal, self.joint(), &self.coordinates);
+            if self.coordinates[self.random[0]].fixed {
+                Box::new(integrated)
+            } else {
+                let is_random = self.model.coordinates.iter().map(|each| each.random);
+                Box::new(Released::new(integrated, self.joint(), is_random.collect()))
+            }
         };
         Worker::new(self.clone(), surface)
     }

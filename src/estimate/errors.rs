@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::covariance::Covariance;
-use super::{Estimate, Fit, Worker};
+use super::{Estimate, Fit, Kind, Worker};
 use crate::minimise::{Minimum, dense};
 
 impl Worker {
@@ -40,7 +40,6 @@ impl Worker {
 
 impl Fit {
     /// The correlations among these positions in `estimates`; NaN where one has no standard error.
-    /// With random effects, what is shared through their own uncertainty is left out.
     pub fn correlation(&self, among: &[usize]) -> DMatrix<f64> {
         const COLUMNS_A_PASS: usize = 64;
         let Some(root) = &self.root else {
@@ -62,6 +61,17 @@ impl Fit {
             }
         }
         let mut correlation = dense::cross_product(&loadings, &loadings);
+        if among
+            .iter()
+            .any(|&at| self.estimates[at].kind != Kind::Param)
+        {
+            let mut worker = self.worker_at_modes();
+            let (outputs, surface) = worker.outputs_at(&self.optimum.x);
+            if let Some(shared) = surface.conditional_covariances(outputs, among) {
+                correlation +=
+                    shared.map_with_location(|i, j, entry| entry / (errors[i] * errors[j]));
+            }
+        }
         correlation.apply(|entry| *entry = entry.clamp(-1.0, 1.0));
         for (k, _) in errors.iter().enumerate().filter(|(_, error)| **error > 0.0) {
             correlation[(k, k)] = 1.0;

@@ -2,10 +2,11 @@
 
 use nalgebra::DMatrix;
 
+use super::differences;
 use super::surface::{Joint, Surface};
 use crate::derive::Evaluator;
 use crate::laplace::{Failure, Marginal};
-use crate::minimise::dense::{add_scaled, column_mut};
+use crate::minimise::dense::add_scaled;
 use crate::minimise::{Coordinate, Effort, Objective, Relation};
 
 pub struct Integrated {
@@ -38,33 +39,41 @@ impl Integrated {
         value.is_finite()
     }
 
-    /// Of the marginal plus the weighted constraints, where it exists.
-    fn slopes(&mut self, x: &[f64], weights: &[f64], among: &[usize]) -> Option<Vec<f64>> {
-        let mut gradient = vec![0.0; x.len()];
-        let value = self.gradient(x, &mut gradient);
-        if weights.iter().any(|&weight| weight != 0.0) {
-            let mut pull = vec![0.0; x.len()];
-            self.constraint_gradient(x, weights, &mut pull);
-            add_scaled(&mut gradient, 1.0, &pull);
-        }
-        let slopes: Vec<f64> = among.iter().map(|&i| gradient[i]).collect();
-        (value.is_finite() && slopes.iter().all(|slope| slope.is_finite())).then_some(slopes)
+    /// The Hessian of a function of the parameters, from its gradient. Each search for the modes
+    /// starts from those at `x`, so that the order of the differences does not matter.
+    pub fn differentiate(
+        &mut self,
+        x: &[f64],
+        weights: &[f64],
+        among: &[usize],
+        gradient_of: impl Fn(&mut Self, &[f64], &mut [f64]) -> f64,
+    ) -> DMatrix<f64> {
+        self.settle(x);
+        let (modes, coordinates) = (self.point.clone(), self.coordinates.clone());
+        let bends = self.joint.hessian(&modes, weights, among).diagonal();
+        let hessian = differences::hessian(&coordinates, x, among, bends.as_slice(), |moved| {
+            if moved != x {
+                self.marginal.set_modes(&modes);
+            }
+            let mut gradient = vec![0.0; x.len()];
+            gradient_of(self, moved, &mut gradient)
+                .is_finite()
+                .then_some(gradient)
+        });
+        self.marginal.set_modes(&modes);
+        hessian
     }
-}
 
-/// Small beside the coordinate, and beside its standard error if all else were known.
-fn difference_step(coordinate: &Coordinate, x: f64, bend: f64) -> f64 {
-    let size = if coordinate.transformed {
-        1.0
-    } else {
-        x.abs().max(1.0)
-    };
-    let error = bend.abs().sqrt().recip();
-    let step = (1e-4 * size)
-        .min(2e-3 * error)
-        .max((1e-6 * error).min(1e-2 * size));
-    step.max(1e-10 * x.abs())
-        .min((coordinate.upper - coordinate.lower) / 4.0)
+    /// The marginal less the joint objective at the modes, and its gradient.
+    pub fn excess(&mut self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        if !self.settle(x) {
+            return f64::NAN;
+        }
+        let excess =
+            self.gradient(x, gradient) - self.joint.gradient(&self.point, &mut self.scratch);
+        add_scaled(gradient, -1.0, &self.scratch);
+        excess
+    }
 }
 
 impl Objective for Integrated {
@@ -72,40 +81,16 @@ impl Objective for Integrated {
         self.marginal.value_and_gradient(x, gradient)
     }
 
-    /// By central differences of the exact gradient, or one-sided ones at an edge.
     fn hessian(&mut self, x: &[f64], weights: &[f64], among: &[usize]) -> DMatrix<f64> {
-        let mut hessian = DMatrix::from_element(among.len(), among.len(), f64::NAN);
-        let Some(centre) = self.slopes(x, weights, among) else {
-            return hessian;
-        };
-        self.settle(x);
-        let (modes, joint) = (
-            self.point.clone(),
-            self.joint.hessian(&self.point, weights, among),
-        );
-        let mut moved = x.to_vec();
-        for (at, &i) in among.iter().enumerate() {
-            let coordinate = self.coordinates[i];
-            let step = difference_step(&coordinate, x[i], joint[(at, at)]);
-            let [(low, below), (high, above)] = [x[i] - step, x[i] + step].map(|end| {
-                moved[i] = end;
-                self.marginal.set_modes(&modes);
-                let inside = (coordinate.lower..=coordinate.upper).contains(&end);
-                let slopes = inside
-                    .then(|| self.slopes(&moved, weights, among))
-                    .flatten();
-                slopes.map_or_else(|| (x[i], centre.clone()), |slopes| (end, slopes))
-            });
-            moved[i] = x[i];
-            for (entry, (above, below)) in column_mut(&mut hessian, at)
-                .iter_mut()
-                .zip(above.iter().zip(below))
-            {
-                *entry = (above - below) / (high - low);
+        self.differentiate(x, weights, among, |surface, x, gradient| {
+            let value = surface.gradient(x, gradient);
+            if weights.iter().any(|&weight| weight != 0.0) {
+                let mut pull = vec![0.0; x.len()];
+                surface.constraint_gradient(x, weights, &mut pull);
+                add_scaled(gradient, 1.0, &pull);
             }
-        }
-        self.marginal.set_modes(&modes);
-        (&hessian + hessian.transpose()) / 2.0
+            value
+        })
     }
 
     fn effort(&self, coordinates: usize) -> Effort {
@@ -160,6 +145,14 @@ impl Surface for Integrated {
             1.0,
             &self.marginal.conditional_variances(outputs),
         );
+    }
+
+    fn conditional_covariances(
+        &mut self,
+        outputs: &mut Evaluator,
+        among: &[usize],
+    ) -> Option<DMatrix<f64>> {
+        Some(self.marginal.conditional_covariances(outputs, among))
     }
 
     fn corrected(&mut self, outputs: &mut Evaluator) -> Option<Vec<f64>> {

@@ -3,11 +3,13 @@
 use std::ops::Range;
 
 use super::{Engine, Start, Worker};
-use crate::diagnostic::Diagnostics;
+use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::lower::Options;
 use crate::minimise::{Counts, Minimum, Outcome, Precision, Rest};
 use crate::model::Shape;
 
+/// The Hessian is dense, and at this size each copy of it takes 3 GB.
+const MOST_PARAMETERS: usize = 20_000;
 /// A share of a simplex below this has run to its bound of zero.
 pub const VANISHED: f64 = 1e-8;
 
@@ -28,6 +30,7 @@ impl std::ops::Deref for Optimum {
 impl Engine {
     /// The optimum without its standard errors. A start that gives every parameter skips the phases.
     pub fn optimise(&self, start: &Start) -> Result<Optimum, Diagnostics> {
+        self.verify_size()?;
         let x = start.coordinates(&self.model);
         let complete = !start.is_empty() && start.first_gap(&self.model).is_none();
         let phases = if complete {
@@ -43,6 +46,30 @@ impl Engine {
             engine: self.clone(),
             minimum,
         })
+    }
+
+    fn verify_size(&self) -> Result<(), Diagnostic> {
+        let largest = self
+            .model
+            .unknowns
+            .iter()
+            .filter(|unknown| !unknown.random)
+            .max_by_key(|unknown| unknown.cells.len());
+        let Some(largest) = largest.filter(|_| self.searched() > MOST_PARAMETERS) else {
+            return Ok(());
+        };
+        let message = format!(
+            "the model has {} parameters, and at most {MOST_PARAMETERS} can be fitted",
+            self.searched()
+        );
+        Err(Diagnostic::error("too_many_parameters", message)
+            .at(
+                &largest.quantity.span,
+                format!("{} cells", largest.cells.len()),
+            )
+            .help(
+                "make a large array `random`, with a `process`: random effects have no such limit",
+            ))
     }
 
     /// An engine for each phase before the last, with the coordinates of later phases fixed.

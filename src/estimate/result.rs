@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use super::{Criteria, Engine, Optimum, Residual, ResidualCheck};
+use super::{Criteria, Engine, Optimum, Residual, ResidualCheck, Worker};
 use crate::diagnostic::Diagnostic;
 
 use crate::model::{Member, Model};
@@ -148,12 +148,18 @@ impl Fit {
         self.model().values_at(&self.optimum.x, &[])
     }
 
-    /// Gives each report its mean over the random effects, by the epsilon method. Without any, does nothing.
-    pub fn correct_bias(&mut self) {
+    /// A worker that has found the modes of any random effects at the estimates.
+    pub(super) fn worker_at_modes(&self) -> Worker {
         let (mut worker, mut x) = (self.engine().worker(), self.optimum.x.clone());
         worker.surface.restart(&x);
         worker.surface.complete(&mut x);
-        let (outputs, surface) = worker.outputs_at(&x);
+        worker
+    }
+
+    /// Gives each report its mean over the random effects, by the epsilon method. Without any, does nothing.
+    pub fn correct_bias(&mut self) {
+        let mut worker = self.worker_at_modes();
+        let (outputs, surface) = worker.outputs_at(&self.optimum.x);
         let means = surface.corrected(outputs).unwrap_or_default();
         for (estimate, mean) in self.estimates.iter_mut().zip(means) {
             estimate.corrected = (estimate.kind == Kind::Report).then_some(mean);

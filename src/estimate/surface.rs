@@ -28,6 +28,15 @@ pub trait Surface: Objective + Send {
     /// Adds the variance that each output would have if the parameters were known.
     fn add_conditional_variances(&mut self, _outputs: &mut Evaluator, _variances: &mut [f64]) {}
 
+    /// The covariances that some of them would then have.
+    fn conditional_covariances(
+        &mut self,
+        _outputs: &mut Evaluator,
+        _among: &[usize],
+    ) -> Option<DMatrix<f64>> {
+        None
+    }
+
     /// The mean of each output over the random effects, by the epsilon method.
     fn corrected(&mut self, _outputs: &mut Evaluator) -> Option<Vec<f64>> {
         None

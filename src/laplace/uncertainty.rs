@@ -3,7 +3,8 @@
 use nalgebra::DMatrix;
 
 use super::Marginal;
-use crate::derive::{Evaluator, LANES};
+use crate::derive::{Evaluator, LANES, Lanes};
+use crate::minimise::dense::{column_mut, cross_product};
 
 impl Marginal {
     /// Fills the random rows of each column with how the modes follow its other rows.
@@ -53,6 +54,23 @@ impl Marginal {
             .collect()
     }
 
+    /// The same for each pair among some outputs.
+    pub fn conditional_covariances(
+        &self,
+        outputs: &mut Evaluator,
+        among: &[usize],
+    ) -> DMatrix<f64> {
+        let mut gradient = vec![0.0; self.x.len()];
+        let mut loadings = DMatrix::zeros(self.structure.random.len(), among.len());
+        for (at, &output) in among.iter().enumerate() {
+            outputs.gradient(&[(output, 1.0)], &mut gradient);
+            let loading = column_mut(&mut loadings, at);
+            loading.copy_from_slice(&self.random_part(|input| gradient[input]));
+            self.factor.solve_lower(loading);
+        }
+        cross_product(&loadings, &loadings)
+    }
+
     /// The variance of a combination, if the selected inverse holds every covariance that it needs.
     fn looked_up(&self, slopes: &[(u32, f64)]) -> Option<f64> {
         let covariance = |a: u32, b: u32| {
@@ -73,7 +91,7 @@ impl Marginal {
         // The trace of H⁻¹ times an output's Hessian is its curvature along the columns of a root of H⁻¹.
         let mut traces = vec![0.0; outputs.outputs()];
         for first in (0..random.len()).step_by(LANES) {
-            let direct = |lanes: &mut [crate::derive::Lanes]| {
+            let direct = |lanes: &mut [Lanes]| {
                 for (lane, column) in (first..random.len()).take(LANES).enumerate() {
                     let mut root = vec![0.0; random.len()];
                     root[column] = 1.0;

@@ -124,7 +124,7 @@ impl Coordinate {
     }
 
     /// The length of an ordinary step from `x`, for want of better knowledge.
-    fn stride(&self, x: f64) -> f64 {
+    pub fn stride(&self, x: f64) -> f64 {
         if self.transformed {
             1.0
         } else {
@@ -155,6 +155,8 @@ pub enum Outcome {
     Kink,
     /// No step goes downhill, though the gradient says that one should.
     Stalled,
+    /// The value falls without limit.
+    Unbounded,
     IterationLimit,
     /// No point was found that meets the constraints.
     Infeasible,

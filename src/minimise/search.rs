@@ -159,7 +159,7 @@ impl Search {
     fn iterate(&mut self, merit: &mut Merit) -> Option<Outcome> {
         merit.counts.iterations += 1;
         if self.point.value < BOTTOMLESS {
-            return Some(Outcome::Stalled);
+            return Some(Outcome::Unbounded);
         }
         self.hold();
         if self.renew || self.is_due() {
@@ -176,6 +176,9 @@ impl Search {
         if self.fresh {
             if self.decrement <= accept + self.rounding() {
                 return self.finish(merit);
+            }
+            if self.is_beyond_resolution() {
+                return Some(Outcome::Stalled);
             }
             if self.idle_cycles >= 2 {
                 return self.rescue(merit);

@@ -32,16 +32,25 @@ impl Search {
         (aim * self.magnitude(), accept * self.magnitude())
     }
 
-    /// The decrement that the last few bits of the coordinates account for. It is capped, as a
-    /// spread that shrinks to zero would make it any size.
-    pub fn rounding(&self) -> f64 {
+    /// The decrement that the last few bits of the coordinates account for.
+    fn grain(&self) -> f64 {
         self.factor().map_or(0.0, |factor| {
             let each = self.point.x.iter().zip(&factor.scale).zip(&self.held);
             each.filter(|(_, held)| !**held)
                 .map(|((x, scale), _)| (4.0 * f64::EPSILON * x / scale).powi(2))
-                .sum::<f64>()
-                .min(1e-6 * self.magnitude().max(1.0))
+                .sum()
         })
+    }
+
+    /// The same as an allowance. It is capped, as a spread that shrinks to zero would make it any size.
+    pub fn rounding(&self) -> f64 {
+        self.grain().min(1e-6 * self.magnitude().max(1.0))
+    }
+
+    /// Whether a valley has narrowed to the last bits of its coordinates and still falls, as it does when
+    /// a spread shrinks to zero. No minimum can be shown there, and further steps would follow rounding.
+    pub fn is_beyond_resolution(&self) -> bool {
+        self.grain().min(self.decrement) > self.magnitude().max(1.0)
     }
 
     /// A refit may stop on the word of an earlier Hessian, where that agrees with the recent steps.

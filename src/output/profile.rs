@@ -1,7 +1,12 @@
 //! The results of `redd profile`.
 
+use std::path::Path;
+
+use serde_json::json;
+
 use super::csv::Csv;
 use super::document::Document;
+use super::saved::Saved;
 use super::text::{Table, fixed, significant};
 use crate::estimate::Estimate;
 use crate::study::profile::Profile;
@@ -19,6 +24,32 @@ pub fn document(document: Document, estimate: &Estimate, profile: &Profile) -> D
         .rows("estimates", [estimate])
         .rows("points", &profile.points)
         .problems(&profile.problems)
+}
+
+/// The name for a copy of the JSON, which the profile of another quantity does not replace. Names may
+/// differ only in punctuation, or in letter case, which Windows and macOS ignore.
+pub fn own_file(folder: &Path, estimate: &Estimate) -> String {
+    const LONGEST: usize = 60;
+    let plain = |letter: char| {
+        if letter.is_alphanumeric() {
+            letter
+        } else {
+            '_'
+        }
+    };
+    let stem: String = estimate.label().chars().take(LONGEST).map(plain).collect();
+    let stem = format!("profile_{}", stem.trim_end_matches('_'));
+    let is_anothers = |name: &str| {
+        Saved::read(&folder.join(name), "profile").is_ok_and(|saved| {
+            saved.json["name"] != estimate.name || saved.json["index"] != json!(estimate.index)
+        })
+    };
+    let (mut name, mut number) = (format!("{stem}.json"), 1);
+    while is_anothers(&name) {
+        number += 1;
+        name = format!("{stem}-{number}.json");
+    }
+    name
 }
 
 /// The least value of each term along the profile.

@@ -1,6 +1,6 @@
 //! Runs numbered tasks on every thread, with the same results on any number of them.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
@@ -56,18 +56,28 @@ impl Watch<'_> {
         prepare: impl Fn() -> W + Sync + Send,
         task: impl Fn(&mut W, u64) -> T + Sync + Send,
     ) -> Vec<T> {
-        let each = numbers.par_iter().map_init(
-            || None,
-            |memory, &number| {
-                if self.is_stopped() {
-                    return None;
-                }
-                let result = task(memory.get_or_insert_with(&prepare), number);
+        // Each thread takes the next task as it comes free, so that a slow one holds up no other.
+        let next = AtomicUsize::new(0);
+        let work = |_| {
+            let (mut memory, mut results) = (None, Vec::new());
+            while !self.is_stopped() {
+                let at = next.fetch_add(1, Ordering::Relaxed);
+                let Some(&number) = numbers.get(at) else {
+                    break;
+                };
+                results.push((at, task(memory.get_or_insert_with(&prepare), number)));
                 (self.tick)();
-                Some(result)
-            },
-        );
-        each.flatten_iter().collect()
+            }
+            results
+        };
+        let threads = 0..rayon::current_num_threads().min(numbers.len());
+        let mut results: Vec<_> = threads
+            .into_par_iter()
+            .with_max_len(1)
+            .flat_map_iter(work)
+            .collect();
+        results.sort_by_key(|&(at, _)| at);
+        results.into_iter().map(|(_, result)| result).collect()
     }
 }
 
@@ -76,6 +86,7 @@ pub fn failure(outcome: Outcome) -> Option<&'static str> {
     match outcome {
         Outcome::Converged | Outcome::Kink => None,
         Outcome::Stalled => Some("stalled"),
+        Outcome::Unbounded => Some("no minimum"),
         Outcome::IterationLimit => Some("ran out of steps"),
         Outcome::Infeasible => Some("constraints not met"),
         Outcome::BadStart => Some("not finite at the start"),

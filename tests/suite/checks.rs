@@ -313,8 +313,32 @@ fn every_check_works_with_random_effects() {
         5.0 + half_width,
         1e-5,
     );
+    // With tau known the model is linear and normal, so the interval is that of the standard error.
+    let half_width = 1.959_963_984_540_054 * (0.75 + 0.5 / 16.0f64).sqrt();
+    for name in ["level[2008]", "state[2008]"] {
+        let level = project.json(&format!(
+            "profile model.redd {name} --fix tau={}",
+            3f64.sqrt()
+        ));
+        assert_close(number(&level["lower"]), 8.0 - half_width, 1e-5);
+        assert_close(number(&level["upper"]), 8.0 + half_width, 1e-5);
+    }
+    // Otherwise the rise is the least over tau of that of the marginal, plus the level's squared distance.
+    let rise = |level: f64| {
+        let at = |tau: f64| {
+            let (total, share) = (1.0 + tau * tau, tau * tau / (1.0 + tau * tau));
+            let variance = share + (1.0 - share).powi(2) * total / 8.0;
+            4.0 * (total / 4.0).ln() + 16.0 / total - 4.0
+                + (level - 5.0 - 4.0 * share).powi(2) / (2.0 * variance)
+        };
+        (1..10_000)
+            .map(|step| at(1e-3 * f64::from(step)))
+            .fold(f64::INFINITY, f64::min)
+    };
     let level = project.json("profile model.redd level[2008]");
-    assert!(number(&level["lower"]) < 8.0 && (8.0..9.0).contains(&number(&level["upper"])));
+    for limit in ["lower", "upper"] {
+        assert_close(rise(number(&level[limit])), 1.920_729_4, 1e-4);
+    }
     let bootstrap = project.json("bootstrap model.redd --replicates 300");
     assert_close(
         number(&estimate(&bootstrap, "mu")["sd"]),
@@ -344,4 +368,41 @@ fn a_share_that_has_vanished_has_an_upper_limit() {
         -(-1.920_729_4f64 / 50.0).exp_m1(),
         1e-4,
     );
+}
+
+#[test]
+fn profiles_with_like_names_are_both_kept() {
+    let spec =
+        "dim gear = [\"a b\", \"a_b\"]\nparam q[gear] = 0\npenalty p = sum(g in gear: q[g]^2)";
+    let project = Project::new().with("model.redd", spec);
+    for name in ["q[ab]", "q[a_b]", "q[ab]"] {
+        project.json(&format!("profile model.redd {name}"));
+    }
+    assert!(
+        project
+            .read("results/model/profile_q_a_b.json")
+            .contains("[\"a b\"]")
+    );
+    assert!(
+        project
+            .read("results/model/profile_q_a_b-2.json")
+            .contains("[\"a_b\"]")
+    );
+}
+
+#[test]
+fn the_checks_of_a_template_share_its_verdict() {
+    let template = "DATA_SECTION\n  init_vector x(1,4)\nPARAMETER_SECTION\n  init_number m
+  objective_function_value f\nPROCEDURE_SECTION\n  f=norm2(x-m);\n";
+    let project = Project::new()
+        .with("model.tpl", template)
+        .with("model.dat", "1 2 4\n");
+    for command in [
+        "fit model.tpl",
+        "profile model.tpl m",
+        "jitter model.tpl --starts 2",
+    ] {
+        let run = project.run(&format!("{command} --json")).exits(3);
+        assert_eq!(run.json()["status"], "unconfirmed");
+    }
 }

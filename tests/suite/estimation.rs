@@ -163,9 +163,10 @@ fn each_doubt_is_explained() {
                 "param mu = 0\n{normal}(mean = mu, sd = 1)\npenalty step = if mu > 4 then 99 else 0"
             ),
         ),
-        (
-            "infeasible",
-            3,
+        ("saddle", 3, "param a = 0\nparam b = 0\npenalty p = 1 + (a - b)^2 - 1e-5 * (a + b)^2 + 1000 * (a + b)^4\nreport total = sum(x[:])".to_owned()),
+        ("bad_start", 1, "param mu = 0\nrandom u = 0\nprocess us: u ~ normal(mean = mu, sd = 1)\npenalty p = u^1.5".to_owned()),
+        ("too_many_parameters", 1, "dim cell = 1..20_001\nparam m[cell] = 0\npenalty p = sum(c in cell: (m[c] - x[2001])^2)".to_owned()),
+        ("infeasible", 3,
             format!(
                 "param mu in [0, 1] = 0\n{normal}(mean = mu, sd = 1)\nconstraint high: mu >= 2"
             ),
@@ -216,4 +217,111 @@ fn a_random_effect_with_no_mode_is_named() {
          process effects[y in year where y < 2008]: effect[y] ~ normal(mean = 0, sd = 1)",
     );
     insta::assert_snapshot!(project.run("fit model.redd").exits(1).stderr);
+}
+
+#[test]
+fn a_level_valley_is_found_where_it_ends_on_a_bound() {
+    let normal = "observe xs[y in year]: x[y] ~ normal";
+    let effects = "random u[year]\nprocess us[y in year]: u[y] ~ normal(mean = 0, sd = 1)";
+    for (model, variance) in [
+        (
+            format!(
+                "param a = 4\nparam b in [0, 1] = 1\nreport both = a + b\n{normal}(mean = both, sd = 1)"
+            ),
+            1.0,
+        ),
+        (
+            format!(
+                "param a = 0\nparam b = 0.9\nconstraint cap: b <= 1\nreport both = a + b\n{normal}(mean = both, sd = 1)"
+            ),
+            1.0,
+        ),
+        (
+            format!(
+                "param a = 5\nparam b in [0, 1] = 1\nreport both = a * b\n{effects}\n{normal}(mean = both + u[y], sd = 1)"
+            ),
+            2.0,
+        ),
+    ] {
+        let (fit, shown) = verdict(&model, 3);
+        assert!(problem_codes(&fit).contains(&"confounded"), "{shown}");
+        assert!(estimate(&fit, "a")["se"].is_null());
+        assert_within(
+            number(&estimate(&fit, "both")["se"]),
+            (variance / 8.0f64).sqrt(),
+            1e-5,
+        );
+    }
+    // Only one point of this valley is within the bounds.
+    let corner = "param a in [2, 9] = 2\nparam b in [3, 9] = 3";
+    verdict(&format!("{corner}\n{normal}(mean = a + b, sd = 1)"), 0);
+}
+
+#[test]
+fn variances_that_only_count_as_a_sum_are_confounded_from_any_start() {
+    for (tau, sigma) in [(0.1, 3.0), (0.5, 1.0), (0.3, 0.4), (1.9, 0.2), (5.0, 5.0)] {
+        let (fit, shown) = verdict(
+            &format!(
+                "param mu = 0\nparam tau in (0, inf) = {tau}\nparam sigma in (0, inf) = {sigma}
+                 random u[year]\nprocess us[y in year]: u[y] ~ normal(mean = 0, sd = tau)
+                 observe xs[y in year]: x[y] ~ normal(mean = mu + u[y], sd = sigma)
+                 report total = sqrt(tau^2 + sigma^2)"
+            ),
+            3,
+        );
+        assert_eq!(problem_codes(&fit), ["confounded"], "{shown}");
+        assert_close(number(&estimate(&fit, "total")["se"]), 0.5, 1e-4);
+    }
+}
+
+#[test]
+fn an_objective_with_no_minimum_says_why() {
+    let collapsing = "param tau in (0, inf) = 0.1\nparam level[year] = 5
+        process walk[y in year where y > 2001]: level[y] ~ normal(mean = level[y - 1], sd = tau)
+        observe xs[y in year]: x[y] ~ normal(mean = level[y], sd = 2)";
+    let said = [collapsing, "param gain = 0\npenalty p = -gain * x[2001]"].map(|model| {
+        let problem = &verdict(model, 3).0["problems"][0];
+        // Where such a search stops differs between processors.
+        let message = problem["message"].as_str().unwrap().split(" (").next();
+        format!("{}\n{}\n", message.unwrap(), problem["help"])
+    });
+    insta::assert_snapshot!(said.concat());
+}
+
+#[test]
+fn the_bound_of_a_share_is_mentioned_once() {
+    let spec = "dim age = 1..3\ndata n[age] = [20, 1, 30]\nparam p[age] in [0.1, 1] simplex
+                observe ages: n[:] ~ multinomial(p = p[:])";
+    let fit = Project::new()
+        .with("model.redd", spec)
+        .json("fit model.redd");
+    assert_eq!(problem_codes(&fit), ["at_bound"]);
+}
+
+#[test]
+fn reports_are_correlated_through_their_random_effects_too() {
+    let project = sample(
+        "param mu = 0\nrandom u[year]\nprocess us[y in year]: u[y] ~ normal(mean = mu, sd = 1)
+         observe xs[y in year]: x[y] ~ normal(mean = u[y], sd = 1)
+         report one = u[2001]\nreport two = u[2001] + u[2002]",
+    );
+    project.json("fit model.redd --correlations all");
+    let pairs = project.table("results/model/correlation.csv");
+    let pair = pairs.iter().find(|row| row.text("first") == "one").unwrap();
+    // Each effect has a variance of 1/2 of its own, and shares 1/16 through mu.
+    let (own, shared) = (0.5, 1.0 / 16.0f64);
+    let expected = (own + 2.0 * shared) / ((own + shared) * (2.0 * own + 4.0 * shared)).sqrt();
+    assert_close(pair.number("correlation"), expected, 1e-6);
+}
+
+#[test]
+fn least_squares_on_any_scale_has_the_aic_of_the_observations() {
+    let model =
+        "param mu = 4\nobserve xs[y in year]: x[y] ~ least_squares(fitted = mu, scale = \"sqrt\")";
+    let roots = [2.0, 4.0, 4.0, 4.0, 5.0, 5.0, 7.0, 9.0].map(f64::sqrt);
+    let variance = 5.0 - (roots.iter().sum::<f64>() / 8.0).powi(2);
+    // The density of x is that of its root, divided by twice the root.
+    let jacobian: f64 = roots.iter().map(|root| (2.0 * root).ln()).sum();
+    let expected = 8.0 * ((std::f64::consts::TAU * variance).ln() + 1.0) + 2.0 * jacobian + 4.0;
+    assert_close(number(&verdict(model, 0).0["aic"]), expected, 1e-9);
 }

@@ -3,7 +3,8 @@
 use super::Judge;
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Status, Worker, list, rounded};
-use crate::minimise::Outcome;
+use crate::minimise::{Minimum, Outcome};
+use crate::model::Term;
 
 impl Judge<'_> {
     pub(super) fn convergence(&mut self, worker: &mut Worker) {
@@ -18,25 +19,27 @@ impl Judge<'_> {
                 ));
             }
             Outcome::Infeasible => return self.infeasible(),
+            _ if let Some(term) = self.collapsed_term() => (
+                format!("the density of `{term}` grows without limit as its spread shrinks to 0"),
+                "the model can match that term exactly; fix the spread, give it a lower bound or a \
+                 prior, or make the unknowns that match it `random`",
+            ),
+            Outcome::Unbounded => (
+                "the objective falls without limit".to_owned(),
+                "check the sign of each penalty, and give these bounds or priors",
+            ),
             Outcome::IterationLimit => (
-                "the search ran out of steps",
+                "the search ran out of steps".to_owned(),
                 "give these bounds, priors or a later phase, or fix one to see whether the rest converge",
             ),
             Outcome::Stalled | Outcome::BadStart => (
-                "no step lowers the objective, though its gradient is not zero",
+                "no step lowers the objective, though its gradient is not zero".to_owned(),
                 "look for a jump in the objective (an `if` on a parameter), an edge beyond which it \
                  does not exist (add a bound or a `constraint`), or a spread that can shrink to 0; \
                  then try `redd jitter`",
             ),
         };
-        let gains: Vec<f64> = (minimum.step.iter().zip(&minimum.gradient))
-            .map(|(step, slope)| {
-                Some(step * slope)
-                    .filter(|gain| gain.is_finite())
-                    .unwrap_or(0.0)
-            })
-            .collect();
-        let movers = self.movers(worker, &minimum.step, &gains);
+        let movers = self.movers(worker, &minimum.step, &self.restlessness(worker));
         let described = movers.iter().map(|&(at, change)| {
             let way = if change < 0.0 { "falling" } else { "rising" };
             format!(
@@ -56,6 +59,40 @@ impl Judge<'_> {
             Status::NotConverged,
             self.about("not_converged", message, &outputs).help(advice),
         );
+    }
+
+    /// What each coordinate's next step would gain. One that is too short to see counts for nothing, as
+    /// a spread near 0 gives its effects gradients of any size.
+    fn restlessness(&self, worker: &Worker) -> Vec<f64> {
+        let Minimum {
+            x, step, gradient, ..
+        } = self.minimum;
+        let length = |i: usize| step[i].abs() / worker.engine.coordinates[i].stride(x[i]);
+        let longest = (0..x.len()).map(length).fold(0.0, f64::max);
+        let gain = |i: usize| {
+            Some(step[i] * gradient[i])
+                .filter(|gain| gain.is_finite() && length(i) > 1e-6 * longest)
+        };
+        (0..x.len()).map(|i| gain(i).unwrap_or(0.0)).collect()
+    }
+
+    /// The term whose density has risen furthest beyond what any real spread allows.
+    fn collapsed_term(&self) -> Option<&str> {
+        /// In the log density of each statement: a spread 20,000 times less than at the start.
+        const RISE: f64 = 10.0;
+        let model = self.model;
+        let [before, after] = [&model.start(), &self.minimum.x].map(|x| model.values_at(x, &[]));
+        let rise = |term: &Term| {
+            let at = term.value.index();
+            (before[at].min(0.0) - after[at]) / term.count() as f64
+        };
+        let densities = model
+            .terms
+            .iter()
+            .filter(|term| term.family.is_some() && rise(term) > RISE);
+        densities
+            .max_by(|a, b| rise(a).total_cmp(&rise(b)))
+            .map(|term| &*term.name)
     }
 
     fn infeasible(&mut self) {

@@ -68,11 +68,15 @@ impl Judge<'_> {
                 .filter(|(_, push)| **push != 0.0)
                 .map(|(cell, _)| cell)
                 .collect();
-            let is_bound = self
-                .model
-                .unknowns
-                .iter()
-                .any(|unknown| unknown.quantity.name == quantity.name);
+            // The bounds of a simplex or a sum to zero are constraints, and have been told of already.
+            let is_bound = quantity
+                .name
+                .split_once(" bound of ")
+                .is_some_and(|(_, name)| {
+                    self.estimates
+                        .iter()
+                        .any(|each| each.at_bound && each.name == name)
+                });
             if active.is_empty()
                 || constraint.equality
                 || is_bound

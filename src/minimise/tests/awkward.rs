@@ -212,3 +212,20 @@ fn a_warm_refit_needs_no_hessian() {
     assert_eq!(second.counts.hessians, 0);
     assert!(second.counts.gradients <= 10, "{:?}", second.counts);
 }
+
+#[test]
+fn a_funnel_with_no_floor_is_given_up_promptly() {
+    // The first ten coordinates can match their data exactly, and the last is the log of their spread.
+    let funnel = |x: &[Jet]| {
+        let misses = (0..10).map(|i| (x[i].exp() + 0.3).ln() - (1.1 + 0.37 * i as f64));
+        let misses = misses
+            .zip(0..)
+            .map(|(miss, i)| (miss + 0.1 * x[(i + 1) % 10]).square());
+        10.0 * x[10]
+            + 0.5 * sum(misses) * (-2.0 * x[10]).exp()
+            + 0.01 * sum((0..10).map(|i| x[i].square()))
+    };
+    let found = free(funnel, &[0.0; 11]);
+    assert!(!found.outcome.is_minimum());
+    assert!(found.counts.gradients < 1500, "{:?}", found.counts);
+}

@@ -13,6 +13,9 @@ use crate::estimate::{Fit, Kind, Output, TermValue, rounded};
 use crate::model::{Model, Term};
 use walk::{FURTHEST, Limit, Walk};
 
+/// A profile that depends on them searches them all, with a dense Hessian at each point.
+const MOST_RANDOM_EFFECTS: usize = 3000;
+
 #[derive(Clone, Debug, Serialize)]
 pub struct Point {
     pub value: f64,
@@ -76,7 +79,13 @@ pub fn find(model: &Model, written: &str) -> Result<usize, Diagnostic> {
 }
 
 /// Follows the profile outwards with about `points` points, and also visits each value of `grid`.
-pub fn profile(fit: &Fit, position: usize, points: usize, grid: &[f64], watch: Watch) -> Profile {
+pub fn profile(
+    fit: &Fit,
+    position: usize,
+    points: usize,
+    grid: &[f64],
+    watch: Watch,
+) -> Result<Profile, Diagnostic> {
     let cell = fit
         .model()
         .unknowns
@@ -96,6 +105,16 @@ pub fn profile(fit: &Fit, position: usize, points: usize, grid: &[f64], watch: W
         (None, Some(node)) => fit.engine().pinning(node),
         _ => fit.engine().clone(),
     };
+    let name = estimate.label();
+    let released = engine.searched() - fit.engine().searched();
+    if released > MOST_RANDOM_EFFECTS {
+        let message = format!(
+            "`{name}` depends on random effects, and the model has {released} of them: too many to profile it"
+        );
+        let advice =
+            format!("the limit is {MOST_RANDOM_EFFECTS}; use its standard error, or `redd sample`");
+        return Err(Diagnostic::error("too_many_effects", message).help(advice));
+    }
     let side = |sign: f64| {
         let mut walk = Walk::new(fit, &engine, position, cell, coordinate, sign, watch);
         let limit = walk.outwards(2.0 * FURTHEST / points.max(2) as f64);
@@ -108,7 +127,6 @@ pub fn profile(fit: &Fit, position: usize, points: usize, grid: &[f64], watch: W
     found.sort_by(|a, b| a.value.total_cmp(&b.value));
     failures.extend(more);
 
-    let name = estimate.label();
     let total = found.len() - 1 + failures.len();
     let advice = "the profile steps around them where it can";
     let mut problems: Vec<_> = tasks::failures_warning(
@@ -124,10 +142,16 @@ pub fn profile(fit: &Fit, position: usize, points: usize, grid: &[f64], watch: W
             .filter_map(|(side, limit)| limit.warning(&name, side)),
     );
     let is_squares = |term: &&Term| matches!(term.family, Some(Family::LeastSquares(_)));
-    problems.extend(fit.model().terms.iter().find(is_squares).map(|term| {
-    let message = "a rise of 1.92 marks a 95% interval only if each least-squares weight is 1 / (2 × variance)";
-    Diagnostic::warning("least_squares_errors", message).at(&term.span, "").help("use `redd bootstrap` for intervals that follow the residuals")
-}));
+    if let Some(term) = fit.model().terms.iter().find(is_squares) {
+        let message = "a rise of 1.92 marks a 95% interval only if each least-squares weight is \
+                       1 / (2 × variance)";
+        let advice = "use `redd bootstrap` for intervals that follow the residuals";
+        problems.push(
+            Diagnostic::warning("least_squares_errors", message)
+                .at(&term.span, "")
+                .help(advice),
+        );
+    }
     let lowest = found
         .iter()
         .min_by(|a, b| a.change.total_cmp(&b.change))
@@ -138,7 +162,7 @@ pub fn profile(fit: &Fit, position: usize, points: usize, grid: &[f64], watch: W
         Diagnostic::warning("better_optimum", message)
             .help("the fit is not the best; run `redd jitter`")
     }));
-    Profile {
+    Ok(Profile {
         is_trusted: lowest.is_none()
             && ![lower, upper]
                 .iter()
@@ -148,5 +172,5 @@ pub fn profile(fit: &Fit, position: usize, points: usize, grid: &[f64], watch: W
         failed: failures.len(),
         points: found,
         problems,
-    }
+    })
 }
