@@ -10,9 +10,13 @@ spec=specs/kuskokwim/revised.redd
 "$REDD" retro "$spec" --out "$work" --quiet
 "$REDD" report "$spec" --out "$work" --quiet
 
+flags=(--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
+  --disable-component-update --disable-sync --user-data-dir="$work/profile")
+# Chromium refuses to start as root with its sandbox.
+if [ "$(id -u)" -eq 0 ]; then flags+=(--no-sandbox); fi
+
 browse() {
-  timeout 60 chromium --headless --no-sandbox --disable-gpu --disable-background-networking \
-    --user-data-dir="$work/profile" "$@" 2> "$work/browser.log" || { cat "$work/browser.log"; exit 1; }
+  timeout 60 chromium "${flags[@]}" "$@" 2> "$work/browser.log" || { cat "$work/browser.log"; exit 1; }
 }
 
 # The browser finds as many plots as were saved, so the markup is sound.

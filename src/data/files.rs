@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use sha2::{Digest, Sha256};
 
 use super::{Table, TableOptions, delimited, encoding, workbook};
-use crate::diagnostic::{Diagnostic, Source};
+use crate::diagnostic::{Diagnostic, Source, nearest};
 
 const MEGABYTE: u64 = 1 << 20;
 const LARGEST_TEXT: u64 = 64 * MEGABYTE;
@@ -219,7 +219,9 @@ impl Files {
         neighbours.sort();
         let names = || neighbours.iter().map(String::as_str);
         let same_stem = |other: &&str| Path::new(other).file_stem() == path.file_stem();
-        let found = crate::diagnostic::nearest(&wanted, names());
+        let spec =
+            names().find(|other| [".redd", ".tpl"].contains(&other.trim_start_matches(&*wanted)));
+        let found = spec.or_else(|| nearest(&wanted, names()));
         match found.or_else(|| names().find(same_stem)) {
             Some(found) => error.help(format!("did you mean `{found}`?")),
             None => error.help("check the name; a path inside a spec is relative to that spec"),
@@ -250,9 +252,14 @@ fn names_in(folder: &Path) -> impl Iterator<Item = OsString> + use<> {
 
 /// Drops `.` from a path, so that one file has one key. `..` stays, as links change its meaning.
 fn tidy(path: &Path) -> PathBuf {
-    path.components()
+    let mut parts = path
+        .components()
         .filter(|part| *part != Component::CurDir)
-        .collect()
+        .peekable();
+    match parts.peek() {
+        Some(_) => parts.collect(),
+        None => ".".into(),
+    }
 }
 
 /// The maps hold only finished entries, so a panic elsewhere leaves them sound.

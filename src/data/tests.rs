@@ -331,6 +331,10 @@ fn faults_in_files_name_their_cause() {
     std::fs::create_dir(path("data")).unwrap();
     let huge = std::fs::File::create(path("huge.redd")).unwrap();
     huge.set_len(65 << 20).unwrap();
+    std::fs::write(path("huge.lock"), "").unwrap();
+    let help = |path: &Path| Files::default().text(path).unwrap_err().to_string();
+    assert!(help(&path("huge")).contains("`huge.redd`"));
+    assert!(help(Path::new(".")).contains(". is a folder"));
     let lines = ["brood.xlsx", "broods.csv", "weirs.csv", "data", "huge.redd"].map(|name| {
         let error = Files::default().text(&path(name)).unwrap_err();
         format!("{}: {error}", error.code).replace(path(name).to_str().unwrap(), name)

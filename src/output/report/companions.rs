@@ -4,7 +4,6 @@ use std::path::Path;
 
 use serde::de::DeserializeOwned;
 
-use super::basis::cell_name;
 use crate::diagnostic::Diagnostic;
 use crate::output::document::Provenance;
 use crate::output::saved::{Saved, unreadable};
@@ -28,30 +27,21 @@ impl Companions {
         files.sort();
         let mut found = Self::default();
         for command in COMMANDS {
-            // There is a profile for each quantity, and one of everything else.
+            // There is a profile for each quantity, of which profile.json repeats the latest.
             let is_own = |file: &&String| {
                 let rest = file
                     .strip_prefix(command)
                     .and_then(|rest| rest.strip_suffix(".json"));
-                rest.is_some_and(|rest| rest.is_empty() || command == "profile")
+                rest.is_some_and(|rest| rest.is_empty() != (command == "profile"))
             };
             for file in files.iter().filter(is_own) {
                 match read_current(&folder.join(file), command, now) {
-                    Ok(saved) => found.keep(command, saved),
+                    Ok(saved) => found.current.push((command, saved)),
                     Err(cause) => found.leave_out(command, file, &cause),
                 }
             }
         }
         found
-    }
-
-    fn keep(&mut self, command: &'static str, saved: Saved) {
-        if self
-            .all(command)
-            .all(|other| cell_name(&other.json) != cell_name(&saved.json))
-        {
-            self.current.push((command, saved));
-        }
     }
 
     pub fn leave_out(&mut self, command: &str, file: &str, cause: &str) {
