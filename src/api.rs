@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::diagnostic::Diagnostics;
 use crate::lower::Options;
 use crate::output::document::Provenance;
-use crate::{estimate, output, spec};
+use crate::{admb, estimate, output, spec};
 
 /// A spec that has been read and checked. Clones share their data and compiled code.
 ///
@@ -21,6 +21,8 @@ use crate::{estimate, output, spec};
 #[derive(Clone)]
 pub struct Spec {
     spec: spec::Spec,
+    /// What the spec was translated from, if anything.
+    template: Option<Arc<admb::Loaded>>,
     options: Options,
 }
 
@@ -28,12 +30,15 @@ impl Spec {
     /// Reads a spec, or an ADMB template. Its data files are read once, by the first fit.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let (path, files) = (path.as_ref(), Arc::default());
-        let spec = match crate::admb::is_template(path) {
-            true => crate::admb::load(path, None, None, files).map(|template| template.spec),
-            false => spec::Spec::load(path, files),
+        let (spec, template) = if admb::is_template(path) {
+            let template = admb::load(path, None, None, files).map_err(Error)?;
+            (template.spec.clone(), Some(Arc::new(template)))
+        } else {
+            (spec::Spec::load(path, files).map_err(Error)?, None)
         };
         Ok(Self {
-            spec: spec.map_err(Error)?,
+            spec,
+            template,
             options: Options::default(),
         })
     }
@@ -58,8 +63,18 @@ impl Spec {
 
     /// Fits the model, writing no files. A search that fails is not an error: see [`Fit::is_trusted`].
     pub fn fit(&self) -> Result<Fit, Error> {
-        let start = estimate::Start::default();
-        let fit = estimate::fit(&self.spec, &self.options, &start).map_err(Error)?;
+        let fit = match &self.template {
+            Some(template) => template.fit(&self.options),
+            None => estimate::fit(&self.spec, &self.options, &estimate::Start::default()),
+        };
+        let (mut fit, mut confirmed) = (fit.map_err(Error)?, true);
+        if let Some(template) = &self.template {
+            let replay = template.results(&fit, self.options.set.is_empty());
+            fit.problems.extend(replay.problems);
+            fit.problems.extend(template.warnings.iter().cloned());
+            confirmed = replay.confirmed;
+        }
+        fit.problems.extend(self.spec.files.warnings());
         let estimates = fit.estimates.iter().map(|each| Estimate {
             name: each.name.clone(),
             index: each.index.iter().map(ToString::to_string).collect(),
@@ -69,6 +84,7 @@ impl Spec {
         Ok(Fit {
             estimates: estimates.collect(),
             fit,
+            confirmed,
         })
     }
 }
@@ -77,12 +93,15 @@ impl Spec {
 pub struct Fit {
     fit: estimate::Fit,
     estimates: Vec<Estimate>,
+    /// False if a template, run at the estimates, disagrees with its translation.
+    confirmed: bool,
 }
 
 impl Fit {
     /// Whether the search converged, to a point at which the data determine every parameter.
+    /// An ADMB template must also give the same objective there as its translation.
     pub fn is_trusted(&self) -> bool {
-        self.fit.status.is_trusted()
+        self.confirmed && self.fit.status.is_trusted()
     }
 
     /// The minimum. With random effects, it is the Laplace approximation to the marginal.
@@ -115,7 +134,10 @@ impl Fit {
     pub fn to_json(&self) -> String {
         let engine = self.fit.engine();
         let provenance = Provenance::new(&engine.spec, &engine.options);
-        let document = output::fit::document(&self.fit);
+        let mut document = output::fit::document(&self.fit);
+        if !self.confirmed {
+            document = document.field("status", "unconfirmed");
+        }
         document.provenance(provenance).to_json()
     }
 }

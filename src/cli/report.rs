@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::session::{Session, SpecArgs};
 use super::{Console, Failure, Outcome, Verdict};
-use crate::estimate::{Start, fit};
+use crate::estimate::Start;
 use crate::model::{Model, TermKind};
 use crate::output::document::{Document, portable};
 use crate::output::report::{self, Basis, Companions};
@@ -95,10 +95,7 @@ fn basis(session: &Session, model: Model, sample: Option<&Saved>) -> Result<Basi
     if let Some(sample) = sample.filter(|_| has_priors) {
         return Ok(Basis::from_posterior(model, sample)?);
     }
-    match (
-        fit(&session.spec, &session.options, &saved_optimum(session)),
-        sample,
-    ) {
+    match (session.fit(&saved_optimum(session)), sample) {
         (Ok(fitted), _) => Ok(Basis::from_fit(fitted)),
         (Err(_), Some(sample)) => Ok(Basis::from_posterior(model, sample)?),
         (Err(errors), None) => Err(errors.into()),

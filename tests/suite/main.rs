@@ -1,5 +1,6 @@
 //! End-to-end tests of the `redd` program. They are one binary, so that it is linked only once.
 
+mod api;
 mod assessments;
 mod checks;
 mod command_line;
@@ -10,6 +11,7 @@ mod locks;
 mod manual;
 mod messages;
 mod published;
+mod releases;
 mod report;
 mod results;
 mod sampling;
