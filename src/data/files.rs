@@ -18,6 +18,7 @@ const MEGABYTE: u64 = 1 << 20;
 const LARGEST_TEXT: u64 = 64 * MEGABYTE;
 /// Decoding at most triples a file, so offsets into its text fit in 32 bits.
 const LARGEST_TABLE: u64 = 512 * MEGABYTE;
+const TABLES: [&str; 7] = ["csv", "tsv", "txt", "dat", "xlsx", "xls", "ods"];
 
 /// The input files of a run. Later changes on disk are not seen, so a run has one set of inputs.
 #[derive(Default)]
@@ -216,6 +217,12 @@ impl Files {
             .filter(|other| other.parent() == Some(folder))
             .filter_map(|other| Some(other.file_name()?.to_str()?.to_owned()))
             .collect();
+        // A missing table is not the spec of the same name.
+        let is_table = path
+            .extension()
+            .is_some_and(|kind| TABLES.iter().any(|table| kind.eq_ignore_ascii_case(table)));
+        let is_own = |other: &str| other.ends_with(".redd") || other.ends_with(".lock");
+        neighbours.retain(|other| !is_own(other) || !is_table);
         neighbours.sort();
         let names = || neighbours.iter().map(String::as_str);
         let same_stem = |other: &&str| Path::new(other).file_stem() == path.file_stem();

@@ -41,6 +41,15 @@ pub fn parse_digits(cell: &str) -> Option<f64> {
     whole.map(|whole| whole as f64)
 }
 
+/// `TRUE` or `FALSE`, as R and spreadsheets write them.
+pub fn parse_logical(cell: &str) -> Option<f64> {
+    let words = ["false", "true"];
+    let truth = words
+        .iter()
+        .position(|word| cell.eq_ignore_ascii_case(word));
+    truth.map(|truth| truth as f64)
+}
+
 /// The finite number in a cell, if it is one under this decimal mark. `12%` is 0.12.
 pub fn parse(cell: &str, mark: Mark) -> Option<f64> {
     let plain = (mark == Mark::Point).then(|| cell.parse().ok()).flatten();

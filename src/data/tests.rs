@@ -125,6 +125,15 @@ fn stray_spaces_do_not_make_another_label() {
 }
 
 #[test]
+fn a_column_of_true_and_false_is_ones_and_zeros() {
+    let text = "year,mature,count\n1,TRUE,5\n2,false,TRUE\n3,NA,7\n";
+    let table = open(text, &options(|_| ())).unwrap();
+    let read = values(&table, &["mature"]).unwrap();
+    assert_eq!(read, [[Some(1.0)], [Some(0.0)], [None]]);
+    assert_eq!(values(&table, &["count"]).unwrap_err().code, "not_a_number");
+}
+
+#[test]
 fn the_hash_is_sha256() {
     let files = Files::default().with("a", "abc");
     files.text(Path::new("a")).unwrap();
@@ -334,6 +343,7 @@ fn faults_in_files_name_their_cause() {
     std::fs::write(path("huge.lock"), "").unwrap();
     let help = |path: &Path| Files::default().text(path).unwrap_err().to_string();
     assert!(help(&path("huge")).contains("`huge.redd`"));
+    assert!(!help(&path("huge.csv")).contains("did you mean"));
     assert!(help(Path::new(".")).contains(". is a folder"));
     let lines = ["brood.xlsx", "broods.csv", "weirs.csv", "data", "huge.redd"].map(|name| {
         let error = Files::default().text(&path(name)).unwrap_err();

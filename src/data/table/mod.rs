@@ -9,7 +9,9 @@ use rustc_hash::FxHashMap;
 use crate::data::body;
 use crate::data::grid::{Grid, Origin, shorten};
 use crate::data::header::{self, simplify};
-use crate::data::number::{Evidence, Mark, is_missing, looks_numeric, parse, parse_digits};
+use crate::data::number::{
+    Evidence, Mark, is_missing, looks_numeric, parse, parse_digits, parse_logical,
+};
 use crate::diagnostic::Diagnostic;
 
 /// What a spec says about a file, after its name.
@@ -43,6 +45,8 @@ pub struct Table {
     options: TableOptions,
     /// For each column, and then for the whole table.
     evidence: OnceLock<(Vec<Evidence>, Evidence)>,
+    /// Which columns hold nothing but `TRUE` and `FALSE`.
+    logical: OnceLock<Vec<bool>>,
 }
 
 impl Table {
@@ -77,6 +81,7 @@ impl Table {
             decimal,
             options: options.clone(),
             evidence: OnceLock::new(),
+            logical: OnceLock::new(),
         })
     }
 
@@ -159,7 +164,10 @@ impl Table {
         let value = match parse_digits(cell) {
             Some(whole) => whole,
             None if is_missing(cell, &self.missing_words) => return Ok(None),
-            None => self.read(cell, row, column)?,
+            None => match parse_logical(cell).filter(|_| self.is_logical(column)) {
+                Some(truth) => truth,
+                None => self.read(cell, row, column)?,
+            },
         };
         Ok(Some(value).filter(|value| !self.missing_numbers.contains(value)))
     }
@@ -210,6 +218,16 @@ impl Table {
         };
         mark.and_then(|mark| parse(cell, mark))
             .ok_or_else(|| self.not_a_number(row, column))
+    }
+
+    /// Among counts, a `TRUE` is a slip and not a 1.
+    fn is_logical(&self, column: usize) -> bool {
+        let survey = |column| {
+            let mut cells = (0..self.rows()).map(|row| self.cell(row, column));
+            cells.all(|cell| parse_logical(cell).is_some() || is_missing(cell, &self.missing_words))
+        };
+        let columns = || (0..self.headers.len()).map(survey).collect();
+        self.logical.get_or_init(columns)[column]
     }
 
     fn evidence(&self) -> &(Vec<Evidence>, Evidence) {

@@ -32,7 +32,8 @@ impl Table {
             let cell = |column: usize| {
                 let cell = self.cell(row, column);
                 // These were read by evidence that the new text may lack. Other cells may be labels.
-                let settled = self.is_native(row, column) || cell.contains(',');
+                let settled =
+                    self.is_native(row, column) || cell.contains(',') || self.is_logical(column);
                 let kept = settled.then(|| self.number(row, column).ok()?).flatten();
                 match changes.get(&(row, column)).copied().or(kept) {
                     Some(value) => self.spell(value, delimiter),
