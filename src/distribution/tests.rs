@@ -173,9 +173,76 @@ fn masses_equal_r_for_constant_and_data_limits() {
 }
 
 #[test]
+fn masses_near_the_centre_of_large_shapes_equal_r() {
+    const INF: f64 = f64::INFINITY;
+    // From R's pgamma, ppois, pbeta, pbinom and pnbinom.
+    let cases: [(Family, &[&[f64]], [f64; 2], f64); 7] = [
+        (
+            Family::Gamma,
+            &[&[1e4], &[1.0]],
+            [0.0, 1e4],
+            -0.6904910944019724,
+        ),
+        (
+            Family::Gamma,
+            &[&[1e6], &[1.0]],
+            [1_000_500.0, INF],
+            -1.1761970657867395,
+        ),
+        (
+            Family::Poisson,
+            &[&[5e4]],
+            [49_950.0, 50_100.0],
+            -1.3366519996510651,
+        ),
+        (
+            Family::Beta,
+            &[&[1e5], &[3e5]],
+            [0.0, 0.2505],
+            -0.2646397915723167,
+        ),
+        (
+            Family::Beta,
+            &[&[3e5], &[1e5]],
+            [0.7495, 1.0],
+            -0.2646397915723167,
+        ),
+        (
+            Family::Binomial,
+            &[&[1e5], &[0.3]],
+            [0.0, 30_050.0],
+            -0.4519076815758478,
+        ),
+        (
+            Family::NegativeBinomial,
+            &[&[2e4], &[1e4]],
+            [2e4, INF],
+            -0.6942335593446962,
+        ),
+    ];
+    for (family, arguments, limits, expected) in cases {
+        let case = case(family, arguments, &limits);
+        let (mut graph, mass, inputs) = case.mass(Stage::Data);
+        // Terms the size of lgamma(shape) cancel, here as in the density.
+        assert!(
+            close(graph.value(mass), expected, 1e-8),
+            "{} for {case:?}",
+            graph.value(mass)
+        );
+        let one = graph.constant(1.0);
+        for input in inputs {
+            let slope = graph.gradient(mass, one, &[input], false)[0].unwrap();
+            let (x, step) = (graph.value(input), 1e-5 * graph.value(input));
+            let [up, down] =
+                [step, -step].map(|by| graph.interpret(&[(input, x + by)])[mass.index()]);
+            let ratio = (up - down) / (2.0 * step) / graph.value(slope);
+            assert!((ratio - 1.0).abs() < 1e-3, "{ratio} at {x} for {case:?}");
+        }
+    }
+}
+
+#[test]
 fn a_mass_that_cannot_be_computed_is_nan() {
-    let central = case(Family::Poisson, &[&[1e7]], &[1e7, f64::INFINITY]);
-    assert!(value(&central.mass(Stage::Data)).is_nan());
     let long = case(
         Family::BetaBinomial,
         &[&[900.0], &[0.5], &[4.0]],

@@ -1,14 +1,20 @@
 //! The normalising constant of `truncated`, differentiable in every argument and limit.
 
-use std::f64::consts::{FRAC_1_PI, LN_2};
+use std::f64::consts::{FRAC_1_PI, LN_2, PI};
+use std::sync::LazyLock;
 
 use super::Family;
 use super::density::{log_rising, student_t_constant, student_t_kernel};
 use crate::graph::Expr;
 
 /// Enough for any limit while shapes and mean counts are below about 3,000. Past that, a limit
-/// within a standard deviation or so of the centre gives NaN.
+/// within two standard deviations or so of the centre is left to quadrature.
 const FRACTION_DEPTH: u32 = 100;
+/// Quadrature takes this many points, over this many standard deviations from the limit outwards.
+const POINTS: u32 = 28;
+const REACH: f64 = 10.0;
+/// Below this shape a density is too skewed for that reach.
+const LEAST_INTEGRATED_SHAPE: f64 = 200.0;
 /// The most terms of a beta-binomial that are summed, for a constant limit and for any other.
 const MOST_TERMS: (f64, f64) = (10_000.0, 256.0);
 
@@ -183,9 +189,13 @@ fn log_difference<'g>(larger: Expr<'g>, smaller: Expr<'g>) -> Expr<'g> {
     larger + nothing.select(0.0, (-(smaller - larger).expm1()).log())
 }
 
-/// first + a1 / (b1 + a2 / (b2 + ...)), `term(k)` being (ak, bk); NaN if it has not converged.
+/// first + a1 / (b1 + a2 / (b2 + ...)), `term(k)` being (ak, bk); `otherwise` if it has not converged.
 /// The expansions are those of [`crate::math::gamma_tails`] and [`crate::math::beta_tails`].
-fn continued_fraction<'g>(first: Expr<'g>, term: impl Fn(f64) -> (Expr<'g>, Expr<'g>)) -> Expr<'g> {
+fn continued_fraction<'g>(
+    first: Expr<'g>,
+    otherwise: Expr<'g>,
+    term: impl Fn(f64) -> (Expr<'g>, Expr<'g>),
+) -> Expr<'g> {
     let (a, b) = term(1.0);
     let mut ratio = 1.0 / b;
     let mut step = a * ratio;
@@ -197,14 +207,54 @@ fn continued_fraction<'g>(first: Expr<'g>, term: impl Fn(f64) -> (Expr<'g>, Expr
         step = -(step * carried * ratio);
         value = value + step;
     }
-    value + step.abs().less(1e-12 * value).select(0.0, f64::NAN)
+    step.abs().less(1e-12 * value).select(value, otherwise)
+}
+
+/// The Gauss-Legendre points on (0, 1), with their weights.
+static QUADRATURE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
+    let n = f64::from(POINTS);
+    let point = |k: u32| {
+        let (mut x, mut slope) = ((PI * (f64::from(k) + 0.75) / (n + 0.5)).cos(), 0.0);
+        // Newton's method on the Legendre polynomial of degree n.
+        for _ in 0..6 {
+            let degrees = (2..=POINTS).map(f64::from);
+            let (before, last) = degrees.fold((1.0, x), |(before, last), j| {
+                (last, ((2.0 * j - 1.0) * x * last - (j - 1.0) * before) / j)
+            });
+            slope = n * (x * last - before) / (x * x - 1.0);
+            x -= last / slope;
+        }
+        (0.5 * (1.0 + x), 1.0 / ((1.0 - x * x) * slope * slope))
+    };
+    (0..POINTS).map(point).collect()
+});
+
+/// What a continued fraction would converge to: a density at a limit over its mass beyond there.
+/// `log_ratio` is the log of the density at an offset from the limit over that at the limit, and
+/// `sd` is negative for the lower tail. NaN for a `shape` that is too small.
+fn fraction_by_quadrature<'g>(
+    shape: Expr<'g>,
+    sd: Expr<'g>,
+    log_ratio: impl Fn(Expr<'g>) -> Expr<'g>,
+) -> Expr<'g> {
+    let heights = QUADRATURE
+        .iter()
+        .map(|&(point, weight)| weight * log_ratio(sd * (REACH * point)).exp());
+    let mass = shape.builder.sum(heights) * (REACH * sd.abs());
+    shape
+        .less(LEAST_INTEGRATED_SHAPE)
+        .select(f64::NAN, 1.0 / mass)
 }
 
 fn gamma_tails<'g>(shape: Expr<'g>, x: Expr<'g>) -> Tails<'g> {
     let beyond = (shape + 1.0).less(x);
     let (excess, drift) = (x + 1.0 - shape, shape - x + 1.0);
     let first = beyond.select(excess, shape * drift / (shape + 1.0));
-    let fraction = continued_fraction(first, |k| {
+    // On the scale of log x.
+    let sd = beyond.select(1.0, -1.0) / shape.sqrt();
+    let integrated =
+        fraction_by_quadrature(shape, sd, |offset| shape * offset - x * offset.expm1());
+    let fraction = continued_fraction(first, integrated, |k| {
         let share = x / (shape + (2.0 * k - 1.0));
         let a = k * share * share * (shape + (k - 1.0));
         let b = k + k * share + (shape + k) * (drift + 2.0 * k) / (shape + (2.0 * k + 1.0));
@@ -218,9 +268,15 @@ fn gamma_tails<'g>(shape: Expr<'g>, x: Expr<'g>) -> Tails<'g> {
 }
 
 /// x^a rest^b / B(a, b) over the lower tail of a beta distribution, where `rest` is 1 - x.
-fn beta_fraction<'g>(a: Expr<'g>, b: Expr<'g>, x: Expr<'g>, rest: Expr<'g>) -> Expr<'g> {
+fn beta_fraction<'g>(
+    a: Expr<'g>,
+    b: Expr<'g>,
+    x: Expr<'g>,
+    rest: Expr<'g>,
+    otherwise: Expr<'g>,
+) -> Expr<'g> {
     let drift = a * rest - b * x + 1.0;
-    continued_fraction(a * drift / (a + 1.0), |k| {
+    continued_fraction(a * drift / (a + 1.0), otherwise, |k| {
         let share = x / (a + (2.0 * k - 1.0));
         let common = k * (b - k) * share;
         (
@@ -241,7 +297,14 @@ fn beta_tails<'g>(a: Expr<'g>, b: Expr<'g>, x: Expr<'g>, rest: Expr<'g>) -> Tail
         a * log(x, rest) + b * log(rest, x) + (log_rising(larger, smaller) - smaller.lgamma());
     let beyond = (rest * (a + 1.0)).less(x * (b + 1.0));
     let ((a, b), (x, rest)) = (swap_if(beyond, a, b), swap_if(beyond, x, rest));
-    let near = Tails::from_lower(front - beta_fraction(a, b, x, rest).log());
+    // On the scale of logit x, from the side of the smaller shape, so that large terms do not cancel.
+    let flipped = b.less(a);
+    let sd = flipped.select(1.0, -1.0) * (1.0 / a + 1.0 / b).sqrt();
+    let share = flipped.select(rest, x);
+    let integrated = fraction_by_quadrature(smaller, sd, |offset| {
+        smaller * offset - (a + b) * (share * offset.expm1()).log1p()
+    });
+    let near = Tails::from_lower(front - beta_fraction(a, b, x, rest, integrated).log());
     Tails::choose(beyond, || near.swapped(), || near)
 }
 
@@ -255,7 +318,9 @@ fn student_t_log_cdf<'g>(z: Expr<'g>, df: Expr<'g>) -> Expr<'g> {
         z.square() / (df + z.square()),
     );
     let log_density = -(student_t_kernel(z, df) + student_t_constant(df));
-    let log_share = log_density - beta_fraction(a, b, x, rest).log() - LN_2;
+    // With one shape of 1/2, the fraction always converges.
+    let never = z.builder.constant(f64::NAN);
+    let log_share = log_density - beta_fraction(a, b, x, rest, never).log() - LN_2;
     let log_beyond = z.abs().log() + log_share;
     let log_beyond = z
         .abs()
