@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
-use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{JITBuilder, JITModule};
@@ -66,6 +66,10 @@ struct Assembled {
 
 impl Compiler {
     pub fn new() -> Result<Self, Diagnostic> {
+        Self::for_target(cranelift_native::builder().map_err(str::to_owned))
+    }
+
+    fn for_target(target: Result<isa::Builder, String>) -> Result<Self, Diagnostic> {
         let unsupported = |cause: String| {
             Diagnostic::error(
                 "unsupported_processor",
@@ -86,8 +90,8 @@ impl Compiler {
                 .set(name, value)
                 .map_err(|error| unsupported(error.to_string()))?;
         }
-        let host = cranelift_native::builder().map_err(|cause| unsupported(cause.into()))?;
-        let isa = host
+        let isa = target
+            .map_err(unsupported)?
             .finish(settings::Flags::new(flags))
             .map_err(|error| unsupported(error.to_string()))?;
         match isa.pointer_bits() {
@@ -191,5 +195,17 @@ impl Compiler {
             store.compiled.insert(variant.clone(), Arc::new(code));
         }
         store.modules.push(module);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Compiler, isa};
+
+    #[test]
+    fn a_processor_with_no_code_generator_is_refused() {
+        let target = isa::lookup_by_name("powerpc64-unknown-linux-gnu");
+        let refusal = Compiler::for_target(target.map_err(|cause| cause.to_string()));
+        insta::assert_snapshot!(refusal.err().unwrap().render(false));
     }
 }

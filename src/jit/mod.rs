@@ -1,4 +1,7 @@
-//! Machine code for programs. With the vector maths, this is the only `unsafe` in Redd.
+//! Machine code for programs. This is the only `unsafe` in Redd.
+//!
+//! `pattern` chooses how a group's code finds its slots, `emit` and `operations` write the code,
+//! and `compiler` owns it. A [`Machine`] calls it, step by step, on a validated program.
 
 mod batch;
 mod compiler;

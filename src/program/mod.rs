@@ -3,6 +3,9 @@
 //! A **kernel** is a small formula. An **instance** is one use of it: a row of slot numbers in a
 //! flat array of values. A **program** is a schedule of steps, each running one kernel over
 //! instances that do not depend on one another. Its code therefore does not grow with the data.
+//!
+//! `fuse` finds the instances, `schedule` orders them, and `clearing` plans the zeroing of adjoints.
+//! `validate` checks the result, and `routine` says what a kernel's code must do.
 
 mod clearing;
 mod fuse;

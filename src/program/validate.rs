@@ -20,10 +20,14 @@ impl Program {
                 .all(|&slot| (slot as usize) < self.slots()),
             "outputs are slots",
         )?;
-        let mut written = self.sums.end;
+        let (mut written, mut sums_read) = (self.sums.end, vec![false; self.sums.len()]);
         for step in &self.steps {
             let (kernel, before) = (self.kernel(step), written);
             require(step.count > 0, "a step has instances")?;
+            require(
+                kernel.varying.len() == kernel.formula.operands(),
+                "every operand is data or varies",
+            )?;
             for row in self.rows(step) {
                 let output = row[0] as usize;
                 if kernel.accumulates {
@@ -45,9 +49,52 @@ impl Program {
                         allowed.contains(&(slot as usize)),
                         "operands are data, or earlier results",
                     )?;
+                    if self.sums.contains(&(slot as usize)) {
+                        sums_read[slot as usize - self.sums.start] = true;
+                    }
                 }
             }
+            let is_read = |row: &[u32]| sums_read[row[0] as usize - self.sums.start];
+            require(
+                !(kernel.accumulates && self.rows(step).any(is_read)),
+                "a sum is whole before it is read",
+            )?;
         }
-        Ok(())
+        require(written == self.varying, "every result is written")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Program;
+    use crate::testing::lower;
+
+    fn program() -> Program {
+        let text = "param a = 1  param b = 2  penalty p = log(sum(i in 1..9: exp(a * i) / b))";
+        let model = lower(text).1;
+        Program::new(&model.graph, &model.inputs(), &[model.objective])
+    }
+
+    #[test]
+    fn a_slot_outside_the_arrays_is_found_wherever_it_is() {
+        assert_eq!(program().validate(), Ok(()));
+        let mut program = program();
+        let outside = program.slots() as u32;
+        for at in 0..program.table.len() {
+            let slot = std::mem::replace(&mut program.table[at], outside);
+            assert!(program.validate().is_err(), "entry {at}");
+            program.table[at] = slot;
+        }
+        program.outputs[0] = outside;
+        assert!(program.validate().is_err());
+    }
+
+    #[test]
+    fn a_step_that_runs_too_early_is_found() {
+        for at in 1..program().steps.len() {
+            let mut program = program();
+            program.steps.swap(at - 1, at);
+            assert!(program.validate().is_err(), "step {at}");
+        }
     }
 }
