@@ -25,6 +25,17 @@ pub(super) fn comment_start(line: &str) -> Option<usize> {
     })
 }
 
+/// An expression as a name that is the same however it is laid out: `q[net,4]`.
+pub(super) fn without_layout(text: &str) -> String {
+    let code = text
+        .lines()
+        .map(|line| &line[..comment_start(line).unwrap_or(line.len())]);
+    let name = code
+        .collect::<String>()
+        .replace(|each: char| each == '"' || each.is_whitespace(), "");
+    name.replace(",]", "]").replace(",)", ")")
+}
+
 /// The comment after a declaration, or else the comment lines just above it.
 pub fn description(span: &Span) -> String {
     let text = &span.source.text;

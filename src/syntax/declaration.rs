@@ -2,6 +2,7 @@
 
 use pest::iterators::Pair;
 
+use super::comments::without_layout;
 use super::{
     BinaryOp, Body, DataArray, DataKey, Declaration, DeclarationKind, Dimension, Equation, Expr,
     Filter, Function, Heading, Interval, Members, Name, Parameter, Parts, Reader, Role, Rule,
@@ -247,7 +248,7 @@ impl Reader<'_> {
         let left = self.expression(parts.any());
         let unnamed = || Heading {
             name: Name {
-                text: left.span.text().replace(['"', ' ', '\n'], ""),
+                text: without_layout(left.span.text()),
                 span: left.span.clone(),
             },
             binders: Vec::new(),

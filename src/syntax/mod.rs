@@ -1,4 +1,7 @@
 //! From the text of a spec to its syntax tree.
+//!
+//! `declaration`, `procedure` and `expression` turn what the grammar matched into the `tree`.
+//! `mistakes` explains text that does not match, and `format` lays out text that does.
 
 mod comments;
 mod declaration;
