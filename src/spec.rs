@@ -3,6 +3,8 @@
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use rustc_hash::FxHashSet;
+
 use crate::check::{Checked, check};
 use crate::data::Files;
 use crate::diagnostic::{Diagnostic, Diagnostics, Source, Span};
@@ -111,16 +113,20 @@ pub fn with_deep_stack<T: Send>(
     work: impl FnOnce() -> Result<T, Diagnostics> + Send,
 ) -> Result<T, Diagnostics> {
     const STACK_BYTES: usize = 128 << 20;
+    with_stack(STACK_BYTES, work)
+}
+
+fn with_stack<T: Send>(
+    bytes: usize,
+    work: impl FnOnce() -> Result<T, Diagnostics> + Send,
+) -> Result<T, Diagnostics> {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new()
-            .stack_size(STACK_BYTES)
+            .stack_size(bytes)
             .spawn_scoped(scope, work);
         let thread = thread.map_err(|error| {
-            Diagnostic::error(
-                "out_of_memory",
-                format!("a thread could not be started: {error}"),
-            )
-            .help("allow this program more memory")
+            let message = format!("a thread could not be started: {error}");
+            Diagnostic::error("out_of_memory", message).help("allow this program more memory")
         })?;
         thread
             .join()
@@ -132,7 +138,7 @@ pub fn with_deep_stack<T: Send>(
 #[derive(Default)]
 struct Gathered {
     sources: Vec<Arc<Source>>,
-    paths: Vec<PathBuf>,
+    paths: FxHashSet<PathBuf>,
     declarations: Vec<Declaration>,
     folders: Vec<Arc<Path>>,
     spans: Vec<Span>,
@@ -149,7 +155,7 @@ impl Gathered {
             Vec::new()
         });
         self.sources.push(source);
-        self.paths.push(tidy(path));
+        self.paths.insert(tidy(path));
         users.push(tidy(path));
         for declaration in declarations {
             if let DeclarationKind::Use(file) = &declaration.kind
@@ -210,4 +216,16 @@ fn tidy(path: &Path) -> PathBuf {
         }
     }
     tidied
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_stack_that_the_system_refuses_is_an_error() {
+        let mut errors = super::with_stack(1 << 60, || Ok(())).unwrap_err();
+        let error = errors.0.remove(0);
+        // What follows the colon is the system's own wording.
+        let cause = error.message.split_once(": ").unwrap().1;
+        insta::assert_snapshot!(format!("{}: {error}", error.code).replace(cause, "[cause]"), @"out_of_memory: a thread could not be started: [cause] (allow this program more memory)");
+    }
 }
