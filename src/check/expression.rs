@@ -3,7 +3,9 @@
 use super::{Binding, Builtin, Checker, Local, Purpose, SymbolId, SymbolKind, defined_twice};
 use crate::diagnostic::{Diagnostic, nearest};
 use crate::distribution::Family;
-use crate::syntax::{Argument, BinaryOp, Binder, DeclarationKind, Expr, ExprKind, Function, Name};
+use crate::syntax::{
+    Argument, BinaryOp, Binder, DeclarationKind, Expr, ExprKind, Function, Name, StepKind,
+};
 
 const NUMBERS: [(&str, f64); 4] = [
     ("inf", f64::INFINITY),
@@ -243,6 +245,15 @@ impl<'a> Checker<'a> {
         let Binding::Global(symbol) = self.checked.binding(array) else {
             return;
         };
+        let declared = &self.checked.symbols[symbol];
+        // A `var` may be given arrays as its cells, so only lowering can count its subscripts.
+        if let DeclarationKind::Procedure(steps) = &self.declarations[declared.declaration].kind
+            && let StepKind::Variable(heading, _) = &steps[declared.item].kind
+            && subscripts.len() <= heading.binders.len()
+        {
+            let sets: Vec<_> = heading.binders.iter().map(|binder| &binder.set).collect();
+            return self.lint_subscripts(expr, subscripts, &sets);
+        }
         let Some(sets) = self.declared_sets(symbol) else {
             return;
         };

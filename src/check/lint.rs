@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Binding, Checker, SymbolId, SymbolKind};
 use crate::diagnostic::Diagnostic;
-use crate::syntax::{BinaryOp, DeclarationKind, Expr, ExprKind, Name, Role};
+use crate::syntax::{BinaryOp, Declaration, DeclarationKind, Expr, ExprKind, Name, Role};
 
 impl Checker<'_> {
     pub(super) fn lint(&mut self) {
@@ -21,8 +21,15 @@ impl Checker<'_> {
     fn lint_unused(&mut self) {
         let mut used_symbols = vec![false; self.checked.symbols.len()];
         let mut used_functions = vec![false; self.declarations.len()];
+        let (idle_priors, mut has_prior) = (self.idle_priors(), used_symbols.clone());
         for &(user, binding, _) in &self.uses {
             match binding {
+                Binding::Global(symbol)
+                    if idle_priors[user]
+                        && self.checked.symbols[symbol].kind == SymbolKind::Unknown =>
+                {
+                    has_prior[symbol] = true
+                }
                 Binding::Global(symbol) => {
                     let used = &self.checked.symbols[symbol];
                     used_symbols[symbol] |=
@@ -33,16 +40,14 @@ impl Checker<'_> {
             }
         }
         let mut unused: Vec<(&Name, &str)> = Vec::new();
-        for (symbol, _) in self
-            .checked
-            .symbols
-            .iter()
-            .zip(used_symbols)
-            .filter(|(_, used)| !used)
-        {
+        let symbols = self.checked.symbols.iter().enumerate();
+        for (id, symbol) in symbols.filter(|(id, _)| !used_symbols[*id]) {
             let fix = match &self.declarations[symbol.declaration].kind {
                 DeclarationKind::Equation(equation) if equation.reported => continue,
                 DeclarationKind::Equation(_) => "use it, remove it, or make it a `report`",
+                DeclarationKind::Unknown(_) if has_prior[id] => {
+                    "it has only its prior, so the data say nothing of it: use it or remove it"
+                }
                 DeclarationKind::Unknown(_) => "nothing can estimate it: use it or remove it",
                 DeclarationKind::DataFile(..) | DeclarationKind::DataInline(..) => {
                     "it has no part in the fit: `observe` it or remove it"
@@ -77,19 +82,51 @@ impl Checker<'_> {
         self.checked.warnings.extend(warnings);
     }
 
+    /// The unknown on the left of a `process` or a `prior`.
+    fn given_density(&self, declaration: &Declaration) -> Option<SymbolId> {
+        match &declaration.kind {
+            DeclarationKind::Term(term) if term.role != Role::Observe => {
+                self.checked.symbol(term.left.base(), SymbolKind::Unknown)
+            }
+            _ => None,
+        }
+    }
+
+    /// The declarations that are a `prior` with constant arguments, in a spec that observes data.
+    /// Such a prior does not use its parameter: the data would never reach it.
+    fn idle_priors(&self) -> Vec<bool> {
+        let has_role = |each: &Declaration, role| matches!(&each.kind, DeclarationKind::Term(term) if term.role == role);
+        let observes = self
+            .declarations
+            .iter()
+            .any(|each| has_role(each, Role::Observe));
+        let mut idle: Vec<bool> = self
+            .declarations
+            .iter()
+            .map(|each| observes && has_role(each, Role::Prior))
+            .collect();
+        for &(user, binding, _) in &self.uses {
+            idle[user] &= matches!(binding, Binding::Global(symbol)
+                if matches!(self.checked.symbols[symbol].kind, SymbolKind::Constant | SymbolKind::Dimension)
+                    || self.given_density(&self.declarations[user]) == Some(symbol));
+        }
+        idle
+    }
+
     fn lint_random_effects(&mut self) {
         let mut has_density = vec![false; self.declarations.len()];
         for declaration in self.declarations {
-            match &declaration.kind {
-                DeclarationKind::Term(term) if term.role != Role::Observe => {
-                    if let Some(symbol) = self.checked.symbol(term.left.base(), SymbolKind::Unknown)
-                    {
-                        has_density[self.checked.symbols[symbol].declaration] = true;
-                    }
-                }
-                // Ported models write their densities out by hand.
-                DeclarationKind::Procedure(_) => return,
-                _ => {}
+            if let Some(symbol) = self.given_density(declaration) {
+                has_density[self.checked.symbols[symbol].declaration] = true;
+            }
+        }
+        // A density may be written out as a penalty, perhaps by way of a procedure.
+        let is_penalty = |each: &Declaration| matches!(each.kind, DeclarationKind::Penalty(..));
+        let any_penalty = self.declarations.iter().any(is_penalty);
+        for &(user, binding, place) in &self.uses {
+            if let Binding::Global(symbol) = binding {
+                has_density[self.checked.symbols[symbol].declaration] |=
+                    is_penalty(&self.declarations[user]) || (place.procedural && any_penalty);
             }
         }
         for (declaration, has_density) in self.declarations.iter().zip(has_density) {
@@ -136,10 +173,17 @@ impl Checker<'_> {
             self.home(&subscripts[from])
                 .is_some_and(|home| Some(home) == declared(to))
         };
-        let mut pairs =
-            (0..subscripts.len()).flat_map(|second| (0..second).map(move |first| (first, second)));
-        let swapped = pairs
-            .find(|&(a, b)| declared(a) != declared(b) && belongs_at(a, b) && belongs_at(b, a));
+        // The other one may be a number, a `:` or a member of a range, which says nothing either way.
+        let may_belong_at =
+            |from: usize, to: usize| belongs_at(from, to) || self.home(&subscripts[from]).is_none();
+        let places = || 0..subscripts.len();
+        let swapped = places()
+            .flat_map(|first| places().map(move |second| (first, second)))
+            .find(|&(a, b)| {
+                declared(a).is_some_and(|own| Some(own) != declared(b))
+                    && belongs_at(a, b)
+                    && may_belong_at(b, a)
+            });
         if let Some((first, second)) = swapped {
             let listed: Vec<_> = sets.iter().map(|set| set.span.text()).collect();
             self.checked.warnings.push(
@@ -150,7 +194,10 @@ impl Checker<'_> {
                     )
                     .at(
                         &subscripts[second].span,
-                        format!("runs over `{}`", listed[first]),
+                        match belongs_at(second, first) {
+                            true => format!("runs over `{}`", listed[first]),
+                            false => format!("is in the place of `{}`", listed[second]),
+                        },
                     )
                     .help(format!(
                         "the subscripts of `{}` are [{}]",

@@ -2,6 +2,9 @@
 //!
 //! A faulty declaration is marked and the rest go on to be lowered, so that one run also reports
 //! the mistakes that only the data reveal.
+//!
+//! Names are declared here. `declaration`, `term`, `procedure` and `expression` then bind each use,
+//! and `dependence` and `lint` go over the uses that they found.
 
 mod builtin;
 mod declaration;
@@ -13,7 +16,7 @@ mod term;
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use builtin::{Builtin, Component, Reduction};
 pub use dependence::Purpose;
@@ -30,7 +33,7 @@ pub struct Symbol {
     /// Of its whole definition.
     pub span: Span,
     pub declaration: usize,
-    /// Its place among the arrays of a `data` statement.
+    /// Its place among the arrays of a `data` statement, or the steps of a procedure.
     pub item: usize,
     pub kind: SymbolKind,
 }
@@ -70,6 +73,7 @@ pub struct Checked {
     /// The symbols that each declaration defines, in order.
     pub defined: Vec<std::ops::Range<SymbolId>>,
     bindings: Vec<Binding>,
+    term_names: FxHashSet<String>,
     /// Which declarations have errors.
     pub faulty: Vec<bool>,
     pub errors: Vec<Diagnostic>,
@@ -80,6 +84,11 @@ impl Checked {
     #[inline]
     pub fn binding(&self, expr: &Expr) -> Binding {
         self.bindings[expr.id as usize]
+    }
+
+    /// Whether a term or a penalty is given this name.
+    pub fn has_named_term(&self, name: &str) -> bool {
+        self.term_names.contains(name)
     }
 
     /// The symbol that an expression names, if it is of this kind.
@@ -97,6 +106,7 @@ pub fn check(declarations: Vec<Declaration>, spans: Vec<Span>) -> Checked {
         checked: Checked {
             declarations: Vec::new(),
             bindings: vec![Binding::None; spans.len()],
+            term_names: FxHashSet::default(),
             spans: spans.into(),
             symbols: Vec::new(),
             defined: Vec::new(),
@@ -196,9 +206,9 @@ impl<'a> Checker<'a> {
                 self.define(&equation.heading.name, span, SymbolKind::Equation, 0)
             }
             DeclarationKind::Procedure(steps) => {
-                for step in steps {
+                for (item, step) in steps.iter().enumerate() {
                     if let StepKind::Variable(heading, _) = &step.kind {
-                        self.define(&heading.name, &step.span, SymbolKind::Variable, 0);
+                        self.define(&heading.name, &step.span, SymbolKind::Variable, item);
                     }
                 }
             }
@@ -242,6 +252,9 @@ impl<'a> Checker<'a> {
     }
 
     fn define_term(&mut self, class: &'static str, name: &'a Name) {
+        if class == "term" {
+            self.checked.term_names.insert(name.text.clone());
+        }
         if let Some(first) = self.terms.insert((class, &name.text), &name.span) {
             let help = "give each term its own name, as in `prior second: x ~ ...`";
             self.error(defined_twice(name, first).help(help));

@@ -145,6 +145,33 @@ impl Family {
         }
     }
 
+    /// Why a left side has no probability under these canonical arguments, with the cell at fault.
+    pub fn conflict(self, x: &[f64], canonical: &[f64]) -> Option<(usize, String)> {
+        let known: Vec<_> = canonical.iter().copied().map(Some).collect();
+        if let Err(violation) = self.check_value(x, &known) {
+            return Some((violation.cell, violation.requirement));
+        }
+        let (name, chances, failures) = match self {
+            Self::Poisson | Self::NegativeBinomial => ("mean", canonical, 0.0),
+            Self::Multinomial | Self::DirichletMultinomial => ("p", canonical, 0.0),
+            Self::Bernoulli => ("p", canonical, 1.0 - x[0]),
+            Self::Binomial | Self::BetaBinomial => ("p", &canonical[1..], canonical[0] - x[0]),
+            _ => return None,
+        };
+        let impossible = |(&count, &chance): (&f64, &f64)| {
+            (count > 0.0 && chance == 0.0) || (failures > 0.0 && chance == 1.0)
+        };
+        let cell = x.iter().zip(chances).position(impossible)?;
+        Some((
+            cell,
+            format!(
+                "a {} cannot give that when its `{name}` is {}",
+                self.name(),
+                chances[cell]
+            ),
+        ))
+    }
+
     /// Checks one argument as the spec names it, at the start values.
     pub fn check_argument(self, name: &str, values: &[f64]) -> Result<(), Violation> {
         const FIX: &str = "correct the data behind it, or give its parameters bounds \

@@ -19,6 +19,7 @@ impl<'a> Lowerer<'a> {
         match value {
             Value::Missing(..) => Ok(value.clone()),
             Value::Array(array) => {
+                self.verify_work(span)?;
                 let cells = (0..array.len())
                     .map(|at| self.map(&array.get(at), span, rule))
                     .collect::<Lowered<_>>()?;
@@ -72,6 +73,7 @@ impl<'a> Lowerer<'a> {
             (Value::Array(array), _) | (_, Value::Array(array)) => &array.index,
             _ => return rule(self, left, right),
         };
+        self.verify_work(span)?;
         let part = |value: &Value, at: usize| match value {
             Value::Array(array) => array.get(at),
             _ => value.clone(),
@@ -168,12 +170,17 @@ impl<'a> Lowerer<'a> {
             _ => (Op::Equal, false),
         };
         if let Some((a, b)) = known {
+            self.gaps.note(a - b);
+            self.foresight.steer((a - b).to_bits());
             let holds = primitive.apply(if swapped { [b, a, a] } else { [a, b, a] }) != 0.0;
             return Ok(Value::truth(holds != (op == BinaryOp::NotEqual)));
         }
         let (a, b) = (self.node(left, spans[0])?, self.node(right, spans[1])?);
         let (a, b) = if swapped { (b, a) } else { (a, b) };
         let holds = self.builder.expr(a).binary(primitive, self.builder.expr(b));
+        self.parts
+            .inequalities
+            .extend((primitive != Op::Equal).then_some(holds.node));
         Ok(Value::Node(
             if op == BinaryOp::NotEqual {
                 1.0 - holds

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::foresight::Turns;
 use super::limits::verify_cells;
 use super::value::{DimensionId, Index, Value};
 use super::{Lowered, Lowerer, Stop};
@@ -25,6 +26,7 @@ impl<'a> Lowerer<'a> {
                     self.whole(&ends[0], Purpose::Range)?,
                     self.whole(&ends[1], Purpose::Range)?,
                 );
+                self.foresight.steer((last - first) as u64);
                 Ok(Index::run(None, first, (last - first + 1).max(0) as usize))
             }
             ExprKind::List(members) => self.listed_set(set, members),
@@ -121,47 +123,46 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Visits each combination of members, with the binders in scope. False if a visit ended it early.
-    pub(super) fn each(&mut self, binders: &[Binder], visit: &mut Visit<'_, 'a>) -> Lowered<bool> {
+    pub(super) fn each(
+        &mut self,
+        binders: &[Binder],
+        turns: Turns,
+        visit: &mut Visit<'_, 'a>,
+    ) -> Lowered<bool> {
         let Some((binder, inner)) = binders.split_first() else {
             return visit(self);
         };
         let set = self.set(&binder.set)?;
-        self.each_member(binder, &set, &mut |this| this.each(inner, visit))
+        self.each_member(binder, &set, turns, &mut |this| {
+            this.each(inner, turns, visit)
+        })
     }
 
     pub(super) fn each_member(
         &mut self,
         binder: &Binder,
         set: &Index,
+        turns: Turns,
         visit: &mut Visit<'_, 'a>,
     ) -> Lowered<bool> {
-        let (slot, outer) = (self.locals.len(), self.context.repeats);
-        self.repeat(set.len(), &binder.set.span)?;
-        let mut going = true;
-        for position in 0..set.len() {
-            self.locals.push(self.member(set, position));
-            let visited =
-                self.verify_size(&binder.set.span)
-                    .and_then(|()| match self.passes(binder)? {
-                        true => visit(self),
-                        false => Ok(true),
-                    });
-            self.pop_locals(slot);
-            going = visited.map_err(|stop| {
+        let slot = self.locals.len();
+        self.run_turns(set.len(), turns, &binder.set.span, &mut |this, position| {
+            this.locals.push(this.member(set, position));
+            let visited = this.passes(binder).and_then(|passes| match passes {
+                true => visit(this),
+                false => Ok(true),
+            });
+            this.pop_locals(slot);
+            visited.map_err(|stop| {
                 let span = binder
                     .name
                     .as_ref()
                     .map_or(&binder.set.span, |name| &name.span);
                 stop.within(span, || {
-                    format!("at {}", self.describe(&self.member(set, position)))
+                    format!("at {}", this.describe(&this.member(set, position)))
                 })
-            })?;
-            if !going {
-                break;
-            }
-        }
-        self.context.repeats = outer;
-        Ok(going)
+            })
+        })
     }
 
     #[inline]
@@ -183,6 +184,13 @@ impl<'a> Lowerer<'a> {
         }
     }
 
+    /// Makes up the cells of a slice that a skim left out, so that it has its full length.
+    pub(super) fn fill_skipped(&self, cells: &mut Vec<Value>, index: &Index) {
+        if self.foresight.is_skimming() {
+            cells.resize(index.len(), cells.last().cloned().unwrap_or_default());
+        }
+    }
+
     /// The array with a cell for each combination of members.
     pub(super) fn build(
         &mut self,
@@ -198,11 +206,14 @@ impl<'a> Lowerer<'a> {
         let cells_so_far = outer_cells * index.len() as f64;
         verify_cells(cells_so_far, &binder.set.span)?;
         let (mut keys, mut cells) = (Vec::new(), Vec::with_capacity(index.len()));
-        self.each_member(binder, &index, &mut |this| {
+        self.each_member(binder, &index, Turns::Independent, &mut |this| {
             keys.extend(binder.filter.as_ref().map(|_| this.bound_key(1)));
             cells.push(this.build(inner, body, cells_so_far)?);
             Ok(true)
         })?;
+        if binder.filter.is_none() {
+            self.fill_skipped(&mut cells, &index);
+        }
         if cells.len() < index.len() {
             index = Index::of(index.dimension, &keys);
         }

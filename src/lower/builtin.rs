@@ -71,9 +71,12 @@ impl Lowerer<'_> {
 
     /// The phase being fitted. With none given, the last one that any unknown declares.
     fn current_phase(&mut self) -> Lowered<Value> {
-        let last = self.parts.coordinates.iter().map(|each| each.phase).max();
         Ok(Value::Number(
-            self.options.phase.or(last).unwrap_or(1).into(),
+            self.options
+                .phase
+                .or(self.parts.last_phase)
+                .unwrap_or(1)
+                .into(),
         ))
     }
 

@@ -14,6 +14,9 @@ use crate::syntax::{DeclarationKind, Equation, Expr, Name, description};
 /// Longer chains of cells go on a work list, so that a recurrence of any length fits the stack.
 const MOST_NESTED_CELLS: usize = 24;
 
+/// The depth of expressions beyond which no more work lists are begun within others.
+const DEEPEST_WORK_LIST: usize = 500;
+
 /// What lowering knows of a symbol. A constant or a `var` is an array of no subscripts.
 #[derive(Default)]
 pub struct Global {
@@ -21,6 +24,8 @@ pub struct Global {
     pub values: Vec<Value>,
     /// Which cells of an equation are on the chain.
     busy: Vec<bool>,
+    /// The cell of an equation that was computed last.
+    latest: usize,
     /// Its numbers are data, which become nodes when first read.
     pub replaceable: bool,
     /// The reading that data came from, and the row and column of each cell.
@@ -52,6 +57,16 @@ impl Global {
             source,
             ..Self::new(layout, values)
         }
+    }
+
+    /// Gives the cells that a skim left out the latest value, so that nothing computes them after all.
+    pub fn fill_skipped(&mut self) {
+        let latest = self.values.get(self.latest).cloned().unwrap_or_default();
+        let skipped = self
+            .values
+            .iter_mut()
+            .filter(|value| matches!(value, Value::Nothing));
+        skipped.for_each(|value| *value = latest.clone());
     }
 
     pub fn single(value: Value) -> Self {
@@ -151,6 +166,9 @@ impl<'a> Lowerer<'a> {
         if self.progress[self.checked.symbols[symbol].declaration] == Progress::Failed {
             return Err(Stop::Reported);
         }
+        if self.foresight.is_skimming() && self.stand_in(symbol, cell) {
+            return Ok(());
+        }
         if std::mem::replace(&mut self.globals[symbol].busy[cell], true) {
             self.errors.push(self.cell_cycle(symbol, cell));
             return Err(Stop::Reported);
@@ -160,10 +178,15 @@ impl<'a> Lowerer<'a> {
         match self.context.nested_cells {
             0 => {}
             MOST_NESTED_CELLS => return Err(Stop::Deferred),
-            _ => return self.compute_last(),
+            nested => return self.compute_last(nested + 1),
         }
+        let mut length = base;
         while self.chain.len() > base {
-            if let Err(Stop::Reported) = self.compute_last() {
+            // A sum over many long chains would start again for each. So a cell that has been put
+            // off once gives each cell that it needs a work list of its own, while the stack allows.
+            let again = std::mem::replace(&mut length, self.chain.len()) > self.chain.len();
+            let own_lists = again && self.budget.depth < DEEPEST_WORK_LIST;
+            if let Err(Stop::Reported) = self.compute_last(usize::from(!own_lists)) {
                 for (symbol, _) in self.chain.drain(base..) {
                     self.progress[self.checked.symbols[symbol].declaration] = Progress::Failed;
                 }
@@ -173,8 +196,24 @@ impl<'a> Lowerer<'a> {
         Ok(())
     }
 
+    /// A skim does not follow a recurrence back through the cells that it left out: one like the
+    /// latest computed stands in. False if this is no such cell.
+    #[cold]
+    fn stand_in(&mut self, symbol: SymbolId, cell: usize) -> bool {
+        if !self.chain.iter().any(|link| link.0 == symbol) {
+            return false;
+        }
+        let (global, graph) = (&mut self.globals[symbol], self.builder.graph());
+        global.values[cell] = match &global.values[global.latest] {
+            Value::Nothing => return false,
+            Value::Node(node) => Value::Node(graph.leaf(graph.stage(*node), graph.value(*node))),
+            value => value.clone(),
+        };
+        true
+    }
+
     /// Computes the cell at the end of the chain and takes it off. Errors are recorded here.
-    fn compute_last(&mut self) -> Lowered<()> {
+    fn compute_last(&mut self, nested_cells: usize) -> Lowered<()> {
         let (symbol, cell) = self.chain[self.chain.len() - 1];
         let declared = &self.checked.symbols[symbol];
         let DeclarationKind::Equation(equation) =
@@ -183,8 +222,8 @@ impl<'a> Lowerer<'a> {
             return Err(Stop::Reported);
         };
         let layout = Rc::clone(&self.globals[symbol].layout);
-        let computed = self.apart(self.context.nested_cells + 1, layout.count as f64, |this| {
-            this.verify_size(&declared.name.span)?;
+        let computed = self.apart(nested_cells, |this| {
+            this.verify_work(&declared.name.span)?;
             this.verify_depth(&declared.name.span)?;
             this.bind_cell(&layout, cell);
             this.equation(symbol, equation, &layout, cell)
@@ -198,7 +237,10 @@ impl<'a> Lowerer<'a> {
             }
         });
         match computed {
-            Ok(value) => self.globals[symbol].values[cell] = value,
+            Ok(value) => {
+                let global = &mut self.globals[symbol];
+                (global.values[cell], global.latest) = (value, cell);
+            }
             Err(Stop::Error(error)) => {
                 self.errors.push(error);
                 return Err(Stop::Reported);

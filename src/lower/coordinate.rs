@@ -24,6 +24,7 @@ impl Lowerer<'_> {
             draft.declared.random,
             self.parts.unknowns.len(),
         );
+        self.parts.last_phase = self.parts.last_phase.max(Some(phase));
         self.parts.coordinates.push(Coordinate {
             node,
             lower,

@@ -19,6 +19,7 @@ impl Lowerer<'_> {
             ExprKind::Number(number) => Ok(Value::Number(number)),
             ExprKind::Name(_) => self.name(expr),
             _ => {
+                self.count_evaluations(1);
                 self.budget.depth += 1;
                 let value = self.compound(expr);
                 self.budget.depth -= 1;
@@ -115,7 +116,10 @@ impl Lowerer<'_> {
                     .help("look for 0 / 0, or the log or root of a negative number")
                     .into())
             }
-            (Some(number), _) => Ok(Some(number != 0.0)),
+            (Some(number), _) => {
+                self.foresight.steer(number.to_bits());
+                Ok(Some(number != 0.0))
+            }
             (None, Value::Node(_)) => Ok(None),
             _ => Err(self.not_a_number(condition, span).into()),
         }
@@ -225,8 +229,8 @@ impl Lowerer<'_> {
         };
         self.pop_locals(frame);
         self.context.frame = outer;
-        self.budget.calls.pop();
-        value.map_err(|stop| match self.budget.calls.contains(&declaration) {
+        self.recursions[declaration].depth -= 1;
+        value.map_err(|stop| match self.recursions[declaration].depth > 0 {
             true => stop,
             false => stop.within(&call.span, || "called here".into()),
         })

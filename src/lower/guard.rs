@@ -79,6 +79,8 @@ impl Journal {
 
 struct Guard {
     condition: Node,
+    /// Its condition and those of the guards outside it, once a failure has needed that.
+    reached: Option<Node>,
     origin: ExprId,
     /// Locals from here on, and stores born from this time on, are its own and need no merging.
     locals: usize,
@@ -247,6 +249,7 @@ impl Lowerer<'_> {
         let (locals, opened) = (self.locals.len(), self.guards.clock);
         self.guards.open.push(Guard {
             condition,
+            reached: None,
             origin,
             locals,
             opened,
@@ -379,22 +382,35 @@ impl Lowerer<'_> {
         expr: &Expr,
         lower: impl FnOnce(&mut Self) -> Lowered<T>,
     ) -> Lowered<T> {
-        let (always, failures) = (self.graph().constant(1.0), self.parts.failures.len());
+        let always = self.graph().constant(1.0);
         self.open_guard(always, expr.id, None);
+        let outer = std::mem::replace(&mut self.context.is_trial, true);
         let value = lower(self)?;
+        self.context.is_trial = outer;
         self.undo();
-        self.parts.failures.truncate(failures);
         Ok(value)
     }
 
     /// Makes the objective NaN wherever the open guards all hold.
     pub(super) fn fail_under_guards(&mut self) {
-        let graph = self.builder.graph();
-        let (zero, mut failure) = (graph.constant(0.0), graph.constant(f64::NAN));
-        for guard in self.guards.open.iter().rev() {
-            graph.origin = guard.origin;
-            failure = graph.select(guard.condition, failure, zero);
+        if self.context.is_trial {
+            return;
         }
+        let (graph, open) = (self.builder.graph(), &mut self.guards.open);
+        let (zero, nan) = (graph.constant(0.0), graph.constant(f64::NAN));
+        let known = open.iter().rposition(|guard| guard.reached.is_some());
+        let mut reached = None;
+        for guard in &mut open[known.unwrap_or(0)..] {
+            graph.origin = guard.origin;
+            let own = || {
+                reached.map_or(guard.condition, |outer| {
+                    graph.select(outer, guard.condition, zero)
+                })
+            };
+            guard.reached = Some(guard.reached.unwrap_or_else(own));
+            reached = guard.reached;
+        }
+        let failure = reached.map_or(nan, |reached| graph.select(reached, nan, zero));
         self.parts.failures.push(graph.unary(Op::Detach, failure));
     }
 }

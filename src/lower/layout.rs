@@ -1,15 +1,17 @@
 //! Which cells a declared array has, and where each is kept.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::foresight::Turns;
 use super::limits::verify_cells;
 use super::value::{Index, Value};
 use super::{Lowered, Lowerer};
-use crate::check::Binding;
+use crate::check::{Binding, SymbolKind};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::model::Cells;
+use crate::model::{Axis, Cells};
 use crate::syntax::{Binder, Expr, Heading};
 
 pub type KeyList = SmallVec<[i64; 4]>;
@@ -26,6 +28,31 @@ pub struct Layout {
 
 impl Layout {
     const ABSENT: u32 = u32::MAX;
+
+    fn full(extents: Vec<Index>, axes: Vec<Arc<Axis>>, span: &Span) -> Lowered<Rc<Self>> {
+        verify_cells(extents.iter().map(|each| each.len() as f64).product(), span)?;
+        let count = extents.iter().map(Index::len).product();
+        let mut keys = vec![0; count * extents.len()];
+        let mut run = count;
+        for (at, extent) in extents.iter().enumerate().filter(|_| count > 0) {
+            run /= extent.len();
+            let members = (0..extent.len())
+                .cycle()
+                .map(|position| extent.key(position));
+            for (cells, key) in keys.chunks_mut(run * extents.len()).zip(members) {
+                cells[at..]
+                    .iter_mut()
+                    .step_by(extents.len())
+                    .for_each(|each| *each = key);
+            }
+        }
+        Ok(Rc::new(Self {
+            extents,
+            cells: Cells::with_keys(axes, keys),
+            count,
+            places: Vec::new(),
+        }))
+    }
 
     fn place(&self, keys: &[i64]) -> Option<usize> {
         let mut extents = self.extents.iter().zip(keys);
@@ -49,6 +76,14 @@ impl Layout {
         }
     }
 
+    /// The lengths of loops, one within another, that run over the cells in order.
+    pub fn shape(&self) -> SmallVec<[usize; 4]> {
+        match self.is_full() && self.count > 0 {
+            true => self.extents.iter().map(Index::len).collect(),
+            false => SmallVec::from_elem(self.count, 1),
+        }
+    }
+
     pub fn is_full(&self) -> bool {
         self.places.is_empty()
     }
@@ -57,32 +92,19 @@ impl Layout {
 impl Lowerer<'_> {
     /// Every combination of these members.
     pub(super) fn full_layout(&self, extents: Vec<Index>, span: &Span) -> Lowered<Rc<Layout>> {
-        verify_cells(extents.iter().map(|each| each.len() as f64).product(), span)?;
-        let count = extents.iter().map(Index::len).product();
-        let mut cells = Cells::new(
-            extents
-                .iter()
-                .map(|each| self.axis(each.dimension, "index"))
-                .collect(),
-        );
-        let mut keys = KeyList::from_elem(0, extents.len());
-        for cell in 0..count {
-            let mut rest = cell;
-            for (key, extent) in keys.iter_mut().zip(&extents).rev() {
-                (*key, rest) = (extent.key(rest % extent.len()), rest / extent.len());
-            }
-            cells.push(&keys);
-        }
-        Ok(Rc::new(Layout {
-            extents,
-            cells,
-            count,
-            places: Vec::new(),
-        }))
+        let axes = extents
+            .iter()
+            .map(|each| self.axis(each.dimension, "index"))
+            .collect();
+        Layout::full(extents, axes, span)
     }
 
     pub(super) fn layout(&mut self, heading: &Heading) -> Lowered<Rc<Layout>> {
         let (binders, span) = (&heading.binders, &heading.name.span);
+        if let Some(extents) = self.plain_extents(binders) {
+            let axes = self.axes(binders, &extents);
+            return Layout::full(extents, axes, span);
+        }
         let mut found = Found {
             sets: vec![None; binders.len()],
             keys: Vec::new(),
@@ -102,14 +124,7 @@ impl Lowerer<'_> {
             }
         };
         let extents: Vec<_> = found.sets.iter().enumerate().map(extent).collect();
-        let axis = |(binder, extent): (&Binder, &Index)| {
-            self.axis(
-                extent.dimension,
-                binder.name.as_ref().map_or("index", |name| &name.text),
-            )
-        };
-        let mut cells = Cells::new(binders.iter().zip(&extents).map(axis).collect());
-        cells.push(&found.keys);
+        let cells = Cells::with_keys(self.axes(binders, &extents), found.keys);
         let size: f64 = extents.iter().map(|each| each.len() as f64).product();
         let mut layout = Layout {
             extents,
@@ -128,6 +143,45 @@ impl Lowerer<'_> {
             layout.places = places;
         }
         Ok(Rc::new(layout))
+    }
+
+    fn axes(&self, binders: &[Binder], extents: &[Index]) -> Vec<Arc<Axis>> {
+        let axis = |(binder, extent): (&Binder, &Index)| {
+            let name = binder.name.as_ref().map_or("index", |name| &name.text);
+            self.axis(extent.dimension, name)
+        };
+        binders.iter().zip(extents).map(axis).collect()
+    }
+
+    /// The sets of binders that have no `where` and need only dimensions and constants, if all are such and none is empty.
+    pub(super) fn plain_extents(&mut self, binders: &[Binder]) -> Option<Vec<Index>> {
+        let extent = |binder: &Binder| {
+            let plain = binder.filter.is_none() && self.needs_only_constants(&binder.set);
+            plain
+                .then(|| self.set(&binder.set).ok())?
+                .filter(|set| set.len() > 0)
+        };
+        binders.iter().map(extent).collect()
+    }
+
+    /// How many combinations of members such binders have.
+    pub(super) fn plain_count(&mut self, binders: &[Binder]) -> Option<f64> {
+        let extents = self.plain_extents(binders)?;
+        Some(extents.iter().map(|each| each.len() as f64).product())
+    }
+
+    fn needs_only_constants(&self, expr: &Expr) -> bool {
+        let mut plain = match self.checked.binding(expr) {
+            Binding::Global(symbol) => matches!(
+                self.checked.symbols[symbol].kind,
+                SymbolKind::Dimension | SymbolKind::Constant
+            ),
+            Binding::Local(_) | Binding::Function(_) => false,
+            _ => true,
+        };
+        expr.kind
+            .for_each_child(|child| plain &= self.needs_only_constants(child));
+        plain
     }
 
     fn find_cells(
@@ -157,7 +211,7 @@ impl Lowerer<'_> {
                 .into());
         }
         found.regular &= first.matches(&set);
-        self.each_member(binder, &set, &mut |this| {
+        self.each_member(binder, &set, Turns::Unbroken, &mut |this| {
             this.find_cells(inner, found, span, cells)
         })
     }

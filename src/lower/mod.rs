@@ -2,6 +2,12 @@
 //!
 //! Conditions on data are decided here, every subscript is checked, and missing observations are
 //! dropped. Declarations and cells are lowered on demand, so their order does not matter.
+//!
+//! - Declarations: `dimension`, `source` and `table` (data), `unknown` and `coordinate`, `cell`
+//!   (equations), `term`, `support` and `objective`. Each array has a `layout`.
+//! - Expressions, which give a `value`: `expression`, `arithmetic`, `subscript`, `binder`,
+//!   `builtin` and `reduction`. Steps: `procedure`, under a `guard` where a parameter decides.
+//! - Runaway specs: `limits`, `foresight` and `endless`. Warnings: `jump` and `repetition`.
 
 mod arithmetic;
 mod binder;
@@ -10,15 +16,18 @@ mod cell;
 mod component;
 mod coordinate;
 mod dimension;
+mod endless;
 mod expression;
+mod foresight;
 mod guard;
+mod jump;
 mod layout;
 mod limits;
-mod lint;
 mod objective;
 mod options;
 mod procedure;
 mod reduction;
+mod repetition;
 mod source;
 mod sticks;
 mod subscript;
@@ -30,6 +39,7 @@ mod tests;
 mod unknown;
 mod value;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -45,6 +55,7 @@ use crate::model::{Constraint, Coordinate, DataArray, Model, Quantity, Reading, 
 use crate::syntax::{DeclarationKind, ExprId};
 use cell::Global;
 use dimension::Dimension;
+use foresight::{Foresight, Mode, Pace};
 use guard::Guards;
 use unknown::ImpliedBounds;
 use value::{DimensionId, Value};
@@ -61,13 +72,22 @@ pub fn lower(
     surroundings: &Surroundings,
     options: &Options,
 ) -> Result<Model, Diagnostics> {
-    let mut lowerer = Lowerer::new(checked, surroundings, options, ImpliedBounds::default());
-    lowerer.run();
-    // A prior can narrow the bounds of an unknown, which was lowered before it.
-    if !lowerer.narrowed.is_empty() {
-        let implied = std::mem::take(&mut lowerer.narrowed);
-        lowerer = Lowerer::new(checked, surroundings, options, implied);
+    let run = |implied: ImpliedBounds, mode: Mode| {
+        let mut lowerer = Lowerer::new(checked, surroundings, options, implied, mode);
         lowerer.run();
+        lowerer
+    };
+    let mut lowerer = run(ImpliedBounds::default(), Mode::Watching);
+    // A skim that passed no limit was a false alarm, and has spoilt the model.
+    if lowerer.foresight.is_skimming() && !lowerer.budget.exhausted {
+        drop(lowerer);
+        lowerer = run(ImpliedBounds::default(), Mode::Off);
+    }
+    // A prior can narrow the bounds of an unknown, which was lowered before it.
+    if !lowerer.narrowed.is_empty() && !lowerer.budget.exhausted {
+        let implied = std::mem::take(&mut lowerer.narrowed);
+        drop(lowerer);
+        lowerer = run(implied, Mode::Off);
     }
     lowerer.finish()
 }
@@ -129,6 +149,10 @@ struct Lowerer<'a> {
     context: Context,
     guards: Guards,
     budget: limits::Budget,
+    foresight: Foresight,
+    gaps: endless::Gaps,
+    /// Of each declaration.
+    recursions: Vec<endless::Recursion>,
     implied: ImpliedBounds,
     narrowed: ImpliedBounds,
     parts: Parts,
@@ -144,8 +168,8 @@ struct Context {
     nested_cells: usize,
     /// The procedure whose variables may be assigned.
     running: Option<usize>,
-    /// How many times the enclosing binders repeat what is being lowered.
-    repeats: f64,
+    /// Within the equation of a `solve`, which is tried at values that it never takes.
+    is_trial: bool,
 }
 
 /// The model so far.
@@ -163,6 +187,10 @@ struct Parts {
     constraints: Vec<Constraint>,
     /// NaN where a procedure fails for some values of the parameters, and 0 elsewhere.
     failures: Vec<Node>,
+    /// The comparisons by `<` and its kin that depend on a parameter.
+    inequalities: Vec<Node>,
+    reported: FxHashSet<SymbolId>,
+    last_phase: Option<u32>,
     reads_phase: bool,
     warnings: Vec<Diagnostic>,
 }
@@ -173,6 +201,7 @@ impl<'a> Lowerer<'a> {
         surroundings: &'a Surroundings,
         options: &'a Options,
         implied: ImpliedBounds,
+        mode: Mode,
     ) -> Self {
         let progress = |&faulty: &bool| {
             if faulty {
@@ -197,10 +226,13 @@ impl<'a> Lowerer<'a> {
                 frame: 0,
                 nested_cells: 0,
                 running: None,
-                repeats: 1.0,
+                is_trial: false,
             },
             guards: Guards::default(),
             budget: limits::Budget::default(),
+            foresight: Foresight::new(mode),
+            gaps: endless::Gaps::default(),
+            recursions: vec![Default::default(); checked.declarations.len()],
             implied,
             narrowed: ImpliedBounds::default(),
             parts: Parts::default(),
@@ -227,16 +259,37 @@ impl<'a> Lowerer<'a> {
             .map(|(at, each)| (stage(&each.kind), at))
             .collect();
         order.sort_unstable();
-        for (_, declaration) in order {
-            let lowered = self
-                .prepare(declaration)
-                .and_then(|()| self.complete(declaration));
-            self.record(lowered, declaration);
-            if self.budget.exhausted {
+        let (first, rest) = order.split_at(order.partition_point(|each| each.0 == 0));
+        if !first.iter().all(|each| self.take_turn(each.1)) {
+            return;
+        }
+        let sizes = match self.declared_cells() {
+            Ok(sizes) => sizes,
+            Err(error) => return self.errors.push(error),
+        };
+        let mut pace = Pace::new(&sizes);
+        for &(_, declaration) in rest {
+            let before = self.work();
+            if !self.take_turn(declaration) {
                 return;
+            }
+            let now = self.work();
+            if pace.points_past_limit(sizes[declaration], now - before, now) {
+                self.foresight.survey();
             }
         }
         self.verify_options();
+    }
+
+    /// Lowers all of a declaration. False if nothing more should be.
+    fn take_turn(&mut self, declaration: usize) -> bool {
+        let lowered = self
+            .prepare(declaration)
+            .and_then(|()| self.complete(declaration));
+        self.record(lowered, declaration);
+        // A skim ends with its loop, and a survey with any error, which it may itself have caused.
+        let spoilt = self.foresight.is_skimming() && self.progress[declaration] == Progress::Failed;
+        !self.budget.exhausted && !spoilt
     }
 
     /// Notes an error and fails its declaration, so that whatever needs it stops quietly.
@@ -263,7 +316,7 @@ impl<'a> Lowerer<'a> {
     fn start(&mut self, declaration: usize) -> Lowered<()> {
         self.progress[declaration] = Progress::Busy;
         self.preparing.push(declaration);
-        let lowered = self.apart(0, 1.0, |this| this.declaration(declaration));
+        let lowered = self.apart(0, |this| this.declaration(declaration));
         self.preparing.pop();
         self.progress[declaration] = Progress::Ready;
         self.record(lowered, declaration);
@@ -274,7 +327,6 @@ impl<'a> Lowerer<'a> {
     fn apart<T>(
         &mut self,
         nested_cells: usize,
-        repeats: f64,
         lower: impl FnOnce(&mut Self) -> Lowered<T>,
     ) -> Lowered<T> {
         let frame = self.locals.len();
@@ -284,11 +336,13 @@ impl<'a> Lowerer<'a> {
                 frame,
                 nested_cells,
                 running: None,
-                repeats,
+                is_trial: false,
             },
         );
         let guards = self.guards.set_aside();
+        let (own, course, gaps) = (self.own_work(), self.foresight.course, self.gaps);
         let lowered = lower(self);
+        (self.budget.aside, self.foresight.course, self.gaps) = (self.work() - own, course, gaps);
         self.guards.take_back(guards);
         self.locals.truncate(frame);
         self.context = outer;
@@ -333,19 +387,18 @@ impl<'a> Lowerer<'a> {
             _ => return Ok(()),
         };
         self.prepare(self.checked.symbols[symbol].declaration)?;
-        for cell in 0..self.globals[symbol].values.len() {
-            self.cell(symbol, cell)?;
+        let shape = self.globals[symbol].layout.shape();
+        let span = &self.checked.symbols[symbol].name.span;
+        if matches!(self.checked.symbols[symbol].kind, SymbolKind::Equation) {
+            self.run_cells(&shape, 0, span, &mut |this, cell| {
+                this.cell(symbol, cell).map(|_| true)
+            })?;
         }
-        if reported {
+        if self.foresight.is_skimming() {
+            self.globals[symbol].fill_skipped();
+        } else if reported && self.parts.reported.insert(symbol) {
             let report = self.quantity(symbol, true)?;
-            if self
-                .parts
-                .reports
-                .iter()
-                .all(|other| other.name != report.name)
-            {
-                self.parts.reports.push(report);
-            }
+            self.parts.reports.push(report);
         }
         Ok(())
     }
@@ -366,7 +419,7 @@ impl<'a> Lowerer<'a> {
                     .first()
                     .map(|(span, _)| (span.source.name.clone(), span.start))
             };
-            self.errors.extend(warnings);
+            self.errors.extend(abridged(warnings));
             self.errors.sort_by_cached_key(place);
             // A fault in a file would otherwise be told for every statement that names the file.
             let mut told = FxHashSet::default();
@@ -406,6 +459,7 @@ impl<'a> Lowerer<'a> {
         let mut graph = builder.into_graph();
         graph.finish();
         warnings.extend(parts.warnings);
+        let warnings = abridged(warnings);
         let named = dimensions.into_iter().filter(|each| each.declared);
         Ok(Model {
             graph,
@@ -425,4 +479,23 @@ impl<'a> Lowerer<'a> {
             warnings,
         })
     }
+}
+
+/// The first warnings of each kind, and a count of the rest, which nobody would read.
+fn abridged(mut warnings: Vec<Diagnostic>) -> Vec<Diagnostic> {
+    const MOST_OF_A_KIND: usize = 100;
+    let mut counts = BTreeMap::new();
+    warnings.retain(|warning| {
+        let count = counts.entry(warning.code).or_insert(0);
+        *count += 1;
+        *count <= MOST_OF_A_KIND
+    });
+    for (code, count) in counts.into_iter().filter(|each| each.1 > MOST_OF_A_KIND) {
+        let message = format!(
+            "{} more warnings of this kind are not shown",
+            count - MOST_OF_A_KIND
+        );
+        warnings.push(Diagnostic::warning(code, message).help("mend those above to see them"));
+    }
+    warnings
 }

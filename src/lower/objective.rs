@@ -37,13 +37,12 @@ impl<'a> Lowerer<'a> {
         let layout = self.layout(heading)?;
         let (frame, span) = (self.locals.len(), &heading.name.span);
         term.cells = Cells::new(layout.cells.axes.clone());
-        term.statements.reserve_exact(layout.count);
-        self.repeat(layout.count, span)?;
-        for cell in 0..layout.count {
-            self.verify_size(span)?;
-            self.bind_cell(&layout, cell);
+        // Under a cap on memory, a term that is too large should live to be refused.
+        term.statements.try_reserve_exact(layout.count).ok();
+        self.run_cells(&layout.shape(), 0, span, &mut |this, cell| {
+            this.bind_cell(&layout, cell);
             let visited = visit(
-                self,
+                this,
                 term,
                 &mut KeyList::from_slice(layout.cells.keys(cell)),
             );
@@ -55,8 +54,9 @@ impl<'a> Lowerer<'a> {
                     stop.within(span, name)
                 }
             })?;
-            self.locals.truncate(frame);
-        }
+            this.locals.truncate(frame);
+            Ok(true)
+        })?;
         Ok(())
     }
 

@@ -1,8 +1,10 @@
 //! Running procedures and block functions. Each assignment names a new node; no node ever changes.
 
 use super::cell::Global;
+use super::endless::Watch;
+use super::foresight::Turns;
 use super::guard::{Place, Register};
-use super::limits::{MOST_TURNS, too_large};
+use super::limits::Work;
 use super::value::{Store, Value};
 use super::{Lowered, Lowerer};
 use crate::check::{Binding, Purpose, SymbolKind};
@@ -216,7 +218,7 @@ impl Lowerer<'_> {
         {
             return Err(self.mismatch(&source.index, index, spans[1]).into());
         }
-        self.budget.cells += index.len();
+        self.count_evaluations(index.len());
         for at in 0..index.len() {
             let cell = if let Value::Array(source) = &value {
                 source.get(at)
@@ -307,11 +309,49 @@ impl Lowerer<'_> {
 
     fn for_loop(&mut self, binders: &[Binder], body: &[Step]) -> Lowered<bool> {
         let (base, set) = (self.guards.count(), &binders[0].set);
-        self.each(binders, &mut |this| {
+        let may_end = may_end_early(body, true);
+        if !self.foresight.is_in_loop() {
+            let steps = self.fewest_steps(binders, body);
+            self.verify_room(Work::steps(steps), &set.span)?;
+        }
+        let turns = if may_end {
+            Turns::Unbroken
+        } else {
+            Turns::Stepwise
+        };
+        let mut watch = Watch::default();
+        self.each(binders, turns, &mut |this| {
             this.count_step(&set.span)?;
-            this.turn(body, set.id)
+            let going = this.turn(body, set.id)?;
+            // It is a `while` in all but name if it can never run to its end, or a parameter ends it.
+            let left = this.foresight.turns_left();
+            if going && may_end && (left as u64 > Work::MOST.steps || this.guards.count() > base) {
+                this.verify_ending(&mut watch, left as f64, &set.span)?;
+            }
+            Ok(going)
         })?;
         self.end_loop(base, set.id)
+    }
+
+    /// The steps that a `for` is sure to take, counting only the loops whose ranges are constant.
+    fn fewest_steps(&mut self, binders: &[Binder], body: &[Step]) -> f64 {
+        let turns = self
+            .plain_count(binders)
+            .filter(|_| !may_end_early(body, true));
+        let Some(turns) = turns else {
+            return 0.0;
+        };
+        let mut steps = 1.0;
+        for step in body {
+            steps += 1.0;
+            match &step.kind {
+                StepKind::For(binders, body) => steps += self.fewest_steps(binders, body),
+                // What follows may be passed over.
+                StepKind::If(..) | StepKind::Continue => break,
+                _ => {}
+            }
+        }
+        turns * steps
     }
 
     fn while_loop(
@@ -324,25 +364,27 @@ impl Lowerer<'_> {
         let limit = limit
             .map(|limit| self.whole(limit, Purpose::Range))
             .transpose()?;
-        for turns in 0.. {
-            self.count_step(span)?;
-            let test = self.evaluate(condition)?;
-            match self.decide(&test, span)? {
-                Some(false) => break,
+        let mut watch = Watch::default();
+        self.run_turns(usize::MAX, Turns::Unbroken, span, &mut |this, turns| {
+            this.count_step(span)?;
+            let test = this.evaluate(condition)?;
+            match this.decide(&test, span)? {
+                Some(false) => return Ok(false),
                 Some(true) => {}
                 None => {
-                    let holds = self.node(&test, span)?;
-                    self.open_guard(holds, condition.id, Some(Register::Broke));
+                    let holds = this.node(&test, span)?;
+                    this.open_guard(holds, condition.id, Some(Register::Broke));
                 }
             }
+            let turns = turns as i64;
             // A loop whose end depends on a parameter is laid out to its limit.
             const MOST_TURNS_WITHOUT_LIMIT: i64 = 10_000;
-            let guarded = self.guards.count() > base;
+            let guarded = this.guards.count() > base;
             if guarded && limit.is_some_and(|limit| turns >= limit) {
-                self.fail_under_guards();
-                break;
+                this.fail_under_guards();
+                return Ok(false);
             }
-            let unbounded = matches!(test, Value::Node(_)) && self.known(&test).is_none()
+            let unbounded = matches!(test, Value::Node(_)) && this.known(&test).is_none()
                 || turns >= MOST_TURNS_WITHOUT_LIMIT;
             if guarded && limit.is_none() && unbounded {
                 let error = Diagnostic::error(
@@ -354,16 +396,25 @@ impl Lowerer<'_> {
                     .help("give the most turns that it can need: `while ... limit 50 { ... }`")
                     .into());
             }
-            if turns as usize >= MOST_TURNS {
-                let message = format!("this loop has not ended after {MOST_TURNS} turns");
-                return Err(
-                    too_large(span, message, "check that its steps change the condition").into(),
-                );
-            }
-            if !self.turn(body, condition.id)? {
-                break;
-            }
-        }
+            let left = limit.filter(|&limit| limit > turns);
+            let left = left.map_or(f64::INFINITY, |limit| (limit - turns) as f64);
+            this.verify_ending(&mut watch, left, span)?;
+            this.turn(body, condition.id)
+        })?;
         self.end_loop(base, condition.id)
     }
+}
+
+/// Whether the steps hold a `return`, or, if `by_break`, a `break` that is not an inner loop's.
+fn may_end_early(steps: &[Step], by_break: bool) -> bool {
+    steps.iter().any(|step| match &step.kind {
+        StepKind::Return(_) => true,
+        StepKind::Break => by_break,
+        StepKind::For(_, body) | StepKind::While(_, _, body) => may_end_early(body, false),
+        StepKind::If(branches, otherwise) => {
+            let mut blocks = branches.iter().map(|branch| &branch.1).chain([otherwise]);
+            blocks.any(|block| may_end_early(block, by_break))
+        }
+        _ => false,
+    })
 }

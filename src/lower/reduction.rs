@@ -1,5 +1,7 @@
 //! Sums, means, medians and their kin.
 
+use super::foresight::Turns;
+use super::limits::{Work, verify_cells};
 use super::value::Value;
 use super::{Lowered, Lowerer};
 use crate::check::Reduction;
@@ -16,8 +18,9 @@ impl Lowerer<'_> {
         body: &syntax::Expr,
     ) -> Lowered<Value> {
         // Only a sum of constants may have more terms than an array has cells.
-        let (mut constant, mut terms) = (0.0, Vec::new());
-        self.each(binders, &mut |this| {
+        const MANY_TERMS: usize = 100_000;
+        let (mut constant, mut constants, mut terms) = (0.0, 0.0, Vec::new());
+        self.each(binders, Turns::Independent, &mut |this| {
             let term = this.evaluate(body)?;
             if !matches!(term, Value::Number(_) | Value::Node(_) | Value::Missing(..)) {
                 return Err(this.not_a_number(&term, &body.span).into());
@@ -26,9 +29,15 @@ impl Lowerer<'_> {
                 (reduction, &term, terms.is_empty())
             {
                 constant += number;
+                constants += 1.0;
             } else {
                 terms.push(term);
-                super::limits::verify_cells(terms.len() as f64, &expr.span)?;
+                verify_cells(terms.len() as f64, &expr.span)?;
+                if terms.len() == MANY_TERMS
+                    && let Some(count) = this.plain_count(binders)
+                {
+                    verify_cells(count - constants, &expr.span)?;
+                }
             }
             Ok(true)
         })?;
@@ -70,6 +79,7 @@ impl Lowerer<'_> {
         if let Some(missing) = self.flatten(values, &mut nodes, span)? {
             return Ok(missing);
         }
+        self.verify_work(span)?;
         let fewest = match reduction {
             Reduction::Sum | Reduction::Product => 0,
             Reduction::Sd => 2,
@@ -95,6 +105,9 @@ impl Lowerer<'_> {
                 .all(|&node| !graph.varies(node) && !graph.value(node).is_nan());
         if sorted {
             nodes.sort_by(|a, b| graph.value(*a).total_cmp(&graph.value(*b)));
+        } else if reduction == Reduction::Median {
+            let count = nodes.len() as f64;
+            self.verify_room(Work::operations(count * count.log2().powi(2) / 2.0), span)?;
         }
         let terms = nodes.iter().map(|&node| self.builder.expr(node)).collect();
         let node = combine(&self.builder, reduction, terms, sorted).node;
@@ -108,6 +121,7 @@ impl Lowerer<'_> {
         nodes: &mut Vec<Node>,
         span: &Span,
     ) -> Lowered<Option<Value>> {
+        self.count_evaluations(values.len());
         for value in values {
             match value {
                 Value::Missing(..) => return Ok(Some(value.clone())),

@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::value::{Index, Value, as_integer};
 use super::{Lowered, Lowerer};
 use crate::check::{Purpose, SymbolKind};
@@ -258,15 +260,17 @@ impl<'a> Lowerer<'a> {
                     .help("use `=`, `!=` or `in`")
                     .into());
             }
+            let texts: FxHashSet<&String> = texts.iter().collect();
             for &row in &opened.rows {
                 let listed = texts.contains(&opened.label(row, column)?.to_lowercase());
                 kept.extend((listed != (filter.test == BinaryOp::NotEqual)).then_some(row));
             }
         } else {
-            let numbers = wanted
+            let mut numbers = wanted
                 .iter()
                 .map(|each| self.number(each, span, Purpose::Filter))
                 .collect::<Lowered<Vec<_>>>()?;
+            numbers.sort_unstable_by(f64::total_cmp);
             for &row in &opened.rows {
                 let fault = || {
                     opened.fault(
@@ -278,8 +282,12 @@ impl<'a> Lowerer<'a> {
                     )
                 };
                 let cell = opened.number(row, column)?.ok_or_else(fault)?;
+                // Only its two neighbours in a list can equal it.
+                let below = numbers
+                    .partition_point(|&number| number < cell)
+                    .saturating_sub(1);
                 kept.extend(
-                    numbers
+                    numbers[below..numbers.len().min(below + 2)]
                         .iter()
                         .any(|&number| holds(filter.test, cell, number))
                         .then_some(row),

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
+use super::foresight::Turns;
 use super::guard::Place;
 use super::layout::{KeyList, Layout};
 use super::value::{Array, Index, Value, as_integer};
@@ -259,19 +260,29 @@ impl Lowerer<'_> {
             _ => (extent, false),
         };
         let (mut present, mut cells) = (Vec::new(), Vec::new());
-        for key in index.iter() {
-            keys.push(key);
-            match self.gather(symbol, layout, selections, keys, span)? {
-                Some(cell) => {
-                    present.extend((!layout.is_full()).then_some(key));
-                    cells.push(cell);
+        self.run_turns(
+            index.len(),
+            Turns::Independent,
+            span,
+            &mut |this, position| {
+                let key = index.key(position);
+                keys.push(key);
+                match this.gather(symbol, layout, selections, keys, span)? {
+                    Some(cell) => {
+                        present.extend((!layout.is_full()).then_some(key));
+                        cells.push(cell);
+                    }
+                    None if explicit && keys.len() == layout.extents.len() => {
+                        return Err(this.no_cell(symbol, keys, span).into());
+                    }
+                    None => {}
                 }
-                None if explicit && keys.len() == layout.extents.len() => {
-                    return Err(self.no_cell(symbol, keys, span).into());
-                }
-                None => {}
-            }
-            keys.pop();
+                keys.pop();
+                Ok(true)
+            },
+        )?;
+        if layout.is_full() {
+            self.fill_skipped(&mut cells, index);
         }
         keys.truncate(outer);
         Ok(match cells.len() {

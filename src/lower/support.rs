@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::repetition::datum_behind;
 use super::term::{Form, Nodes};
 use super::unknown::{UNBOUNDED, intersect};
 use super::value::Value;
@@ -54,7 +55,7 @@ impl Lowerer<'_> {
             return Ok(());
         };
         let span = &form.declared.left.span;
-        let subject = self.datum_named(x[cell]).unwrap_or_else(|| match left {
+        let subject = self.cell_of_node(x[cell]).unwrap_or_else(|| match left {
             Value::Array(slice) => format!(
                 "`{}` at {}",
                 span.text(),
@@ -62,28 +63,34 @@ impl Lowerer<'_> {
             ),
             _ => format!("`{}`", span.text()),
         });
+        let graph = self.builder.graph();
+        let datum = Some(datum_behind(graph, x[cell])).filter(|&datum| datum != x[cell]);
+        let datum = datum.map(|datum| (datum, graph.value(datum)));
+        let label = datum
+            .and_then(|(datum, value)| Some(format!("{} is {value}", self.cell_of_node(datum)?)));
         Err(Diagnostic::error(
             "outside_support",
             format!("{subject} is {}, but {requirement}", values[cell]),
         )
-        .at(span, "")
+        .at(span, label.unwrap_or_default())
         .help(fix)
         .into())
     }
 
-    /// The data cell that a node is, with its place in its file.
-    fn datum_named(&self, node: Node) -> Option<String> {
-        self.globals
+    /// The cell that a node is, data before others, with its place in its file.
+    pub(super) fn cell_of_node(&self, node: Node) -> Option<String> {
+        let cells = self
+            .globals
             .iter()
             .enumerate()
-            .filter(|(_, global)| global.replaceable)
-            .find_map(|(symbol, global)| {
-                let cell = global
-                    .values
-                    .iter()
-                    .position(|value| matches!(value, Value::Node(each) if *each == node))?;
-                Some(self.cell_name(symbol, cell) + &self.place_in_file(symbol, cell))
-            })
+            .filter_map(|(symbol, global)| {
+                let mut values = global.values.iter();
+                let cell =
+                    values.position(|value| matches!(value, Value::Node(each) if *each == node))?;
+                Some((!global.replaceable, symbol, cell))
+            });
+        let (_, symbol, cell) = cells.min()?;
+        Some(self.cell_name(symbol, cell) + &self.place_in_file(symbol, cell))
     }
 
     /// Notes where a density confines its unknown, so that the next pass can bound it there.

@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::layout::KeyList;
+use super::limits::Work;
 use super::value::{Array, Value};
 use super::{Lowered, Lowerer, Stop};
 use crate::check::Binding;
@@ -10,7 +11,7 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::distribution::{Exprs, Family, Violation};
 use crate::graph::{Node, Stage};
 use crate::model::{Cells, Statement, Term, TermKind};
-use crate::syntax::{self, Argument, DeclarationKind, Expr, ExprKind, Role};
+use crate::syntax::{self, Argument, Expr, ExprKind, Role};
 
 pub type Nodes = SmallVec<[Node; 4]>;
 
@@ -39,12 +40,7 @@ impl<'a> Lowerer<'a> {
         };
         let mut term = self.new_term(&declared.heading, kind, span);
         term.family = Some(form.family);
-        let has_its_name = |other: &syntax::Declaration| match &other.kind {
-            DeclarationKind::Term(other) => other.named && other.heading.name.text == term.name,
-            DeclarationKind::Penalty(heading, ..) => heading.name.text == term.name,
-            _ => false,
-        };
-        if !declared.named && self.checked.declarations.iter().any(has_its_name) {
+        if !declared.named && self.checked.has_named_term(&term.name) {
             term.name = format!("{}_{}", kind.keyword(), term.name);
         }
         self.each_cell(&declared.heading, &mut term, &mut |this, term, keys| {
@@ -146,37 +142,44 @@ impl<'a> Lowerer<'a> {
                 .axes
                 .push(self.axis(rows.index.dimension, "index"));
         }
-        for at in 0..rows.len() {
-            let row = rows.get(at);
-            if let Some(count) = all_missing(&row, form.family.rank()) {
-                term.skipped += count;
-                continue;
-            }
-            let share = |(value, input): (&Value, &Input)| match value {
-                Value::Array(array)
-                    if value.rank() == input.rank + spare && array.index.matches(&rows.index) =>
-                {
-                    Ok(array.get(at))
+        self.run_cells(
+            &[rows.len()],
+            0,
+            &form.declared.left.span,
+            &mut |this, at| {
+                let row = rows.get(at);
+                if let Some(count) = all_missing(&row, form.family.rank()) {
+                    term.skipped += count;
+                    return Ok(true);
                 }
-                Value::Array(array) if value.rank() == input.rank + spare => Err(self
-                    .mismatch(&array.index, &rows.index, &input.expr.span)
-                    .into()),
-                _ => Ok(value.clone()),
-            };
-            let shares: SmallVec<[Value; 4]> = inputs
-                .iter()
-                .zip(&form.inputs)
-                .map(share)
-                .collect::<Lowered<_>>()?;
-            keys.push(rows.index.key(at));
-            let lowered = self.statements(form, term, keys, &row, &shares);
-            lowered.map_err(|stop| {
-                stop.within(&term.span, || {
-                    format!("at {}", self.describe(&self.member(&rows.index, at)))
-                })
-            })?;
-            keys.pop();
-        }
+                let share = |(value, input): (&Value, &Input)| match value {
+                    Value::Array(array)
+                        if value.rank() == input.rank + spare
+                            && array.index.matches(&rows.index) =>
+                    {
+                        Ok(array.get(at))
+                    }
+                    Value::Array(array) if value.rank() == input.rank + spare => Err(this
+                        .mismatch(&array.index, &rows.index, &input.expr.span)
+                        .into()),
+                    _ => Ok(value.clone()),
+                };
+                let shares: SmallVec<[Value; 4]> = inputs
+                    .iter()
+                    .zip(&form.inputs)
+                    .map(share)
+                    .collect::<Lowered<_>>()?;
+                keys.push(rows.index.key(at));
+                let lowered = this.statements(form, term, keys, &row, &shares);
+                lowered.map_err(|stop| {
+                    stop.within(&term.span, || {
+                        format!("at {}", this.describe(&this.member(&rows.index, at)))
+                    })
+                })?;
+                keys.pop();
+                Ok(true)
+            },
+        )?;
         Ok(())
     }
 
@@ -217,6 +220,13 @@ impl<'a> Lowerer<'a> {
         };
         let weight = self.weight(term, declared.weight.as_ref().zip(inputs.last()))?;
 
+        if form.inputs.iter().any(|input| input.rank == 2) {
+            // The matrix is factorised.
+            self.verify_room(
+                Work::operations((x.len() as f64).powi(3) / 3.0),
+                &declared.left.span,
+            )?;
+        }
         self.graph().origin = declared.distribution.id;
         let (mut value, canonical) = self.density(form, &x, &arguments, limits);
         if declared.role == Role::Observe {
@@ -322,6 +332,7 @@ impl<'a> Lowerer<'a> {
         let Value::Array(array) = value else {
             return Ok(Nodes::from_elem(self.node(value, span)?, 1));
         };
+        self.count_evaluations(array.len());
         let mut nodes = Nodes::new();
         for at in 0..array.len() {
             nodes.extend(self.cells_of(&array.get(at), span)?);
@@ -402,8 +413,10 @@ impl<'a> Lowerer<'a> {
                     "{subject}`{}` is {}{when}, but {requirement}",
                     input.name, values[cell]
                 );
+                let name = self.cell_of_node(nodes[0]).filter(|_| nodes.len() == 1);
+                let label = name.map(|name| format!("{name} is {}", values[0]));
                 Diagnostic::error("bad_argument", message)
-                    .at(span, "")
+                    .at(span, label.unwrap_or_default())
                     .help(fix)
             },
         )?;

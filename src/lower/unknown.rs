@@ -235,13 +235,11 @@ impl<'a> Lowerer<'a> {
             .bounds
             .as_ref()
             .map_or(&name.span, |interval| &interval.span);
-        let interval = format!(
-            "{}{}, {}{}",
-            if lower.closed { '[' } else { '(' },
-            lower.value,
-            upper.value,
-            if upper.closed { ']' } else { ')' }
-        );
+        let interval = || {
+            let open = if lower.closed { '[' } else { '(' };
+            let close = if upper.closed { ']' } else { ')' };
+            format!("{open}{}, {}{close}", lower.value, upper.value)
+        };
         if phase.fract() != 0.0 || phase > 1000.0 {
             let error = Diagnostic::error("bad_phase", format!("{phase} is not a phase"));
             return Err(error
@@ -256,7 +254,8 @@ impl<'a> Lowerer<'a> {
             let error = Diagnostic::error(
                 "empty_bounds",
                 format!(
-                    "nothing lies within the bounds {interval} of {}",
+                    "nothing lies within the bounds {} of {}",
+                    interval(),
                     draft.name(cell)
                 ),
             );
@@ -276,8 +275,9 @@ impl<'a> Lowerer<'a> {
             let error = Diagnostic::error(
                 "start_outside_bounds",
                 format!(
-                    "{} {verb} at {start}, which is not in {interval}",
-                    draft.name(cell)
+                    "{} {verb} at {start}, which is not in {}",
+                    draft.name(cell),
+                    interval()
                 ),
             );
             let error = error.at(

@@ -68,7 +68,14 @@ pub struct Index {
 pub enum Keys {
     /// The first key, and how many.
     Run(i64, usize),
-    List(Rc<[i64]>),
+    List(Rc<KeyOrder>),
+}
+
+/// Keys with gaps, or out of order.
+pub struct KeyOrder {
+    keys: Vec<i64>,
+    /// The positions, by rising key.
+    sorted: Vec<u32>,
 }
 
 impl Index {
@@ -84,9 +91,12 @@ impl Index {
         if keys.windows(2).all(|pair| pair[0] + 1 == pair[1]) {
             return Self::run(dimension, keys.first().copied().unwrap_or(1), keys.len());
         }
+        let mut sorted: Vec<u32> = (0..keys.len() as u32).collect();
+        sorted.sort_unstable_by_key(|&position| keys[position as usize]);
+        let keys = keys.to_vec();
         Self {
             dimension,
-            keys: Keys::List(keys.into()),
+            keys: Keys::List(Rc::new(KeyOrder { keys, sorted })),
             positional: false,
         }
     }
@@ -94,7 +104,7 @@ impl Index {
     pub fn len(&self) -> usize {
         match &self.keys {
             Keys::Run(_, len) => *len,
-            Keys::List(keys) => keys.len(),
+            Keys::List(list) => list.keys.len(),
         }
     }
 
@@ -102,7 +112,7 @@ impl Index {
     pub fn key(&self, position: usize) -> i64 {
         match &self.keys {
             Keys::Run(first, _) => first + position as i64,
-            Keys::List(keys) => keys[position],
+            Keys::List(list) => list.keys[position],
         }
     }
 
@@ -114,10 +124,12 @@ impl Index {
     pub fn position(&self, key: i64) -> Option<usize> {
         match &self.keys {
             Keys::Run(first, len) => usize::try_from(key - first).ok().filter(|at| at < len),
-            Keys::List(keys) => keys
-                .binary_search(&key)
-                .ok()
-                .or_else(|| keys.iter().position(|&each| each == key)),
+            Keys::List(list) => {
+                let found = list
+                    .sorted
+                    .binary_search_by_key(&key, |&at| list.keys[at as usize]);
+                Some(list.sorted[found.ok()?] as usize)
+            }
         }
     }
 
@@ -125,6 +137,7 @@ impl Index {
     pub fn matches(&self, other: &Index) -> bool {
         let same_keys = || match (&self.keys, &other.keys) {
             (Keys::Run(first, len), Keys::Run(other, _)) => first == other || *len == 0,
+            (Keys::List(own), Keys::List(other)) if Rc::ptr_eq(own, other) => true,
             _ => self.iter().eq(other.iter()),
         };
         let same_dimension = self
@@ -178,7 +191,7 @@ impl Array {
 
 impl Lowerer<'_> {
     pub(super) fn array(&mut self, index: Index, cells: Vec<Value>) -> Value {
-        self.budget.cells += cells.len();
+        self.count_evaluations(cells.len());
         let store = Store {
             cells: RefCell::new(cells),
             born: Cell::new(self.guards.now()),

@@ -61,10 +61,12 @@ pub struct Cells {
 
 impl Cells {
     pub fn new(axes: Vec<Arc<Axis>>) -> Self {
-        Self {
-            axes,
-            keys: Vec::new(),
-        }
+        Self::with_keys(axes, Vec::new())
+    }
+
+    /// From the keys of each cell in turn.
+    pub fn with_keys(axes: Vec<Arc<Axis>>, keys: Vec<i64>) -> Self {
+        Self { axes, keys }
     }
 
     pub fn push(&mut self, keys: &[i64]) {

@@ -44,7 +44,10 @@ impl Model {
             path.push(next);
         }
         tracer.name_cells();
-        Some(tracer.describe(&path, in_value))
+        let impossible = in_value
+            .then(|| tracer.impossible_statement(&path))
+            .flatten();
+        Some(impossible.unwrap_or_else(|| tracer.describe(&path, in_value)))
     }
 }
 
@@ -228,6 +231,14 @@ impl Tracer<'_> {
                 LARGE
             }
         };
+        let is_infinite_constant =
+            |&each: &Node| self.graph.as_constant(each).is_some_and(|x| !x.is_finite());
+        let overflow = match arguments.iter().any(is_infinite_constant) {
+            true => {
+                "part of this is not finite whatever the parameters: look for a division by 0 or the log of 0"
+            }
+            false => LARGE,
+        };
         match self.graph.op(node) {
             Op::Function(function) => (
                 format!("{}({a})", function.name()),
@@ -238,9 +249,9 @@ impl Tracer<'_> {
             Op::Power => (format!("({a})^{b}"), Some(first), remedy(self.value(first))),
             Op::Divide => (format!("{a} / {b}"), Some(last), ZERO),
             Op::Square => (format!("({a})^2"), Some(first), LARGE),
-            Op::Multiply | Op::MultiplyOrZero => (format!("{a} * {b}"), Some(larger), LARGE),
-            Op::Add => (format!("{a} + {b}"), Some(larger), LARGE),
-            Op::Subtract => (format!("{a} - {b}"), Some(larger), LARGE),
+            Op::Multiply | Op::MultiplyOrZero => (format!("{a} * {b}"), Some(larger), overflow),
+            Op::Add => (format!("{a} + {b}"), Some(larger), overflow),
+            Op::Subtract => (format!("{a} - {b}"), Some(larger), overflow),
             Op::Root => (
                 format!(
                     "the root between {a} and {}",
@@ -305,6 +316,45 @@ impl Tracer<'_> {
             }
         }
         found
+    }
+
+    /// A `~` on the path whose left side and arguments are all sound, but do not go together.
+    fn impossible_statement(&self, path: &[Node]) -> Option<Diagnostic> {
+        let on_path: FxHashSet<Node> = path.iter().copied().collect();
+        let (term, family, cell, statement) = self.model.terms.iter().find_map(|term| {
+            let mut statements = term.statements.iter().enumerate();
+            let (cell, statement) = statements.find(|each| on_path.contains(&each.1.value))?;
+            Some((term, term.family?, cell, statement))
+        })?;
+        let values =
+            |nodes: &[Node]| -> Vec<f64> { nodes.iter().map(|&node| self.value(node)).collect() };
+        let (left, arguments) = (values(statement.left()), values(statement.arguments()));
+        if !left.iter().chain(&arguments).all(|value| value.is_finite()) {
+            return None;
+        }
+        let limits = statement
+            .limits()
+            .map(|(lower, upper)| (self.value(lower), self.value(upper)));
+        let (at, requirement) = match limits {
+            Some((lower, upper)) if left[0] < lower || left[0] > upper => (
+                0,
+                format!("it is truncated to ({}, {})", brief(lower), brief(upper)),
+            ),
+            _ => family.conflict(&left, &arguments)?,
+        };
+        let subject = self
+            .name(statement.left()[at])
+            .unwrap_or_else(|| "the left side".into());
+        let message = format!(
+            "{subject} is {}, but {requirement}, in {}",
+            brief(left[at]),
+            term.cells.name(&term.name, cell)
+        );
+        let origin = &self.model.origins[self.graph.origin_of(statement.value) as usize];
+        let inputs = format!("from {}", self.inputs(statement.value).join(", "));
+        Some(Diagnostic::error("not_finite", message).at(origin, inputs).help(
+            "choose start values and bounds that make this value possible, or correct the data",
+        ))
     }
 
     /// `path` runs from the output to the operation at fault.

@@ -120,6 +120,10 @@ pub struct Term {
 }
 
 impl Term {
+    pub fn is_least_squares(&self) -> bool {
+        matches!(self.family, Some(Family::LeastSquares(_)))
+    }
+
     /// The number of statements in the objective.
     pub fn count(&self) -> usize {
         self.statements.iter().filter(|each| !each.omitted).count()
@@ -142,6 +146,11 @@ pub struct Statement {
 }
 
 impl Statement {
+    /// Whether it adds to the objective.
+    pub fn is_counted(&self) -> bool {
+        !self.omitted && self.weight != 0.0
+    }
+
     /// For `observe`: nodes of [`Stage::Data`], which a replicate may replace.
     pub fn left(&self) -> &[Node] {
         &self.nodes[..self.width as usize]
@@ -167,6 +176,12 @@ pub struct Constraint {
 }
 
 impl Model {
+    /// What results list: each unknown, then each report.
+    pub fn quantities(&self) -> impl Iterator<Item = &Quantity> + Clone {
+        let unknowns = self.unknowns.iter().map(|each| &each.quantity);
+        unknowns.chain(&self.reports)
+    }
+
     pub fn inputs(&self) -> Vec<Node> {
         self.coordinates.iter().map(|each| each.node).collect()
     }

@@ -140,6 +140,7 @@ fn distributions() {
         "observe o: aged[2001, :] ~ multinomial(p = [0.5, 0.5]) truncated (0, 1)",
         "observe o: catch ~ least_squares(fitted = mu, scale = \"ln\")",
         "observe o[y in year]: catch[y] ~ lognormal(median = mu, sdlog = 1)",
+        "let stock[y in year] = 2002 * mu - y\nobserve o: catch[2001] ~ lognormal(median = stock[2003], sdlog = 1)",
         "observe o: 1 / catch[2003] ~ normal(mean = mu, sd = 1)",
         "observe o: catch[2001] ~ normal(mean = mu, sd = 1) truncated (0, 3)",
         "observe o: catch[2001] ~ normal(mean = 0, sd = mu - 2)",
@@ -297,5 +298,10 @@ fn values_that_are_not_finite() {
         "penalty p = 1 / (1 + exp(800 * mu))",
         "penalty p = solve(x in (0, 1): x == 2 * mu)",
         "procedure { if mu > 0 { fail \"too high\" } }\npenalty p = mu",
+        "observe o: catch ~ uniform(lower = 0, upper = mu)",
+        "observe o: catch ~ normal(mean = 0, sd = 1) truncated (mu, inf)",
+        "observe o[y in year]: catch[y] ~ poisson(mean = mu * (y - 2001))",
+        "observe o: aged[2001, :] ~ multinomial(p = [mu, 0])",
+        "penalty p = sum(y in year: mu * log(y - 2001))",
     ]));
 }

@@ -1,6 +1,8 @@
 //! What specs mean. Expected values are worked by hand or are closed forms.
 
 mod diagnostics;
+mod limits;
+mod lints;
 mod mutation;
 mod procedures;
 
@@ -140,6 +142,8 @@ fn reductions_and_slices() {
             ("max(x, 2.5)", &[4.0, 2.5, 3.0, 2.5]),
             ("norm(late)", &[5.0]),
             ("factorial(5)", &[120.0]),
+            ("solve(r in (0, 9,): r == x[1])", &[4.0]),
+            ("[k in [9, 2, 5]: k][5]", &[5.0]),
             (
                 "[size(g), first(late[:]), last(a), last(g) == \"rod\"]",
                 &[2.0, 3.0, 4.0, 1.0],
@@ -324,6 +328,14 @@ fn a_term_may_have_the_name_of_a_parameter_with_a_prior() {
             .collect::<Vec<_>>(),
         ["prior_q", "q"]
     );
+}
+
+#[test]
+fn the_name_of_a_term_does_not_depend_on_its_layout() {
+    let (_, model) = lower(
+        "dim g = [\"net\"]  param q[g, 1..2] = 1  prior q[\"net\", # note\n\t2,] ~ normal(mean = 0, sd = 1)",
+    );
+    assert_eq!(model.terms[0].name, "q[net,2]");
 }
 
 #[test]

@@ -76,3 +76,13 @@ fn both_ways_of_every_condition_on_a_parameter_are_kept() {
             .all(|&x| at(x)[model.objective.index()].is_nan())
     );
 }
+
+#[test]
+fn a_procedure_first_needed_by_a_root_can_still_fail() {
+    let (_, model) = lower(
+        "param x = 1  let root = solve(r in (-9, 9): r == level)
+         procedure { var level = x  if x < 0 { fail \"negative\" } }  penalty p = root",
+    );
+    let objective = |x: f64| model.values_at(&[x], &[])[model.objective.index()];
+    assert!(objective(2.0) == 2.0 && objective(-2.0).is_nan());
+}
