@@ -4,11 +4,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::run::{self, Options, State};
-use super::syntax::{self, Template};
+use super::syntax::{self, DeclarationKind, Template};
 use super::translate::{Draft, Translation};
 use crate::data::Files;
 use crate::diagnostic::{Diagnostic, Diagnostics, Source};
-use crate::estimate::{Fit, PhaseLimits, fit_as_admb};
 use crate::spec::{Spec, with_deep_stack};
 
 /// A template with its data read, and the spec that it means.
@@ -18,17 +17,6 @@ pub struct Loaded {
     pub state: State,
     pub translation: Translation,
     pub warnings: Vec<Diagnostic>,
-}
-
-impl Loaded {
-    /// Fits from the template's own start values, going the way that ADMB goes.
-    pub fn fit(&self, options: &crate::lower::Options) -> Result<Fit, Diagnostics> {
-        let limits = PhaseLimits {
-            evaluations: &self.template.maximum_function_evaluations,
-            gradients: &self.template.convergence_criteria,
-        };
-        fit_as_admb(&self.spec, options, limits)
-    }
 }
 
 pub fn is_template(path: &Path) -> bool {
@@ -61,26 +49,7 @@ pub fn load(
         };
         let template = syntax::parse(&files.text(path)?, &include)?;
         let state = run::prepare(&template, &options, &files)?;
-        let carried = state.carried.clone()?;
-        let mut warnings = state.warnings.clone();
-        warnings.extend(carried.warning.clone());
-        let translate = |pairs_loosely| {
-            let draft = Draft::new(&template, &state, &carried, pairs_loosely)?;
-            with_sound_reports(&draft, &state, path, &files)
-        };
-        let (spec, translation, skipped) = match translate(false) {
-            Err(errors) if errors.0[0].code == "slice_mismatch" => {
-                let warning = Diagnostic::warning("admb_index_range", "arrays of unequal ranges are combined, so some cells are left out")
-                    .help("ADMB pairs cells by subscript over the left array's range; give both the same range");
-                let place = errors.0[0].labels.iter().take(1);
-                warnings.push(place.fold(warning, |warning, (span, _)| {
-                    warning.at(span, &errors.0[0].message)
-                }));
-                translate(true)?
-            }
-            outcome => outcome?,
-        };
-        warnings.extend(skipped);
+        let (spec, translation, warnings) = translate(&template, &state, path, &files)?;
         Ok(Loaded {
             spec,
             template,
@@ -88,6 +57,50 @@ pub fn load(
             translation,
             warnings,
         })
+    })
+}
+
+/// The spec, its text, and every warning so far. It needs a deep stack.
+pub(super) fn translate(
+    template: &Template,
+    state: &State,
+    path: &Path,
+    files: &Arc<Files>,
+) -> Result<(Spec, Translation, Vec<Diagnostic>), Diagnostics> {
+    let carried = state.carried.clone()?;
+    let mut warnings = state.warnings.clone();
+    warnings.extend(carried.warning.clone());
+    warnings.extend(bounded_effects(state));
+    let pairing = |pairs_loosely| {
+        let draft = Draft::new(template, state, &carried, pairs_loosely)?;
+        with_sound_reports(&draft, state, path, files)
+    };
+    let (spec, translation, skipped) = match pairing(false) {
+        Err(errors) if errors.0[0].code == "slice_mismatch" => {
+            let warning = Diagnostic::warning("admb_index_range", "arrays of unequal ranges are combined, so some cells are left out")
+                    .help("ADMB pairs cells by subscript over the left array's range; give both the same range");
+            let place = errors.0[0].labels.iter().take(1);
+            warnings.push(place.fold(warning, |warning, (span, _)| {
+                warning.at(span, &errors.0[0].message)
+            }));
+            pairing(true)?
+        }
+        outcome => outcome?,
+    };
+    warnings.extend(skipped);
+    Ok((spec, translation, warnings))
+}
+
+fn bounded_effects(state: &State) -> impl Iterator<Item = Diagnostic> {
+    let bounded = state.unknowns().filter(|(global, unknown)| {
+        global.kind == DeclarationKind::RandomEffect
+            && unknown.lower.iter().any(|bound| bound.is_finite())
+    });
+    bounded.map(|(global, _)| {
+        let message = format!("the random effect `{}` is taken as unbounded", global.name);
+        Diagnostic::warning("admb_bounded_effect", message)
+            .at(&global.span, "")
+            .help("`fit` gives ADMB's result if the modes lie inside the bounds, and checks that they do; other commands do not check")
     })
 }
 

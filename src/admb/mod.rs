@@ -1,5 +1,9 @@
 //! ADMB templates, translated into specs.
+//!
+//! `load` takes a template through `syntax`, then `run` for all that precedes its procedure, then `translate`.
+//! `fit` and `results` give ADMB's estimates and files, and `tidy` the readable spec of `redd import`.
 
+mod fit;
 mod load;
 mod results;
 mod run;

@@ -175,3 +175,81 @@ fn a_fit_that_uses_zeros_past_the_end_is_not_trusted() {
     assert_eq!(fit["status"], "unconfirmed");
     assert_close(number(&estimate(&fit, "at_two")["value"]), 2.2, 1e-8);
 }
+
+/// Each problem with its code.
+fn problems(document: &serde_json::Value) -> String {
+    let line = |each: &serde_json::Value| {
+        format!("{} {} {}\n", each["code"], each["message"], each["help"])
+    };
+    document["problems"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(line)
+        .collect()
+}
+
+fn template(parameters: &str, rest: &str) -> Project {
+    let text = format!(
+        "DATA_SECTION\nPARAMETER_SECTION\n  {parameters}\n  objective_function_value f\nPROCEDURE_SECTION\n  {rest}\n"
+    );
+    Project::new().with("model.tpl", &text)
+}
+
+/// With d(1) = -1 - m and the others (1 + m) / 2, ADMB minimises w (2 - m)^2 + 10000 m^2.
+#[test]
+fn deviations_pass_their_bound_as_in_admb() {
+    for weight in [100.0, 1e5] {
+        let code = format!("f = {weight} * square(d(1) + 3) + square(d(2) - d(3));");
+        let fit = template("init_bounded_dev_vector d(1,3,-1,5)", &code).json("fit model.tpl");
+        let mean: f64 = 2.0 * weight / (weight + 1e4);
+        assert_within(
+            number(&fit["objective"]),
+            weight * (2.0 - mean).powi(2),
+            1e-3,
+        );
+        assert_within(number(&estimate(&fit, "d[1]")["value"]), -1.0 - mean, 1e-5);
+        let said = problems(&fit);
+        insta::assert_snapshot!(said.lines().find(|line| line.contains("admb_")).unwrap());
+    }
+}
+
+/// The objective is what ADMB 13.2 gives for bounds of 3, which no mode reaches.
+#[test]
+fn a_bounded_random_effect_must_have_its_modes_inside() {
+    let within = |bound: u8| {
+        template(
+            &format!(
+                "init_number mu\n  init_bounded_number ls(-3,3)\n  random_effects_bounded_vector u(1,5,-{bound},{bound})"
+            ),
+            "dvector y(\"{1,5,12,3,30}\");\n  f = 5 * ls + 0.5 * norm2(u / exp(ls)) + sum(exp(mu + u)) - y * (mu + u);",
+        )
+    };
+    assert_within(
+        number(&within(3).json("fit model.tpl")["objective"]),
+        -89.0495172,
+        1e-6,
+    );
+    let fit = within(1).run("fit model.tpl --json").exits(3).json();
+    assert_eq!(fit["status"], "unconfirmed");
+    insta::assert_snapshot!(problems(&fit));
+}
+
+#[test]
+fn a_report_that_changes_later_phases_is_not_trusted() {
+    let reporting = |code: &str| {
+        template(
+            "init_number a\n  init_number b(2)\n  number extra",
+            &format!("f = square(a - 1) + square(b - 2) + extra;\nREPORT_SECTION\n  {code}"),
+        )
+    };
+    reporting("if (last_phase()) extra = 7;")
+        .run("fit model.tpl")
+        .exits(0);
+    reporting("extra = 7;").run("fit model.tpl").exits(3);
+    let fit = reporting("if (!last_phase()) extra = 7;")
+        .run("fit model.tpl --json")
+        .exits(3)
+        .json();
+    insta::assert_snapshot!(problems(&fit));
+}

@@ -1,11 +1,13 @@
-//! ADMB's result files for a fitted template, and a check of the translation against the template itself.
+//! ADMB's result files for a fitted template.
 
+mod confirm;
 mod layout;
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+pub use self::confirm::{agree, disagreement, unchecked};
 pub use self::layout::stated_objective;
 
 use self::layout::Row;
@@ -13,9 +15,9 @@ use super::Loaded;
 use super::run::{self, Contents, Global};
 use super::syntax::DeclarationKind;
 use crate::diagnostic::{Diagnostic, Source};
-use crate::estimate::{Estimate, Fit, TermValue};
+use crate::estimate::{Estimate, Fit, Output};
 use crate::model::Member;
-use crate::sample::{Column, Posterior};
+use crate::sample::Posterior;
 
 /// A .cor of this many rows has 64 MB.
 const MOST_CORRELATED: usize = 4000;
@@ -31,8 +33,7 @@ pub struct Results {
     /// Files that an earlier fit may have left, to be removed unless this one replaces them.
     pub stale: Vec<String>,
     pub problems: Vec<Diagnostic>,
-    /// False if the template, run as written, gives another objective than its translation, or if the
-    /// objective uses data that are not in the file.
+    /// False if the fit may not be ADMB's, or the objective uses data that are not in the file.
     pub confirmed: bool,
 }
 
@@ -94,7 +95,7 @@ impl Loaded {
 
     /// The name and bytes of the .psv file: the estimated parameters in each draw, chain after chain.
     pub fn psv(&self, posterior: &Posterior) -> (String, Vec<u8>) {
-        let cell = |column: &Column| {
+        let cell = |column: &Output| {
             (
                 column.quantity.name.clone(),
                 column.quantity.cells.index(column.cell),
@@ -146,6 +147,8 @@ impl Loaded {
             ..Results::default()
         };
 
+        results.doubt(self.effect_past_bound(&point));
+
         let mut listed: Vec<_> = self.unknowns().into_iter().flatten().collect();
         listed.retain(|entry| {
             entry.estimated && position(entry).is_none_or(|at| !fit.estimates[at].fixed)
@@ -180,6 +183,11 @@ impl Loaded {
                 Some(&errors),
             ) {
                 Ok(evaluation) => {
+                    if let (true, Ok(objective)) =
+                        (evaluation.report_may_feed_back, &evaluation.objective)
+                    {
+                        results.doubt(self.change_by_reports(&point, *objective));
+                    }
                     results.compare(evaluation.objective, &fit.terms);
                     results.problems.extend(evaluation.warnings);
                     (point, results.written) = (evaluation.parameters, evaluation.files);
@@ -260,74 +268,5 @@ impl Loaded {
             factor.map_or(f64::NAN, |factor| -factor.ln_determinant() - log_variances);
         let cor = layout::cor(&rows, &correlation, log_determinant);
         results.files.push((self.file_name("cor"), cor.into()));
-    }
-}
-
-/// Whether two ways of computing one objective agree. ADMB's log gamma function on data is out by 2e-10 a call.
-pub fn agree(a: f64, b: f64) -> bool {
-    (a - b).abs() <= 1e-4 + 1e-8 * a.abs()
-}
-
-pub fn disagreement(direct: f64, translated: f64) -> Diagnostic {
-    let message = format!(
-        "the template's own code gives the objective {direct}, and its translation {translated}"
-    );
-    let fix =
-        "do not use the result; this is a fault in Redd, so please report it with the template";
-    Diagnostic::error("admb_disagreement", message).help(fix)
-}
-
-pub fn unchecked(cause: &Diagnostic) -> Diagnostic {
-    let message = format!(
-        "the translation could not be checked against the template: {}",
-        cause.message
-    );
-    let doubt = Diagnostic::warning("admb_unchecked", message);
-    let doubt = cause
-        .labels
-        .iter()
-        .fold(doubt, |doubt, (span, label)| doubt.at(span, label));
-    doubt.help("compare once with ADMB, using `redd eval --at` on its .par")
-}
-
-impl Results {
-    fn compare(&mut self, direct: Result<f64, Diagnostic>, terms: &[TermValue]) {
-        let objective = terms.iter().filter(|term| term.name == "objective");
-        let translated: f64 = objective.map(|term| term.value).sum();
-        match direct {
-            Ok(direct) if agree(direct, translated) || !translated.is_finite() => {}
-            Ok(direct) => {
-                self.confirmed = false;
-                self.problems.push(disagreement(direct, translated));
-            }
-            Err(cause) => self.problems.push(unchecked(&cause)),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_translation_that_differs_is_not_confirmed() {
-        let term = TermValue {
-            name: "objective".into(),
-            kind: "penalty",
-            value: 12.5,
-            count: 1,
-            skipped: 0,
-        };
-        let unknown = Diagnostic::error("admb_unsupported", "Redd cannot run this C++");
-        let outcomes = [Ok(12.50001), Ok(12.501), Err(unknown)].map(|direct| {
-            let mut results = Results {
-                confirmed: true,
-                ..Results::default()
-            };
-            results.compare(direct, std::slice::from_ref(&term));
-            let problems: String = results.problems.iter().map(ToString::to_string).collect();
-            format!("{} {problems}", results.confirmed)
-        });
-        insta::assert_snapshot!(outcomes.join("\n"));
     }
 }

@@ -27,9 +27,17 @@ pub fn binary(operator: Binary, left: &Value, right: &Value) -> Outcome<Value> {
             let joined = [a.values(), b.values()].concat();
             Ok(Value::Array(Array::vector(kind, a.first(), joined)))
         }
+        // An integer vector makes an integer of a number added to it, but not of one that scales it.
+        (Binary::Add | Binary::Subtract, Value::Array(whole), real)
+        | (Binary::Add | Binary::Subtract, real, Value::Array(whole))
+            if whole.kind() == Kind::Integer && real.is_number() && real.kind() == Kind::Real =>
+        {
+            let [left, right] = [left, right].map(|side| each(side, Kind::Integer, |x| x));
+            binary(operator, &left?, &right?)
+        }
         (Binary::Add, ..) => cellwise(left, right, kind, |a, b| a + b),
         (Binary::Subtract, ..) => cellwise(left, right, kind, |a, b| a - b),
-        (Binary::Multiply, ..) => cellwise(left, right, kind, |a, b| a * b),
+        (Binary::Multiply, ..) => cellwise(left, right, kind.max(Kind::Real), |a, b| a * b),
         (Binary::Divide, ..) => cellwise(left, right, kind.max(Kind::Real), |a, b| a / b),
         _ => Err(if left.is_number() { right } else { left }.is_not("a number")),
     }
@@ -162,6 +170,30 @@ pub fn cost(operator: Binary, left: &Value, right: &Value) -> usize {
         }
         _ => left.count().max(right.count()),
     }
+}
+
+/// `target += value` and its kin on an array. ADMB works from the first cell to the last, so a value that is
+/// part of the target changes on the way.
+pub fn update(operator: Binary, target: &Array, value: &Value) -> Outcome<()> {
+    // These read their number once for each vector.
+    let is_held =
+        target.rank() == 1 && operator != Binary::Multiply || value.kind() != Kind::Variable;
+    let value = if is_held {
+        value.clone().loaded()
+    } else {
+        value.clone()
+    };
+    for index in target.first()..=target.last() {
+        let part = match &value {
+            Value::Array(array) => array.element(index)?,
+            number => number.clone(),
+        };
+        match target.element(index)? {
+            Value::Array(row) => update(operator, &row, &part)?,
+            cell => assign(&cell, &binary(operator, &cell, &part)?)?,
+        }
+    }
+    Ok(())
 }
 
 /// C++'s `=`.

@@ -132,6 +132,7 @@ impl Array {
                 store: Rc::clone(store),
                 index: offset + position,
                 kind: self.kind(),
+                is_truth: false,
             }),
             Body::Rows(rows) => Value::Array(rows[position].clone()),
         })

@@ -32,12 +32,15 @@ fn agree(a: f64, b: f64, tolerance: f64) -> bool {
 }
 
 impl Machine<'_> {
-    /// `fresh` gives another machine in the state that this one starts in.
+    /// An error if the procedure is no function of the parameters, or passes a limit. `fresh` gives another machine in the state that this one starts in.
     pub fn carried(&mut self, fresh: impl Fn() -> Option<Self>) -> Result<Carried, Diagnostic> {
         let (here, elsewhere) = (self.near_start(1.0), self.near_start(-2.0));
         let plain = Carried::default();
-        let Ok((first, Some(culprit))) = self.stale_read(&here) else {
-            return Ok(plain);
+        let (first, culprit) = match self.stale_read(&here) {
+            Ok((first, Some(culprit))) => (first, culprit),
+            // ADMB would not finish an evaluation either, whether or not the objective needs that code.
+            Err(Stop::Fatal(cause)) if cause.code == "admb_limit" => return Err(cause),
+            _ => return Ok(plain),
         };
         // Most suspicions are false, which one pass through the phases shows.
         let after_history = || {

@@ -4,7 +4,8 @@ use std::f64::consts::{PI, TAU};
 
 use super::arithmetic::{cellwise, each};
 use super::array::Array;
-use super::library::{limited_exp, log_choose, log_gamma};
+use super::library::{limited_exp, log_choose, log_gamma, normal_cdf};
+use super::spline::Spline;
 use super::stop::{Outcome, Stop};
 use super::value::{Kind, Value};
 
@@ -41,6 +42,39 @@ fn curve(name: &str, arguments: &[Value]) -> Outcome<Option<Value>> {
                 let distance = slope * (centre - x);
                 height * (dome * distance).exp() / (1.0 + distance.exp())
             })?
+        }
+        ("cubic_spline", [nodes, at]) => {
+            let (count, places) = (nodes.count(), at.values()?);
+            let knots = (0..count).map(|knot| knot as f64 / (count as f64 - 1.0));
+            let spline = Spline::new(&[
+                Value::Array(Array::vector(Kind::Real, 1, knots)),
+                nodes.clone(),
+            ])?;
+            let [least, most] =
+                [f64::min, f64::max].map(|pick| places.iter().copied().fold(f64::NAN, pick));
+            each(at, kind, |x| spline.at((x - least) / (most - least)))?
+        }
+        ("ageLengthKey" | "ALK", [mean, sd, lengths]) => {
+            let (lengths, at_middles) = (lengths.of_rank(1)?, name == "ALK");
+            let mut edges = lengths.values();
+            if let (true, &[first, second, ..]) = (at_middles, &edges[..]) {
+                edges.push(edges[edges.len() - 1] + second - first);
+                edges
+                    .iter_mut()
+                    .for_each(|edge| *edge -= (second - first) / 2.0);
+            }
+            let row = |[mean, sd]: [f64; 2]| {
+                let below: Vec<_> = edges
+                    .iter()
+                    .map(|edge| normal_cdf((edge - mean) / sd))
+                    .collect();
+                let shares = below
+                    .windows(2)
+                    .map(|pair| (pair[1] - pair[0]) / (below[below.len() - 1] - below[0]));
+                Array::vector(kind, lengths.first(), shares)
+            };
+            let rows = cells([mean, sd])?.into_iter().map(row).collect();
+            Value::Array(Array::from_rows(kind, 2, mean.of_rank(1)?.first(), rows))
         }
         _ => return Ok(None),
     }))
@@ -172,6 +206,12 @@ fn likelihood(name: &str, arguments: &[Value]) -> Outcome<Option<f64>> {
             let constant = 0.5 * (df * (PI * 1e6).round() / 1e6).ln() + libm::lgamma(0.5 * df);
             constant - libm::lgamma(power) + power * (r * r / df).ln_1p()
         })?,
+        ("multifan", [observed, fitted, size]) => {
+            summed([observed, fitted, size], |[o, p, size]| {
+                let variance = p * (1.0 - p) + 0.1 / 14.0;
+                0.5 * variance.ln() - ((-0.5 * size * (o - p).powi(2) / variance).exp() + 0.01).ln()
+            })?
+        }
         ("neff", [observed, p]) => {
             summed([p], |[p]| p * (1.0 - p))? / summed([observed, p], |[o, p]| (o - p).powi(2))?
         }

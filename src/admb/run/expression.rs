@@ -2,14 +2,16 @@
 
 use smallvec::SmallVec;
 
-use super::arithmetic::{assign, binary, cost, each};
+use super::arithmetic::{assign, binary, cost, each, update};
 use super::array::{Array, out_of_range};
 use super::effects::root;
+use super::limits::STEP;
 use super::machine::Machine;
 use super::output::Manipulator;
 use super::stop::{Outcome, Poison, unsupported};
 use super::value::{Kind, Place, Value, shared};
 use crate::admb::syntax::{Binary, Expression, ExpressionKind, Unary};
+use crate::diagnostic::Span;
 
 pub type Arguments = SmallVec<[Value; 4]>;
 
@@ -87,21 +89,7 @@ impl<'t> Machine<'t> {
             }
             ExpressionKind::Binary(operator, left, right) => self.operate(*operator, left, right),
             ExpressionKind::Assign(operator, target, value) => {
-                let mut value = self.operand(value)?;
-                let target = self.evaluate(target)?;
-                self.spend(target.count())?;
-                if let (Some(Binary::Add), Value::Texts(texts)) = (operator, &target) {
-                    texts.borrow_mut().items.push(shared(value.text()?));
-                    return Ok(target);
-                }
-                if let Some(operator) = operator {
-                    value = binary(*operator, &target, &value)?;
-                }
-                if self.tracing {
-                    self.trace(value.poison(), &expression.span);
-                }
-                assign(&target, &value)?;
-                Ok(target)
+                self.assignment(*operator, target, value, &expression.span)
             }
             ExpressionKind::Conditional(condition, then, otherwise) => {
                 let holds = self.evaluate(condition)?.holds()?;
@@ -143,6 +131,48 @@ impl<'t> Machine<'t> {
         }
     }
 
+    fn assignment(
+        &mut self,
+        operator: Option<Binary>,
+        target: &'t Expression,
+        value: &'t Expression,
+        span: &Span,
+    ) -> Outcome<Value> {
+        let mut shifted = value;
+        while let ExpressionKind::Unary(Unary::PreIncrement | Unary::PreDecrement, inner) =
+            &shifted.kind
+        {
+            shifted = inner;
+        }
+        let overlaps =
+            operator.is_some() && root(shifted).is_some_and(|name| root(target) == Some(name));
+        let mut value = if overlaps {
+            self.evaluate(value)?
+        } else {
+            self.operand(value)?
+        };
+        let target = self.evaluate(target)?;
+        self.spend(target.count())?;
+        match (operator, &target) {
+            (Some(Binary::Add), Value::Texts(texts)) => {
+                texts.borrow_mut().items.push(shared(value.text()?));
+                return Ok(target);
+            }
+            (Some(operator), Value::Array(array)) if overlaps => {
+                self.spend(array.count() * STEP / 4)?;
+                update(operator, array, &value)?;
+                return Ok(target);
+            }
+            (Some(operator), _) => value = binary(operator, &target, &value)?,
+            (None, _) => {}
+        }
+        if self.tracing {
+            self.trace(value.poison(), span);
+        }
+        assign(&target, &value)?;
+        Ok(target)
+    }
+
     /// The field `sd` of an `sdreport` variable, which is 0 until the reports.
     fn standard_errors(&mut self, object: &'t Expression) -> Outcome<Value> {
         let zeros = each(&self.evaluate(object)?, Kind::Real, |_| 0.0)?;
@@ -166,10 +196,25 @@ impl<'t> Machine<'t> {
             ExpressionKind::Unary(Unary::Negate | Unary::Plus, inner) => self.is_real(inner),
             ExpressionKind::Binary(Add | Subtract | Multiply | Divide, a, b)
             | ExpressionKind::Conditional(_, a, b) => self.is_real(a) || self.is_real(b),
-            _ => root(expression).is_some_and(|name| match self.lookup(name) {
-                Some(value) => value.kind() != Kind::Integer,
-                None => matches!(name, "exp" | "mfexp" | "log" | "sqrt" | "pow" | "value"),
-            }),
+            ExpressionKind::Method { name, .. } if name != "sub" && !name.starts_with("elem") => {
+                false
+            }
+            ExpressionKind::Call(callee, arguments)
+                if let Some(name) = callee.name()
+                    && self.variable_here(name).is_none() =>
+            {
+                match (self.functions.get(name), name) {
+                    (Some(own), _) => Kind::of(&own[0].returns) != Kind::Integer,
+                    (_, "abs" | "max" | "min" | "sum") => {
+                        arguments.iter().any(|each| self.is_real(each))
+                    }
+                    _ => !gives_integer(name),
+                }
+            }
+            ExpressionKind::Call(array, _) | ExpressionKind::Index(array, _) => self.is_real(array),
+            _ => root(expression)
+                .and_then(|name| self.lookup(name))
+                .is_some_and(|value| value.kind() != Kind::Integer),
         }
     }
 
@@ -216,6 +261,21 @@ impl<'t> Machine<'t> {
             }
         }
     }
+}
+
+fn gives_integer(function: &str) -> bool {
+    let counts = [
+        "size_count",
+        "active",
+        "allocated",
+        "atoi",
+        "strlen",
+        "strcmp",
+        "option_match",
+        "isnan",
+        "isinf",
+    ];
+    counts.contains(&function) || function.ends_with("_phase")
 }
 
 fn unary(operator: Unary, operand: Value) -> Outcome<Value> {

@@ -3,11 +3,18 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::limits::STEP;
 use super::machine::Machine;
 use super::state::State;
 use super::stop::{Outcome, Poison, Stop};
 use super::value::{Kind, Shared, Value, shared};
 use crate::diagnostic::{Diagnostic, Source, Span};
+
+/// An array that lacks more values than this has a misread size, and is not filled with zeros.
+const MOST_MISSING_VALUES: usize = 1000;
+/// The same where the file ended before it, as when the data for an unused option are left off.
+const MOST_ABSENT_VALUES: usize = 100_000;
+const STEPS_TO_OPEN: usize = 1000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -19,6 +26,7 @@ pub enum Role {
     },
 }
 
+#[derive(Clone)]
 pub struct Input {
     source: Result<Arc<Source>, Diagnostic>,
     role: Role,
@@ -141,24 +149,43 @@ impl Machine<'_> {
         self.options.folder.join(name.trim().replace('\\', "/"))
     }
 
-    pub fn open(&self, name: &str, role: Role) -> Input {
+    pub fn open(&mut self, name: &str, role: Role) -> Outcome<Input> {
+        self.spend(STEPS_TO_OPEN * STEP)?;
         let path = self.path(name);
         let source = match self.written.iter().find(|file| file.borrow().name == name) {
             Some(file) => Ok(Source::new(name, file.borrow().text.clone())),
             None => (self.files).text(&self.files.find_ignoring_case(&path).unwrap_or(path)),
         };
-        Input::new(source, role)
+        Ok(Input::new(source, role))
     }
 
     /// Makes a file the one that declarations read from.
-    pub fn switch_file(&mut self, name: &str, role: Role) -> Shared<Input> {
-        let input = shared(self.open(name, role));
+    pub fn switch_file(&mut self, name: &str, role: Role) -> Outcome<Shared<Input>> {
+        let input = shared(self.open(name, role)?);
         let current = match role {
             Role::Starts => &self.start_file,
             _ => &self.data_file,
         };
         current.replace(Value::Input(input.clone()));
-        input
+        Ok(input)
+    }
+
+    /// Refuses, before it is made, an array of far more cells than the data file has values left.
+    pub fn check_file_holds(&self, cells: f64, name: &str) -> Outcome<()> {
+        let Value::Input(input) = &*self.data_file.borrow() else {
+            return Ok(());
+        };
+        let input = input.borrow();
+        if cells <= MOST_MISSING_VALUES as f64 || !input.is_open() || input.poison.is_some() {
+            return Ok(());
+        }
+        let (mut ahead, wanted) = (input.clone(), cells as usize);
+        let found = std::iter::from_fn(|| ahead.token()).take(wanted).count();
+        if wanted - found <= MOST_MISSING_VALUES || found == 0 && wanted <= MOST_ABSENT_VALUES {
+            return Ok(());
+        }
+        let fix = "check the count that gives its size, and look for a value missing or added before that";
+        Err(Stop::Fatal(ran_out(&input, name, found, wanted).help(fix)))
     }
 
     /// C++'s `>>`. `span` is the code that asks, and `name` what it calls the target.

@@ -1,13 +1,14 @@
 //! ADMB's mathematical functions of numbers and arrays.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, SQRT_2};
 
 use super::arithmetic::{binary, cellwise, each, total};
 use super::array::Array;
 use super::matrix;
 use super::stop::{Outcome, Poison, carry, unsupported};
-use super::value::{Kind, Value};
+use super::value::{Kind, Place, Value};
 use crate::admb::syntax::Binary;
+use crate::math::gamma_tails;
 
 /// None if the library has no such function.
 pub fn call(name: &str, arguments: &[Value]) -> Outcome<Option<Value>> {
@@ -17,13 +18,26 @@ pub fn call(name: &str, arguments: &[Value]) -> Outcome<Option<Value>> {
         .max()
         .unwrap_or(Kind::Real);
     let kind = own.max(Kind::Real);
+    // On an integer vector these stay in integers.
+    let counting = match arguments.first() {
+        Some(Value::Array(array)) if array.kind() == Kind::Integer && own != Kind::Variable => {
+            Kind::Integer
+        }
+        _ => kind,
+    };
+    if let ("square", [x]) = (name, arguments) {
+        return each(x, counting, |x| x * x).map(Some);
+    }
     if let ([x], Some(function)) = (arguments, elementary(name)) {
         return each(x, kind, function).map(Some);
     }
-    let number = |number| Ok(Value::Number(number, kind));
     let value = match (name, arguments) {
         ("value", [x]) => match x {
             Value::Array(array) if own != Kind::Variable => Ok(Value::Array(array.share())),
+            Value::Place(place) if own == Kind::Variable => Ok(Value::Place(Place {
+                kind: Kind::Real,
+                ..place.clone()
+            })),
             _ => each(x, Kind::Real, |x| x),
         },
         ("mfexp", [x]) => {
@@ -34,7 +48,27 @@ pub fn call(name: &str, arguments: &[Value]) -> Outcome<Option<Value>> {
             };
             each(x, kind, |x| limited_exp(x, lowest, 60.0))
         }
-        ("mfexp", [x, limit]) => cellwise(x, limit, kind, |x, at| limited_exp(x, -at, at)),
+        ("mfexp", [x, limit]) => cellwise(x, limit, kind, |cell, at| match x.kind() {
+            _ if x.is_number() => limited_exp(cell, -at, at),
+            Kind::Variable => cell.min(at).exp(),
+            _ => limited_exp(cell, f64::NEG_INFINITY, at),
+        }),
+        ("sgn", [x]) => each(x, Kind::Integer, |x| if x > 0.0 { 1.0 } else { -1.0 }),
+        ("cumd_gamma", [x, shape]) | ("gammp", [shape, x]) => {
+            cellwise(x, shape, kind, |x, shape| {
+                gamma_tails(shape, x).log_lower.exp()
+            })
+        }
+        ("betaln", [a, b]) => cellwise(a, b, kind, |a, b| {
+            libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b)
+        }),
+        ("dfposfun", [x, floor]) => cellwise(x, floor, kind, |x, floor| {
+            (2.0 - (x / floor).min(1.0)).powi(-2)
+        }),
+        ("pow", [a, b]) if counting == Kind::Integer && b.is_number() => {
+            cellwise(a, b, counting, |a, b| a.powf(b.trunc()))
+        }
+        ("max", [a, b, c]) => cellwise(&cellwise(a, b, own, f64::max)?, c, own, f64::max),
         ("abs", [x]) => each(x, own, f64::abs),
         ("isnan", [x]) => each(x, Kind::Integer, |x| x.is_nan().into()),
         ("isinf", [x]) => each(x, Kind::Integer, |x| x.is_infinite().into()),
@@ -56,7 +90,7 @@ pub fn call(name: &str, arguments: &[Value]) -> Outcome<Option<Value>> {
             Ok(Value::Number(best, own))
         }
         ("sum", [x]) => Ok(Value::Number(total(x.values()?), own)),
-        ("norm2" | "sumsq", [x]) => number(sum_of_squares(x)?),
+        ("norm2" | "sumsq", [x]) => Ok(Value::Number(sum_of_squares(x)?, counting)),
         ("norm", [x]) => each(&Value::Number(sum_of_squares(x)?, kind), kind, f64::sqrt),
         ("mean", [x]) => mean(x, kind),
         ("var", [x]) => variance(x, kind),
@@ -95,7 +129,6 @@ pub fn elementary(name: &str) -> Option<fn(f64) -> f64> {
         "log2" => f64::log2,
         "log1p" => f64::ln_1p,
         "expm1" => f64::exp_m1,
-
         "sqrt" => f64::sqrt,
         "square" | "sqr" => |x| x * x,
         "cube" => |x| x * x * x,
@@ -123,10 +156,10 @@ pub fn elementary(name: &str) -> Option<fn(f64) -> f64> {
         "lgamma" => libm::lgamma,
         "tgamma" => libm::tgamma,
         "logit" => |p| (p / (1.0 - p)).ln(),
-        "invlogit" => |x| 1.0 / (1.0 + (-x).exp()),
+        "invlogit" | "cumd_logistic" => |x| 1.0 / (1.0 + (-x).exp()),
         "cumd_norm" => normal_cdf,
         "inv_cumd_norm" => normal_quantile,
-        "cumd_cauchy" => |x| x.atan() / PI + 0.5,
+        "cumd_cauchy" => |x| (x / SQRT_2).atan() / PI + 0.5,
         _ => return None,
     })
 }
@@ -172,7 +205,7 @@ fn polynomial(x: f64, rising: &[f64]) -> f64 {
 }
 
 /// Abramowitz and Stegun 26.2.17, as in ADMB.
-fn normal_cdf(x: f64) -> f64 {
+pub fn normal_cdf(x: f64) -> f64 {
     const SERIES: [f64; 6] = [
         0.0,
         0.319_381_530,

@@ -1,22 +1,17 @@
-//! The interpreter's memory: names, files, limits and warnings.
+//! The interpreter's memory: names, files and warnings.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::carried::PhaseUse;
+use super::limits::Effort;
 use super::output::{File, Manipulator, Notation, Output};
 use super::state::{Options, Section, Unknown};
-use super::stop::{Outcome, Poison, Stop, beyond_limit};
+use super::stop::{Poison, Stop};
 use super::value::{Kind, Place, Shared, Value, shared};
 use crate::admb::syntax::{Comments, DeclarationKind, Function, Template, Type};
 use crate::data::Files;
 use crate::diagnostic::{Diagnostic, Span};
 
-/// Work is counted in operations on cells, and a statement is worth this many.
-pub const STATEMENT: usize = 16;
-const MOST_STATEMENTS: usize = 10_000_000;
-/// Reports run once, and often hold searches for reference points.
-pub const MOST_STATEMENTS_IN_REPORTS: usize = 50_000_000;
-const DEEPEST_NESTING: usize = 4000;
 const REMEMBERED_NAMES: usize = 4096;
 const MOST_WARNINGS: usize = 30;
 
@@ -75,9 +70,7 @@ pub struct Machine<'t> {
     warned: FxHashSet<(&'static str, usize)>,
     /// Whether skipped statements go unmentioned.
     pub quiet: bool,
-    pub work: usize,
-    pub most_statements: usize,
-    depth: usize,
+    pub effort: Effort,
 }
 
 #[derive(Clone, Copy)]
@@ -141,9 +134,7 @@ impl<'t> Machine<'t> {
             warnings: Vec::new(),
             warned: FxHashSet::default(),
             quiet: false,
-            work: 0,
-            most_statements: MOST_STATEMENTS,
-            depth: 0,
+            effort: Effort::default(),
         }
     }
 
@@ -226,19 +217,16 @@ impl<'t> Machine<'t> {
         Some(match name.rsplit("::").next()? {
             "endl" => Value::string("\n"),
             "cout" | "cerr" | "clog" => self.standard_output.clone(),
-            "PI" | "M_PI" => real(std::f64::consts::PI),
-            "M_E" => real(std::f64::consts::E),
-            "DBL_MAX" => real(f64::MAX),
-            "DBL_MIN" => real(f64::MIN_POSITIVE),
-            "DBL_EPSILON" => real(f64::EPSILON),
             "INFINITY" | "HUGE_VAL" => real(f64::INFINITY),
             "NAN" => real(f64::NAN),
-            "INT_MAX" => Value::integer(i32::MAX.into()),
             "CLOCKS_PER_SEC" => Value::integer(1_000_000),
             "npos" => Value::integer(-1),
-            "NULL" | "nullptr" | "FALSE" | "mc_phase" | "mceval_phase" => Value::integer(0),
-            // Without its brackets, `last_phase` is the address of a function.
-            "last_phase" | "TRUE" | "argc" => Value::integer(1),
+            // Without its brackets, a function is its address, which is true.
+            "last_phase" | "sd_phase" | "mceval_phase" if !name.contains("::") => Value::integer(1),
+            "nullptr" | "FALSE" | "mc_phase" | "mceval_phase" | "mcmc_flag" | "mceval_flag" => {
+                Value::integer(0)
+            }
+            "TRUE" | "argc" => Value::integer(1),
             "argv" => Value::Texts(shared(super::value::Texts {
                 first: 0,
                 items: vec![shared(self.options.model.clone())],
@@ -278,30 +266,6 @@ impl<'t> Machine<'t> {
     pub fn objective(&self) -> Option<&Variable<'t>> {
         let mut variables = self.variables.iter();
         variables.find(|variable| variable.kind == DeclarationKind::Objective)
-    }
-
-    pub fn spend(&mut self, work: usize) -> Outcome<()> {
-        self.work = self.work.saturating_add(work);
-        if self.work > self.most_statements * STATEMENT {
-            let limit = format!(
-                "takes more than {} steps in one section",
-                self.most_statements
-            );
-            return Err(beyond_limit(&limit));
-        }
-        Ok(())
-    }
-
-    /// Runs one level deeper, within what the stack can hold.
-    pub fn nested<T>(&mut self, run: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
-        if self.depth >= DEEPEST_NESTING {
-            let limit = format!("nests calls and expressions more than {DEEPEST_NESTING} deep");
-            return Err(beyond_limit(&limit));
-        }
-        self.depth += 1;
-        let outcome = run(self);
-        self.depth -= 1;
-        outcome
     }
 
     pub fn poison(&mut self, cause: Diagnostic) -> Poison {

@@ -22,15 +22,15 @@ pub fn call(name: &str, arguments: &[Value], own: Kind) -> Outcome<Option<Value>
             return Ok(Some(Value::Number(trace, kind)));
         }
         ("trans", [m]) => transpose(m.of_rank(2)?)?,
+        ("symmetrize", [m]) => {
+            let matrix = square(m)?;
+            like(m, &((&matrix + matrix.transpose()) / 2.0), kind)?
+        }
         ("rowsum", [m]) => row_sums(m.of_rank(2)?),
         ("colsum", [m]) => row_sums(&transpose(m.of_rank(2)?)?),
-        ("rowsum" | "colsum", [m, index]) => {
-            let part = call(
-                &name[..3].replace("col", "column"),
-                &[m.clone(), index.clone()],
-                own,
-            )?;
-            let sum = total(part.unwrap_or(Value::Void).values()?);
+        ("rowsum", [m, i]) => return row_sums(m.of_rank(2)?).element(i.index()?).map(Some),
+        ("colsum", [m, j]) => {
+            let sum = total(column(m.of_rank(2)?, j.index()?)?.values());
             return Ok(Some(Value::Number(sum, m.kind())));
         }
         ("outer_prod", [a, b]) => {
@@ -67,19 +67,20 @@ pub fn call(name: &str, arguments: &[Value], own: Kind) -> Outcome<Option<Value>
             like(m, &square(m)?.cholesky().ok_or_else(singular)?.l(), kind)?
         }
         ("solve", [m, sides]) => {
-            let (matrix, vector) = (square(m)?, sides.of_rank(1)?);
-            vector
-                .poison()
-                .map_or(Ok(()), |poison| Err(Stop::Poisoned(poison)))?;
-            if vector.length() != matrix.nrows() {
+            let (matrix, right) = (square(m)?, sides.array()?);
+            if let Some(poison) = right.poison() {
+                return Err(Stop::Poisoned(poison));
+            }
+            let size = matrix.nrows();
+            if right.length() != size || right.count() % size != 0 {
                 return Err(unsupported("`solve` with sizes that differ"));
             }
-            let solution = matrix.lu().solve(&nalgebra::DVector::from(vector.values()));
-            Array::vector(
+            let right = DMatrix::from_row_slice(size, right.count() / size, &right.values());
+            like(
+                sides,
+                &matrix.lu().solve(&right).ok_or_else(singular)?,
                 kind,
-                vector.first(),
-                solution.ok_or_else(singular)?.iter().copied(),
-            )
+            )?
         }
         _ => return Ok(None),
     };

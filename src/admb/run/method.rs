@@ -4,9 +4,10 @@ use std::iter::{repeat, repeat_with};
 
 use super::arithmetic::{assign, total};
 use super::array::Array;
-use super::call::listed_numbers;
+use super::expression::subscript;
 use super::input::Input;
 use super::machine::Machine;
+use super::object::listed_numbers;
 use super::output::{Manipulator, Output};
 use super::random::Generator;
 use super::stop::{Outcome, Stop, carry, unsupported};
@@ -87,7 +88,7 @@ impl Machine<'_> {
         }
         self.spend(array.count())?;
         let sequence = |start: &Value, step: &Value| -> Outcome<_> {
-            let (start, step) = (start.number()?, step.number()?);
+            let [start, step] = [start.number()?, step.number()?].map(|x| array.kind().cast(x));
             let at = move |k: u32| total([start, carry(step, k.into(), |a, b| a * b)]);
             Ok((0..).map(at))
         };
@@ -95,6 +96,7 @@ impl Machine<'_> {
             ("sub", [first, last]) => {
                 return Ok(Value::Array(array.view(first.index()?, last.index()?)?));
             }
+            ("elem" | "elem_value", _) => return subscript(Value::Array(array.clone()), arguments),
             ("shift" | "rowshift", [first]) => array.shift(first.index()?),
             ("colshift", [first]) => {
                 let first = first.index()?;
@@ -155,7 +157,7 @@ impl Machine<'_> {
             ("is_open", []) => return Ok(Value::truth(input.is_open())),
             ("tellg", []) => return Ok(Value::integer(input.position as i64)),
             ("seekg", [position]) => input.position = position.index()?.max(0) as usize,
-            ("open", [file, ..]) => *input = self.open(&file.text()?, input.role()),
+            ("open", [file, ..]) => *input = self.open(&file.text()?, input.role())?,
             ("getline", [Value::Text(line), ..]) => drop(line.replace(input.line())),
             ("clear", []) => input.failed = !input.is_open(),
             ("close", []) => {}

@@ -2,6 +2,11 @@
 //!
 //! A statement that cannot be run is skipped, and what it would have written is poisoned. Poison spreads
 //! through arithmetic, and is an error only when it reaches something that the objective needs.
+//!
+//! `sections` and `parameter` run what comes before the first evaluation, `procedure` the rest, and `carried`
+//! finds what one evaluation leaves for the next. `statement`, `expression`, `call` and `object` are the C++, on the
+//! values of `value` and `array` held in a `machine`. ADMB's library is in `library`, `densities`, `matrix`, `method`,
+//! `spline`, `random` and `system`, and its streams in `input` and `output`.
 
 mod arithmetic;
 mod array;
@@ -12,10 +17,13 @@ mod effects;
 mod expression;
 mod input;
 mod library;
+mod limits;
 mod machine;
 mod matrix;
 mod method;
+mod object;
 mod output;
+mod parameter;
 mod procedure;
 mod quick;
 mod random;
@@ -89,6 +97,20 @@ pub fn evaluate(
     prepared(template, &state.options, files, |mut machine| {
         machine.evaluation(point, &carried, reports)
     })
+}
+
+/// The objective that ADMB would have at this point, having run the report after each earlier phase.
+pub fn objective_after_reports(
+    template: &Template,
+    state: &State,
+    files: &Files,
+    point: &[Vec<f64>],
+) -> Option<f64> {
+    let carried = state.carried.as_ref().ok()?;
+    let objective = prepared(template, &state.options, files, |mut machine| {
+        machine.objective_after_reports(point, carried).ok()
+    });
+    objective.ok()?
 }
 
 fn prepared<'t, T: Send>(

@@ -1,6 +1,8 @@
 //! Runs the procedure and the reports at given parameter values.
 
-use super::machine::{MOST_STATEMENTS_IN_REPORTS, Machine};
+use super::carried::PhaseUse;
+use super::effects::Effects;
+use super::machine::Machine;
 use super::output::Output;
 use super::state::Carried;
 use super::stop::{Outcome, Stop, unsupported};
@@ -22,6 +24,8 @@ pub struct Evaluation {
     /// The name and text of the report, and of each file that the template writes itself.
     pub files: Vec<(String, String)>,
     pub warnings: Vec<Diagnostic>,
+    /// Whether the report, which ADMB runs after every phase, may change the objective of later ones.
+    pub report_may_feed_back: bool,
 }
 
 impl<'t> Machine<'t> {
@@ -42,9 +46,15 @@ impl<'t> Machine<'t> {
         let parameters = unknowns
             .map(|each| each.value.values().unwrap_or_default())
             .collect();
+        let mut report_may_feed_back = false;
         if let Some(errors) = reports {
             self.standard_errors = errors.to_vec();
-            self.reports(point);
+            self.phase_use = PhaseUse::default();
+            self.report();
+            report_may_feed_back = objective
+                .as_ref()
+                .is_ok_and(|before| self.report_may_feed_back(point, *before));
+            self.finish(point);
         }
         let files = self.written.iter().map(|file| {
             let file = &mut *file.borrow_mut();
@@ -52,6 +62,7 @@ impl<'t> Machine<'t> {
         });
         Evaluation {
             objective,
+            report_may_feed_back,
             parameters,
             files: files.collect(),
             warnings: std::mem::take(&mut self.warnings),
@@ -68,11 +79,16 @@ impl<'t> Machine<'t> {
         Some(self.cause(outcome.err()?)).filter(|cause| cause.code == "admb_short_file")
     }
 
-    fn last_objective(&mut self, point: &[Vec<f64>], carried: &Carried) -> Outcome<f64> {
+    /// Fixed ones too.
+    fn set_all_parameters(&self, point: &[Vec<f64>]) {
         let unknowns = self.variables.iter().filter(|each| each.unknown.is_some());
         for (variable, values) in unknowns.zip(point) {
             variable.value.fill(values.iter().copied());
         }
+    }
+
+    fn last_objective(&mut self, point: &[Vec<f64>], carried: &Carried) -> Outcome<f64> {
+        self.set_all_parameters(point);
         let first = if carried.across_phases {
             1
         } else {
@@ -131,17 +147,56 @@ impl<'t> Machine<'t> {
         objective.known()
     }
 
-    fn reports(&mut self, point: &[Vec<f64>]) {
-        let template = self.template;
-        self.most_statements = MOST_STATEMENTS_IN_REPORTS;
-        if !template.report.is_empty() {
+    fn report(&mut self) {
+        if !self.template.report.is_empty() {
             let name = Value::string(format!("{}.rep", self.options.model));
             let report = Output::new(self.create(&[name]).unwrap_or_default());
             self.locals.push(("report", Value::Output(shared(report))));
             self.locals.push(("gradients", Value::Void));
-            self.optional(&template.report);
+            self.optional(&self.template.report);
             self.locals.clear();
         }
+    }
+
+    /// After the last report: whether it changed the objective, or has code for other phases that could.
+    fn report_may_feed_back(&mut self, point: &[Vec<f64>], before: f64) -> bool {
+        if self.last_phase == 1 || self.template.report.is_empty() {
+            return false;
+        }
+        let untaken = std::mem::take(&mut self.phase_use.untaken);
+        let writes_in_other_phases = untaken.into_iter().any(|statement| {
+            let effects = Effects::of(self, statement);
+            let mut names = effects.written.iter().chain(&effects.written_by_calls);
+            names.any(|name| self.position(name).is_some())
+        });
+        self.quiet = true;
+        let after = self.procedure(point);
+        self.quiet = false;
+        writes_in_other_phases || after.is_ok_and(|after| after != before)
+    }
+
+    /// The objective of the last phase, when each phase before it has ended with its report.
+    pub fn objective_after_reports(
+        &mut self,
+        point: &[Vec<f64>],
+        carried: &Carried,
+    ) -> Outcome<f64> {
+        self.set_all_parameters(point);
+        for phase in 1..self.last_phase.min(MOST_PHASES) {
+            self.enter_phase(phase)?;
+            self.procedure(point)?;
+            self.report();
+        }
+        self.enter_phase(self.last_phase)?;
+        for _ in 0..carried.passes {
+            self.procedure(point)?;
+        }
+        self.procedure(point)
+    }
+
+    /// What follows the last phase.
+    fn finish(&mut self, point: &[Vec<f64>]) {
+        let template = self.template;
         // To find the standard errors, ADMB runs the procedure again with whatever `sd_phase()` guards.
         if self.asked_sd_phase && (self.written.len() > 1 || !template.final_section.is_empty()) {
             self.sd_phase = true;

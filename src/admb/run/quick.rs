@@ -22,7 +22,7 @@ impl<'t> Machine<'t> {
 
     /// None for anything with an effect, a fault or poison, all of which are left to `evaluate`.
     fn quick(&mut self, expression: &'t Expression) -> Option<(f64, Kind)> {
-        self.work += 1;
+        self.effort.work += 1;
         let (number, kind) = match &expression.kind {
             ExpressionKind::Integer(number) => (*number as f64, Kind::Integer),
             ExpressionKind::Real(number) => (*number, Kind::Real),

@@ -40,7 +40,7 @@ impl Default for Carried {
 
 #[derive(Clone, Debug)]
 pub struct State {
-    /// An error if the objective is no function of the parameters.
+    /// An error if the objective is no function of the parameters, or an evaluation passes a limit.
     pub carried: Result<Carried, Diagnostic>,
     /// In the order declared: GLOBALS_SECTION, the data section, the parameter section.
     pub globals: Vec<Global>,
@@ -53,6 +53,13 @@ pub struct State {
 }
 
 impl State {
+    /// Its place among the globals.
+    pub fn objective(&self) -> Option<usize> {
+        self.globals
+            .iter()
+            .position(|global| global.kind == DeclarationKind::Objective)
+    }
+
     /// Parameters and random effects in the order of a .par file, fixed ones included.
     pub fn unknowns(&self) -> impl Iterator<Item = (&Global, &Unknown)> {
         let globals = self.globals.iter();

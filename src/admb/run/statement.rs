@@ -1,7 +1,8 @@
 //! Runs statements, and skips those that cannot be run.
 
 use super::effects::Effects;
-use super::machine::{Machine, STATEMENT};
+use super::limits::{Loop, STEP};
+use super::machine::Machine;
 use super::stop::{Outcome, Poison, Stop, unsupported};
 use super::value::Value;
 use crate::admb::syntax::{Case, Expression, ExpressionKind, Local, Statement, StatementKind};
@@ -37,7 +38,7 @@ impl<'t> Machine<'t> {
     }
 
     pub fn execute(&mut self, statement: &'t Statement) -> Outcome<Flow> {
-        let outcome = self.spend(STATEMENT).and_then(|()| self.attempt(statement));
+        let outcome = self.spend(STEP).and_then(|()| self.attempt(statement));
         outcome.or_else(|stop| self.skip(statement, stop.at(&statement.span)))
     }
 
@@ -117,6 +118,7 @@ impl<'t> Machine<'t> {
         body: &'t Statement,
         mut test: bool,
     ) -> Outcome<Flow> {
+        let mut progress = self.start_loop();
         loop {
             if let Some(condition) = condition.filter(|_| test)
                 && !self.operand(condition)?.holds()?
@@ -132,6 +134,14 @@ impl<'t> Machine<'t> {
             if let Some(step) = step {
                 self.evaluate(step)?;
             }
+            self.end_pass(
+                &mut progress,
+                Loop {
+                    condition,
+                    step,
+                    body,
+                },
+            )?;
         }
     }
 
@@ -179,7 +189,7 @@ impl<'t> Machine<'t> {
     /// Turns a stop that need not end the run into poison.
     pub fn excuse(&mut self, stop: Stop) -> Outcome<Poison> {
         // Failing is slow, and a loop may fail at every turn.
-        self.spend(100 * STATEMENT)?;
+        self.spend(100 * STEP)?;
         match stop {
             Stop::Poisoned(poison) => Ok(poison),
             Stop::Skip(cause) => {
@@ -196,7 +206,7 @@ impl<'t> Machine<'t> {
         let poison = self.excuse(stop).map_err(|stop| stop.at(&statement.span))?;
         self.trace(Some(poison), &statement.span);
         let mut effects = Effects::of(self, statement);
-        self.spend(effects.size * STATEMENT)?;
+        self.spend(effects.size * STEP)?;
         // A failed assignment spoils only its own cells, if they can be found.
         if let StatementKind::Expression(expression) = &statement.kind
             && let ExpressionKind::Assign(_, target, _) = &expression.kind

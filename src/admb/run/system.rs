@@ -52,12 +52,12 @@ impl Machine<'_> {
             }
             ("change_datafile_name", [file, position @ ..]) => {
                 let position = position.first().map_or(Ok(0), Value::index)?;
-                let input = self.switch_file(&file.text()?, Role::Data);
+                let input = self.switch_file(&file.text()?, Role::Data)?;
                 input.borrow_mut().position = position.max(0) as usize;
                 Value::Void
             }
             ("change_pinfile_name", [file]) => {
-                self.switch_file(&file.text()?, Role::Starts);
+                self.switch_file(&file.text()?, Role::Starts)?;
                 Value::Void
             }
             ("exit" | "ad_exit" | "abort", _) => return Err(self.exit()),

@@ -51,6 +51,8 @@ pub struct Place {
     pub store: Store,
     pub index: usize,
     pub kind: Kind,
+    /// A `bool`, which holds only 0 or 1.
+    pub is_truth: bool,
 }
 
 impl Place {
@@ -59,6 +61,14 @@ impl Place {
             store: Rc::new([Cell::new(kind.cast(number))]),
             index: 0,
             kind,
+            is_truth: false,
+        }
+    }
+
+    pub fn truth(holds: bool) -> Self {
+        Self {
+            is_truth: true,
+            ..Self::new(Kind::Integer, holds.into())
         }
     }
 
@@ -67,7 +77,10 @@ impl Place {
     }
 
     pub fn set(&self, number: f64) {
-        self.store[self.index].set(self.kind.cast(number));
+        self.store[self.index].set(match self.is_truth && Poison::of(number).is_none() {
+            true => f64::from(number != 0.0),
+            false => self.kind.cast(number),
+        });
     }
 }
 

@@ -56,6 +56,8 @@ pub fn known_type(name: &str) -> Option<Type> {
     };
     Some(Type {
         differentiable,
+        // A copy of a `prevariable` is the same number under another name.
+        reference: name == "prevariable",
         ..Type::new(element, rank)
     })
 }

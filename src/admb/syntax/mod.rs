@@ -1,4 +1,6 @@
 //! From the text of a template to its syntax tree.
+//!
+//! Lines of `token`s are split into `sections`, and each goes through the `preprocessor` and the `parser`.
 
 mod declaration;
 mod expression;

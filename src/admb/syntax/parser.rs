@@ -412,7 +412,7 @@ impl<'a> Builder<'a> {
             .iter()
             .any(|word| word.as_str().starts_with("const"))
             || marks.starts_with("const");
-        of.reference = marks.contains('&');
+        of.reference |= marks.contains('&');
         of.pointer = stars > 0;
         of
     }

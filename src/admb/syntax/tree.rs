@@ -296,6 +296,17 @@ pub enum Unary {
     Address,
 }
 
+impl Unary {
+    /// What `++` or `--` adds.
+    pub fn step(self) -> Option<f64> {
+        match self {
+            Self::PreIncrement | Self::PostIncrement => Some(1.0),
+            Self::PreDecrement | Self::PostDecrement => Some(-1.0),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Binary {
     Add,

@@ -1,6 +1,22 @@
 //! The parts of statements and expressions, for passes that look at all of them.
 
-use super::{Expression, ExpressionKind, Initialiser, Statement, StatementKind};
+use super::{Declaration, Expression, ExpressionKind, Initialiser, Item, Statement, StatementKind};
+
+impl Item {
+    /// Its own declaration, or those in the blocks that its code opens.
+    pub fn declarations(&self) -> Vec<&Declaration> {
+        let mut declarations = Vec::new();
+        match self {
+            Self::Declaration(declaration) => declarations.push(&**declaration),
+            Self::Code(statement) => statement.walk(&mut |inner| {
+                if let StatementKind::Allocate(declaration) = &inner.kind {
+                    declarations.push(declaration);
+                }
+            }),
+        }
+        declarations
+    }
+}
 
 impl Expression {
     pub fn children(&self) -> Vec<&Expression> {

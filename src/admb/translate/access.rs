@@ -89,6 +89,8 @@ pub struct Access {
     pub written: Set,
     /// For each function, what a call of it can change.
     pub function_writes: Vec<Set>,
+    /// Arrays whose ranges some step changes.
+    moved: Set,
 }
 
 impl Access {
@@ -107,8 +109,12 @@ impl Access {
             shares: closure(program, &links),
             written: Set::default(),
             function_writes: Vec::new(),
+            moved: Set::default(),
         };
         for step in &steps {
+            if let StepKind::Repoint(..) = step.kind {
+                access.moved.add(&access.touched(step).writes);
+            }
             if !matches!(step.kind, StepKind::Declare(..) | StepKind::Alias(..))
                 || step.codes()[0].has_effects()
             {
@@ -180,6 +186,23 @@ impl Access {
         });
     }
 
+    /// As `visit`, but the cells of an array do not matter where only its range is asked for.
+    pub fn visit_values(&self, code: &Code, touched: &mut Touched) {
+        let is_steady = |array: &Code| {
+            array
+                .as_variable()
+                .is_some_and(|array| !self.shares[array].meets(&self.moved))
+        };
+        match code.head {
+            Head::Builtin("first" | "last" | "size") if is_steady(&code.parts[0]) => {}
+            Head::Operator(_) => code
+                .parts
+                .iter()
+                .for_each(|part| self.visit_values(part, touched)),
+            _ => self.visit(code, touched),
+        }
+    }
+
     fn write(&self, target: &Code, touched: &mut Touched) {
         if let Some(variable) = target.base() {
             touched.writes.add(&self.shares[variable]);
@@ -232,6 +255,9 @@ fn links(program: &Program, steps: &[&Step]) -> Vec<(VariableId, VariableId)> {
     for step in steps {
         if let StepKind::Alias(alias, view) = &step.kind {
             links.extend(view.base().map(|base| (*alias, base)));
+        }
+        if let StepKind::Repoint(target, view) = &step.kind {
+            links.extend(target.base().zip(view.base()));
         }
         let mut visit = |part: &Code| {
             let Head::Call(function) = part.head else {

@@ -4,34 +4,13 @@ use rustc_hash::FxHashMap;
 
 use super::builder::{Builder, Frame, Value, codes, describe, refused};
 use super::code::{self, Code, FunctionId, Head, Role, Step, StepKind};
-use super::library;
-use super::statement::is_spline;
+use super::object::{is_spline, shares_storage};
+use super::{builtin, library};
 use crate::admb::syntax::{
     Comments, DeclarationKind, Element, Expression, ExpressionKind, Function, FunctionKind, Type,
     Unary,
 };
 use crate::diagnostic::Span;
-
-/// Functions of C and ADMB that Redd has too, applied to each cell.
-const CELLWISE: [(&str, &str); 17] = [
-    ("exp", "exp"),
-    ("log", "log"),
-    ("log10", "log10"),
-    ("log1p", "log1p"),
-    ("expm1", "expm1"),
-    ("sqrt", "sqrt"),
-    ("fabs", "abs"),
-    ("sin", "sin"),
-    ("cos", "cos"),
-    ("tan", "tan"),
-    ("asin", "asin"),
-    ("atan", "atan"),
-    ("tanh", "tanh"),
-    ("gammln", "lgamma"),
-    ("lgamma", "lgamma"),
-    ("erf", "erf"),
-    ("logit", "logit"),
-];
 
 impl Builder<'_> {
     pub fn call(&mut self, name: &str, arguments: &[Expression], span: &Span) -> Value {
@@ -53,11 +32,11 @@ impl Builder<'_> {
         if is_spline(&class) {
             return self.construct(&class, arguments, span);
         }
-        let known = self
-            .run_question(name, &arguments)
-            .or_else(|| builtin(name, &arguments));
+        let known = self.run_question(name, &arguments);
         known
+            .or_else(|| builtin::call(name, &arguments))
             .or_else(|| library::call(name, &arguments))
+            .map(|value| builtin::with_element(name, &arguments, value))
             .unwrap_or_else(|| {
                 let types: Vec<_> = arguments
                     .iter()
@@ -123,10 +102,12 @@ impl Builder<'_> {
             };
         let types: Vec<_> = parameters.iter().zip(&arguments).map(concrete).collect();
         let function = self.instance(place, &types);
-        let passed = arguments
-            .into_iter()
-            .zip(&types)
-            .map(|(argument, of)| argument.converted(of));
+        let passed = arguments.into_iter().zip(&types).map(|(argument, of)| {
+            match of.rank == 0 || argument.code.base().is_none() || shares_storage(of, &argument) {
+                true => argument.converted(of),
+                false => Code::new(Head::Copy, [argument.converted(of)]),
+            }
+        });
         let mut of = self.program.functions[function].returns.clone();
         if of.element == Element::Inferred {
             of = Type::new(Element::Real, 0);
@@ -336,76 +317,4 @@ fn conversion_cost(argument: &Value, to: &Type) -> Option<usize> {
         2 * usize::from(from.element != to.element)
             + 4 * usize::from(from.differentiable != to.differentiable),
     )
-}
-
-/// Library functions that are an operator or a function of Redd's.
-fn builtin(name: &str, arguments: &[Value]) -> Option<Value> {
-    arguments.iter().all(Value::is_numeric).then_some(())?;
-    let code = |at: usize| arguments[at].code.clone();
-    let real = |code, rank| Value::computed(code, rank, arguments);
-    let like = |code, rank| match arguments.iter().all(Value::is_whole) {
-        true => Value::new(code, Element::Integer, rank),
-        false => real(code, rank),
-    };
-    let power = |exponent| code(0).with("^", Code::number(exponent));
-    let all = || Code::new(Head::All, []);
-    let ranks: Vec<_> = arguments.iter().map(|argument| argument.of.rank).collect();
-    Some(match (name, &ranks[..]) {
-        (_, &[rank]) if let Some((_, own)) = CELLWISE.iter().find(|each| each.0 == name) => {
-            real(Code::builtin(own, [code(0)]), rank)
-        }
-        ("value", &[rank]) if arguments[0].of.differentiable => {
-            Value::new(Code::builtin("detach", [code(0)]), Element::Real, rank)
-        }
-        ("value", [_]) => arguments[0].clone(),
-        ("abs", &[rank]) => like(Code::builtin("abs", [code(0)]), rank),
-        ("floor", &[rank]) => real(Code::builtin("floor", [code(0)]), rank),
-        ("ceil", &[rank]) => real(Code::builtin("ceil", [code(0)]), rank),
-        ("trunc", &[rank]) => real(Code::builtin("trunc", [code(0)]), rank),
-        ("invlogit" | "cumd_logistic", &[rank]) => {
-            real(Code::builtin("inv_logit", [code(0)]), rank)
-        }
-        ("square" | "sqr", &[rank]) => real(power(2.0), rank),
-        ("cube", &[rank]) => real(power(3.0), rank),
-        ("fourth", &[rank]) => real(power(4.0), rank),
-        ("pow", &[left, right]) if left == right || left.min(right) == 0 => {
-            real(code(0).with("^", code(1)), left.max(right))
-        }
-        ("sum", [(1..)]) => like(Code::builtin("sum", [code(0)]), 0),
-        ("mean", [(1..)]) => real(Code::builtin("mean", [code(0)]), 0),
-        ("norm2" | "sumsq", [(1..)]) => real(Code::builtin("sum", [power(2.0)]), 0),
-        ("norm", [(1..)]) => real(
-            Code::builtin("sqrt", [Code::builtin("sum", [power(2.0)])]),
-            0,
-        ),
-        ("min" | "fmin", [(1..)] | [0, 0]) => {
-            like(Code::builtin("min", codes(arguments.to_vec())), 0)
-        }
-        ("max" | "fmax", [(1..)] | [0, 0]) => {
-            like(Code::builtin("max", codes(arguments.to_vec())), 0)
-        }
-        ("size_count", [0]) => Value::integer(Code::number(1.0)),
-        ("size_count", [1]) => Value::integer(Code::builtin("size", [code(0)])),
-        ("allocated", [(1..)]) => {
-            Value::truth(Code::builtin("size", [code(0)]).with(">", Code::number(0.0)))
-        }
-        ("column" | "extract_column", [2, 0]) => copy(
-            &arguments[0],
-            code(0).index(all()).index(arguments[1].clone().whole()),
-        ),
-        ("row" | "extract_row", [2, 0]) => {
-            copy(&arguments[0], code(0).index(arguments[1].clone().whole()))
-        }
-        _ => return None,
-    })
-}
-
-fn copy(matrix: &Value, view: Code) -> Value {
-    Value {
-        code: Code::new(Head::Copy, [view]),
-        of: Type {
-            rank: 1,
-            ..matrix.of.clone()
-        },
-    }
 }

@@ -168,7 +168,7 @@ fn uncount(steps: &mut Vec<Step>, access: &Access) {
             .for_each(|block| uncount(block, access));
         if let StepKind::For(counter, [first, last], body) = &mut step.kind {
             let mut control = Touched::default();
-            access.visit(last, &mut control);
+            access.visit_values(last, &mut control);
             access.visit(&Code::variable(*counter), &mut control);
             if access.writes(body).meets(&control.reads) || !access.is_alone(*counter) {
                 let counter = Code::variable(*counter);

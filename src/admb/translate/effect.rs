@@ -2,7 +2,7 @@
 
 use super::builder::{Builder, Value, codes, describe, refused, unsupported};
 use super::code::{Code, Head, Role, Step, StepKind};
-use super::statement::listed;
+use super::object::{listed, shares_storage};
 use crate::admb::syntax::{Binary, Element, Expression, ExpressionKind, Type, Unary};
 use crate::diagnostic::Span;
 
@@ -54,7 +54,7 @@ impl Builder<'_> {
             ExpressionKind::Assign(operator, target, value) => {
                 drop(self.assign(*operator, target, value, span))
             }
-            ExpressionKind::Unary(operator, target) if step_of(*operator).is_some() => {
+            ExpressionKind::Unary(operator, target) if operator.step().is_some() => {
                 drop(self.increment(*operator, target, false, span))
             }
             ExpressionKind::Method {
@@ -143,17 +143,17 @@ impl Builder<'_> {
     ) -> Value {
         let value = self.expression(value);
         let place = self.expression(target);
-        if let Some(element) = self.member_target(target, &place, &value, operator) {
+        if let Some(element) = self.value_target(target, &place, &value, operator) {
             self.emit(element, span);
             return place;
         }
         if place.code.base().is_none() {
-            // One of ADMB's own names may be set freely, but a pointer could lead anywhere.
-            match place.code.refusal() {
-                Some(error) if target.name().is_none() => {
-                    self.emit(StepKind::Refuse(error.clone()), span)
-                }
-                _ => self.keep_effects(value.code, span),
+            // One of ADMB's own names may be set freely, and so may a computed array, which is then lost.
+            let is_setting = target.name().is_some() && operator.is_none();
+            let is_computed = place.of.rank > 0 && place.code.refusal().is_none();
+            match is_setting || is_computed && !place.code.has_effects() {
+                true => self.keep_effects(value.code, span),
+                false => self.refuse_change(&place, span),
             }
             return place;
         }
@@ -182,7 +182,13 @@ impl Builder<'_> {
             (None, _) => refused("this kind of assignment", span, [value.code]),
             _ => value,
         };
+        if let Some(symbol) = symbol
+            && self.update_in_order(&place, symbol, &value, span)
+        {
+            return place;
+        }
         let adopts = value.of.rank > 0 && operator.is_none();
+        let shares = shares_storage(&place.of, &value);
         let rank = if place.code.has_effects() {
             0
         } else {
@@ -195,8 +201,12 @@ impl Builder<'_> {
             Some(variable) if adopts && self.program.variables[variable].unallocated => {
                 let empty =
                     Code::builtin("size", [place.code.clone()]).with("==", Code::number(0.0));
-                let adopt =
-                    StepKind::Repoint(place.code.clone(), Code::number(1.0).with("*", value));
+                let view = if shares {
+                    value
+                } else {
+                    Code::number(1.0).with("*", value)
+                };
+                let adopt = StepKind::Repoint(place.code.clone(), view);
                 self.emit(
                     StepKind::If(
                         empty,
@@ -211,8 +221,65 @@ impl Builder<'_> {
         place
     }
 
+    /// Emits `v *= v(1)`, `v(2, n) += ++v(1, n - 1)` and their kin as loops, if this is one of them.
+    /// ADMB changes the value as it goes, where Redd would read all of it first.
+    fn update_in_order(
+        &mut self,
+        place: &Value,
+        symbol: &'static str,
+        value: &Value,
+        span: &Span,
+    ) -> bool {
+        let levels = match (symbol, value.of.rank) {
+            ("*=", 0) if value.of.differentiable => place.of.rank,
+            ("/=", 0) if value.of.differentiable => place.of.rank.saturating_sub(1),
+            ("+=" | "-=", 1) if matches!(value.code.head, Head::Builtin("reindex")) => 1,
+            _ => 0,
+        };
+        if levels == 0
+            || value.code.base() != place.code.base()
+            || place.code.has_effects()
+            || value.code.has_effects()
+        {
+            return false;
+        }
+        let (mut target, mut loops) = (place.code.clone(), Vec::new());
+        let mut part = value.code.clone();
+        for _ in 0..levels {
+            let counter =
+                self.program
+                    .add_variable("cell", Type::new(Element::Integer, 0), Role::Local);
+            self.emit(StepKind::Declare(counter, Code::number(0.0)), span);
+            loops.push((
+                counter,
+                ["first", "last"].map(|end| Code::builtin(end, [target.clone()])),
+            ));
+            target = target.index(Code::variable(counter));
+            if value.of.rank > 0 {
+                part = part.index(Code::variable(counter));
+            }
+        }
+        let nest =
+            |inner, (counter, ends)| StepKind::For(counter, ends, vec![Step::new(inner, span)]);
+        self.emit(
+            loops
+                .into_iter()
+                .rev()
+                .fold(StepKind::Assign(target, symbol, part), nest),
+            span,
+        );
+        true
+    }
+
+    /// A change to what is not a variable. Through a pointer or a function's result, it could reach anything.
+    fn refuse_change(&mut self, target: &Value, span: &Span) {
+        let error = target.code.refusal().cloned();
+        let error = error.unwrap_or_else(|| unsupported("changing what is not a variable", span));
+        self.emit(StepKind::Refuse(error), span);
+    }
+
     /// `value(x) = number` sets a variable and leaves it without a derivative.
-    fn member_target(
+    fn value_target(
         &self,
         target: &Expression,
         place: &Value,
@@ -241,7 +308,7 @@ impl Builder<'_> {
         span: &Span,
     ) -> Value {
         let target = self.expression(target);
-        let step = step_of(operator).unwrap_or(1.0);
+        let step = operator.step().unwrap_or(1.0);
         if target.of.rank > 0 {
             let code = Code::library(
                 if step > 0.0 {
@@ -257,6 +324,7 @@ impl Builder<'_> {
             return self.shift(target, if stored { view } else { code }, span);
         }
         if target.code.base().is_none() {
+            self.refuse_change(&target, span);
             return target;
         }
         if !used {
@@ -379,13 +447,5 @@ impl Builder<'_> {
         };
         self.emit(StepKind::Assign(target, "=", value), span);
         true
-    }
-}
-
-pub fn step_of(operator: Unary) -> Option<f64> {
-    match operator {
-        Unary::PreIncrement | Unary::PostIncrement => Some(1.0),
-        Unary::PreDecrement | Unary::PostDecrement => Some(-1.0),
-        _ => None,
     }
 }

@@ -2,8 +2,7 @@
 
 use super::builder::{Builder, Value, codes, describe, refused};
 use super::code::{Code, Head, StepKind};
-use super::effect::step_of;
-use super::statement::is_spline;
+use super::object::is_spline;
 use crate::admb::syntax::{Binary, Element, Expression, ExpressionKind, Type, Unary};
 use crate::diagnostic::Span;
 
@@ -72,8 +71,14 @@ impl Builder<'_> {
                 let object = self.expression(object);
                 refused(format_args!("the member `{name}`"), span, [object.code])
             }
-            ExpressionKind::Unary(operator, operand) if step_of(*operator).is_some() => {
+            ExpressionKind::Unary(operator, operand) if operator.step().is_some() => {
                 self.increment(*operator, operand, true, span)
+            }
+            ExpressionKind::Unary(Unary::Dereference, pointer)
+                if pointer.name() == Some("objective_function_value::pobjfun")
+                    && let Some(objective) = self.state.objective() =>
+            {
+                self.read(objective)
             }
             ExpressionKind::Unary(operator, operand) => {
                 unary(*operator, self.expression(operand), span)
@@ -108,7 +113,9 @@ impl Builder<'_> {
             ExpressionKind::Conditional(condition, then, otherwise) => {
                 let condition = self.scalar(condition).condition();
                 let (then, otherwise) = (self.perhaps(then), self.perhaps(otherwise));
-                let of = if then.is_whole() || otherwise.of.differentiable {
+                let of = if then.is_whole() && otherwise.of.element != Element::Bool
+                    || otherwise.of.differentiable
+                {
                     otherwise.of
                 } else {
                     then.of
@@ -178,7 +185,23 @@ impl Builder<'_> {
             );
         }
         let ranks = (left.of.rank, right.of.rank);
-        let whole = left.is_whole() && right.is_whole();
+        // An integer vector makes an integer of a number added to it, but not of one that scales it.
+        let truncates = |array: &Value, number: &Value| {
+            let is_sum = matches!(operator, Binary::Add | Binary::Subtract);
+            is_sum
+                && array.is_whole()
+                && array.of.rank > 0
+                && number.of.rank == 0
+                && number.is_numeric()
+                && !number.of.differentiable
+        };
+        let (left, right) = match (truncates(&right, &left), truncates(&left, &right)) {
+            (true, _) => (Value::integer(left.whole()), right),
+            (_, true) => (left, Value::integer(right.whole())),
+            _ => (left, right),
+        };
+        let scales = operator == Binary::Multiply && (ranks.0 == 0) != (ranks.1 == 0);
+        let whole = left.is_whole() && right.is_whole() && !scales;
         let numeric = left.is_numeric() && right.is_numeric();
         let cellwise = ranks.0 == 0 || ranks.1 == 0;
         let described = [describe(&left.of), describe(&right.of)];
@@ -235,6 +258,7 @@ impl Builder<'_> {
             (Binary::Remainder, (0, 0)) => {
                 return result(Code::library("remainder", [left, right]), 0);
             }
+            (Binary::BitAnd, (1, 1)) => return result(Code::library("joined", [left, right]), 1),
             // Between comparisons, which is how templates use them, these are `and` and `or`.
             (Binary::BitAnd, (0, 0)) if is_truth(&left) && is_truth(&right) => {
                 return Value::truth(left.with("and", right));

@@ -7,7 +7,7 @@ use super::code::VariableId;
 use super::tables::{Described, Extent, Tables, bracketed};
 use super::text::{Names, Text, number};
 use crate::admb::run::{Contents, Global, Shape, Unknown};
-use crate::admb::syntax::{Comments, Declaration, DeclarationKind, Item, StatementKind, Template};
+use crate::admb::syntax::{Comments, Declaration, DeclarationKind, Item, Template};
 
 pub struct Globals<'a> {
     pub names: Names,
@@ -31,19 +31,10 @@ pub struct Usage<'a> {
 
 impl<'a> Globals<'a> {
     pub fn new(template: &'a Template) -> Self {
-        let mut declarations = FxHashMap::default();
-        for item in template.data.iter().chain(&template.parameters) {
-            match item {
-                Item::Declaration(declaration) => {
-                    _ = declarations.insert(&*declaration.name, &**declaration)
-                }
-                Item::Code(statement) => statement.walk(&mut |inner| {
-                    if let StatementKind::Allocate(declaration) = &inner.kind {
-                        declarations.insert(&*declaration.name, &**declaration);
-                    }
-                }),
-            }
-        }
+        let items = template.data.iter().chain(&template.parameters);
+        let declarations = (items.flat_map(Item::declarations))
+            .map(|declaration| (&*declaration.name, declaration))
+            .collect();
         Self {
             names: Names::default(),
             tables: Tables::default(),
@@ -200,7 +191,10 @@ impl<'a> Globals<'a> {
             }
         };
         let mut rest = String::new();
-        if first_estimated.is_some_and(|cell| unknown.lower[cell].is_finite()) {
+        // ADMB integrates a random effect on its own scale, where Redd would transform a bounded one.
+        if kind != DeclarationKind::RandomEffect
+            && first_estimated.is_some_and(|cell| unknown.lower[cell].is_finite())
+        {
             let (lower, upper) = (
                 setting("lower", unknown.lower.clone()),
                 setting("upper", unknown.upper.clone()),

@@ -15,8 +15,8 @@ use crate::admb::syntax::{Comments, Element};
 use crate::check::Builtin;
 use crate::diagnostic::Diagnostic;
 
-/// The most passes of a loop whose end depends on a parameter.
-const MOST_PASSES: usize = 100;
+/// The most passes of a loop whose end depends on a parameter: just over the 100 at which templates tend to give up.
+const MOST_PASSES: usize = 105;
 
 // How tightly each kind of expression binds.
 const CHOICE: u8 = 0;
@@ -445,7 +445,18 @@ impl<'a> Printer<'a> {
             Head::Builtin(name) => (format!("{name}({})", self.list(parts)), ATOM),
             Head::Library(name) => (format!("{name}({})", self.list(parts)), ATOM),
             Head::Call(function) => {
-                let arguments = self.list(parts);
+                // Redd passes an array's own cells, so a copy that the function changes must be made here.
+                let given = self.program.functions[*function]
+                    .arguments
+                    .iter()
+                    .zip(parts);
+                let passed = given.map(|(argument, part)| match part.head {
+                    Head::Copy if self.access.written.contains(*argument) => {
+                        Code::number(1.0).with("*", part.clone())
+                    }
+                    _ => part.clone(),
+                });
+                let arguments = self.list(&passed.collect::<Vec<_>>());
                 (
                     format!("{}({arguments})", self.function_names[*function]),
                     ATOM,

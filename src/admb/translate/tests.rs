@@ -35,6 +35,10 @@ fn load_text(template: &str, data: &str, starts: &str) -> Result<Loaded, Diagnos
     load(Path::new("model.tpl"), None, None, Arc::new(files))
 }
 
+fn coded(errors: &Diagnostics) -> String {
+    format!("{}: {}", errors.0[0].code, errors.0[0])
+}
+
 fn try_procedure(code: &str) -> Result<Loaded, Diagnostics> {
     let heading = |line: &str| line.starts_with("FUNCTION") || line.ends_with("_SECTION");
     let lines = code
@@ -146,7 +150,7 @@ fn arrays_keep_their_ranges_and_share_their_cells() {
         ("b = a; dvariable c = b; c = 9; f = b;", 1.5),
         (
             "dvar_vector w; w = u(2,3); w(2) = 1; f = w.indexmin() + u(2) + w(2);",
-            4.25,
+            4.0,
         ),
         (
             "f = a * (sum(ragged) + ragged(2).indexmax() + size_count(ragged));",
@@ -162,7 +166,7 @@ fn arrays_keep_their_ranges_and_share_their_cells() {
         ),
         (
             "dvar_matrix m(1,2); m(1) = u; m(2) = u(2,3); m(1) = 2 * u; f = sum(m) + m(2).indexmin();",
-            15.75,
+            20.0,
         ),
         ("f = sum(u(sizes));", 1.75),
         (
@@ -171,6 +175,103 @@ fn arrays_keep_their_ranges_and_share_their_cells() {
         ),
         ("double c[3] = {1, 2}; f = a * c[1] + c[2];", 3.0),
     ]);
+}
+
+/// The template's interpreter is held to these too, as it runs the code before the procedure.
+#[track_caller]
+fn check_both(rules: &[(&str, f64)]) {
+    check(rules);
+    for (code, expected) in rules {
+        let found = procedure(code).objective_at(|_| None).unwrap();
+        assert!(
+            (found - expected).abs() < 1e-9,
+            "{code}\nruns to {found}, not {expected}"
+        );
+    }
+}
+
+#[test]
+fn integer_vectors_stay_integers_where_admbs_do() {
+    check_both(&[
+        ("f = sum(sizes + 0.5) + sum(2.5 - sizes);", 4.0),
+        ("f = sum(sizes * 3) / 2;", 4.5),
+        (
+            "f = sum(pow(sizes, 2.5)) / 2 + norm2(sizes) / 2 + sum(square(sizes)) / 2;",
+            6.0,
+        ),
+        ("imatrix k(1,2,1,2); k = 3; f = sum(rowsum(k)) / 5;", 2.0),
+        ("ivector k(1,3); k.fill_seqadd(1, 1.5); f = sum(k);", 6.0),
+        ("f = sum(sgn(x - 1)) / 2;", 0.0),
+    ]);
+}
+
+#[test]
+fn a_choice_and_a_bool_have_the_types_of_cpp() {
+    check_both(&[
+        (
+            "f = (two > 1 ? 1 : fabs(x(1))) / 2 + (two > 1 ? 1 : mean(x)) / 2;",
+            1.0,
+        ),
+        (
+            "f = (two > 1 ? 1 : size_count(x)) / 2 + (two > 1 ? 1 : x.indexmax()) / 2;",
+            0.0,
+        ),
+        ("bool t; t = two; f = t * a;", 1.5),
+        ("if (mceval_phase) f = 1; if (sd_phase) f += 10;", 11.0),
+    ]);
+}
+
+#[test]
+fn an_update_sees_its_own_changes_where_admbs_does() {
+    let matrix = "dvar_matrix m(1,2,1,3); m(1) = u; m(2) = u;";
+    check_both(&[
+        ("v = u; v *= v(1); f = sum(v);", 1.3125),
+        ("v = u; v /= v(1); f = sum(v);", 9.5),
+        ("v = u; v -= v(1); f = sum(v);", 3.25),
+        ("v = u; v *= value(v(1)); f = sum(v);", 2.375),
+        ("v = u; v(2,3) += ++v(1,2); f = v(3);", 4.75),
+        (&format!("{matrix} m /= m(1,1); f = sum(m);"), 14.25),
+    ]);
+}
+
+#[test]
+fn storage_is_shared_and_copied_as_in_admb() {
+    check_both(&[
+        ("v = u; dvar_vector w; w = v; v(2) = 9; f = w(2);", 9.0),
+        (
+            "dvar_matrix w(1,2); v = u; w(1) = v; v = 2 * u; w(2) = v; f = sum(w(1));",
+            9.5,
+        ),
+        (
+            "f = set(x); f += x(1);\nFUNCTION dvariable set(dvar_vector w)\nw(1) = 9; return w(1);",
+            12.0,
+        ),
+        ("v = u; prevariable r = v(2); r = 7; f = sum(v);", 10.5),
+        ("b = 1; const dvariable& r = b; b = 2; f = r;", 2.0),
+        ("dvariable& r = b; r = a; f = b;", 1.5),
+        (
+            "b = 1; bump(b); f = b;\nFUNCTION void bump(prevariable p)\np += 1;",
+            2.0,
+        ),
+        ("b = a; value(b) = 3; f = b;", 3.0),
+        ("f = a; *objective_function_value::pobjfun += 1;", 2.5),
+    ]);
+}
+
+#[test]
+fn a_search_may_give_up_after_a_hundred_passes() {
+    check(&[(
+        "b = a; i = 0; while (b > 0) { i++; f += a; if (i > 100) b = 0; }",
+        151.5,
+    )]);
+}
+
+#[test]
+fn a_start_on_a_bound_is_accepted() {
+    let template = "DATA_SECTION\nPARAMETER_SECTION\n  init_bounded_vector p(1,2,0,4)\n  objective_function_value f\nPROCEDURE_SECTION\n  f = norm2(p - 1);\n";
+    let loaded = load_text(template, "", "0 4").unwrap();
+    assert!((objective_in(&loaded, None) - 10.0).abs() < 1e-8);
+    assert!(loaded.fit(&Options::default()).unwrap().objective < 1e-10);
 }
 
 #[test]
@@ -375,6 +476,9 @@ fn what_could_affect_the_objective_is_refused_at_its_line() {
         "static int n = 0; n++; f = a * n;",
         "f = a;\n#include \"absent.cpp\"",
         "f = (a;",
+        "for (i = 1; i <= 3; 2++) f += a;",
+        "for (i = 1; i <= 3; k++) f += a;",
+        "for (i = 1; i <= 3; k += 1) f += a;",
         "f = a;\nPRELIMINARY_CALCS_SECTION\nset_multinomial_weights(x);",
         "f = a;\nPRIOR_SECTION\na ~ dnorm(0, 1)",
         "f = a;\n#if 1 +\n#endif",
@@ -383,11 +487,11 @@ fn what_could_affect_the_objective_is_refused_at_its_line() {
     ];
     let render = |code: &&str| {
         let outcome = try_procedure(code).and_then(|loaded| loaded.spec.lower(&Options::default()));
-        outcome
-            .err()
-            .unwrap_or_else(|| panic!("{code} was accepted"))
-            .0[0]
-            .to_string()
+        coded(
+            &outcome
+                .err()
+                .unwrap_or_else(|| panic!("{code} was accepted")),
+        )
     };
     insta::assert_snapshot!(refused.iter().map(render).collect::<Vec<_>>().join("\n"));
 }
@@ -401,7 +505,7 @@ fn a_file_that_is_not_a_template_is_refused() {
         sections,
         &format!("{sections}INITIALIZATION_SECTION\n  a = = 2\n"),
     ];
-    let render = |text: &&str| load_text(text, "", "1").err().unwrap().0[0].to_string();
+    let render = |text: &&str| coded(&load_text(text, "", "1").err().unwrap());
     insta::assert_snapshot!(texts.iter().map(render).collect::<Vec<_>>().join("\n"));
 }
 

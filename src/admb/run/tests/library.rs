@@ -93,6 +93,23 @@ pub const ADMB: &[(&str, f64)] = &[
         "cubic_spline_function(value(u),x,1e30,2.0)(2.2)",
         1.99742026680802,
     ),
+    ("cumd_cauchy(a)", 0.759367463009539),
+    ("cumd_logistic(a)", 0.817574476193644),
+    ("sum(mfexp(u,1.0))", 7.08528492761822),
+    ("sum(mfexp(x,1.0))+sum(mfexp(-x,1.0))", 12.4417268907888),
+    ("atan2(a,-a)+atan2(0.,-1.)", 5.49778714378214),
+    ("dfposfun(a,2.0)", 0.64),
+    ("sum(u&u)+(u&u)(4)", 10.0),
+    ("max(1,2,7)/2+dmax(1.5,2.5)+dmin(1.5,2.5)", 7.0),
+    ("colsum(value(m),1)", 6.5),
+    ("sum(symmetrize(m))+ln_det(-m)+det(-m)", -31.4746483092649),
+    ("multifan(value(m)/10,m/11,50)", -8.54866540201213),
+    ("sum(cubic_spline(u,dvector(\"{1,2,3,4,5}\")))", 7.75),
+    (
+        "ageLengthKey(u,u,dvector(\"{1,2,3}\"))(1,1)",
+        0.99149298571407,
+    ),
+    ("sum(solve(m,m))", 3.0),
     ("randn(rng)", -1.81260609594752),
 ];
 

@@ -50,6 +50,12 @@ fn running(code: &str) -> Example {
     Example::of("vector v(1,3)", "number total\ninit_number a(2)", code, "")
 }
 
+fn reporting(code: &str) -> Example {
+    let sections =
+        "DATA_SECTION\nPARAMETER_SECTION\n  objective_function_value f\nPROCEDURE_SECTION\n";
+    Example::new(&format!("{sections}REPORT_SECTION\n  {code}\n"), "")
+}
+
 fn starting(pin: &str) -> Example {
     Example::of("", "init_bounded_vector p(1,2,0,1)", "", "").with("model.pin", pin)
 }
@@ -78,8 +84,31 @@ mistakes! {
     clock: running("f = time(0);");
     shell_command: Example::of("!! system(\"ls\");", "", "", "");
     endless_loop: running("dvector big(1,1000000); while (true) v(1) = v * big;");
+    counter_that_never_moves: running("dvector big(1,100000); for (int i = 1, j = 1; i <= 3; j++) v(1) = v * big;");
+    counter_that_moves_away: running("dvector big(1,100000); int i = 1; while (i <= 3) { v(1) = v * big; i--; }");
+    loop_too_long: running("dvector big(1,100000); for (int i = 1; i <= 1000000; i++) v(1) = v * big;");
+    endless_loop_in_the_data: Example::of("!! dvector big(1,1000000), v(1,3); for (;;) v(1) = v * big;", "", "", "");
+    endless_loop_in_the_report: reporting("dvector big(1,1000000), v(1,3); do v(1) = v * big; while (1);");
+    branching_recursion: reporting("both(40);\nFUNCTION void both(int n)\n  if (n == 0) { dvector v(1,1); v(1) = v * big; } else { both(n - 1); both(n - 1); }\nGLOBALS_SECTION\n  dvector big(1,100000);");
+    count_far_beyond_the_file: reading("8011069 1 2 3");
+    huge_parameter: Example::of("", "init_vector p(1,2000001)", "", "");
+    many_rows: running("dmatrix big(1,10000000,1,1);");
+    short_row_of_a_c_array: running("double c[2][2] = {{1}, {2, 3}}; f = c[1][0];");
     huge_array: running("dvector big(1,2000000000);");
     endless_recursion: Example::new("DATA_SECTION\nPARAMETER_SECTION\n  objective_function_value f\nPROCEDURE_SECTION\n  again();\nFUNCTION again\n  again();\n", "");
+}
+
+/// Each takes 6 million steps, three times what a loop is allowed on trust.
+#[test]
+fn a_long_loop_that_nears_its_end_is_run() {
+    for heading in [
+        "for (i = 0; i < 1000; i++)",
+        "for (i = 1000; i != 0 && f >= 0; i -= 1)",
+        "while (i++ < 1000)",
+    ] {
+        let code = format!("dvector big(1,100000); int i = 0; {heading} f += 1 + v * big;");
+        assert_eq!(super::objective(&running(&code)), 1000.0);
+    }
 }
 
 #[test]

@@ -1,0 +1,150 @@
+//! Fits a template to the optimum that ADMB finds.
+//!
+//! ADMB bounds a vector of deviations before it centres them, and charges for the mean that it takes away. So
+//! deviations pressed against a bound pass it by that mean, until the pressure equals the slope of the charge.
+
+use super::Loaded;
+use super::load::translate;
+use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::estimate::{Engine, Fit, Optimum, PhaseLimits, fit_as_admb};
+use crate::lower::Options;
+use crate::spec::with_deep_stack;
+
+/// The second derivative of ADMB's charge, which is 10,000 times the square of the mean.
+const STIFFNESS: f64 = 2e4;
+/// A change in the objective that is not worth another fit.
+const NEGLIGIBLE: f64 = 1e-4;
+const MOST_REFITS: usize = 20;
+
+/// The search for the mean that ADMB takes from one vector of deviations.
+struct Centring {
+    /// Its place among the state's globals.
+    global: usize,
+    mean: f64,
+    /// The mean tried before, and the pressure that the charge did not balance there.
+    earlier: Option<(f64, f64)>,
+    /// The answer lies between these.
+    bracket: (f64, f64),
+}
+
+impl Centring {
+    /// Takes a secant step, or halves the bracket. Gives roughly how much that will change the objective.
+    fn advance(&mut self, pressure: f64) -> f64 {
+        let (mean, excess) = (self.mean, pressure - STIFFNESS * self.mean);
+        let slope = self.earlier.map_or(STIFFNESS, |(before, excess_before)| {
+            ((excess_before - excess) / (mean - before)).max(STIFFNESS)
+        });
+        self.earlier = Some((mean, excess));
+        if excess == 0.0 {
+            return 0.0;
+        } else if excess > 0.0 {
+            self.bracket.0 = mean;
+        } else {
+            self.bracket.1 = mean;
+        }
+        let (step, (least, most)) = (mean + excess / slope, self.bracket);
+        // A step to the very end of the bracket comes from two means that both free the deviations.
+        let margin = 1e-9 * (most - least);
+        let is_inside = least + margin < step && step < most - margin;
+        self.mean = if is_inside {
+            step
+        } else {
+            (least + most) / 2.0
+        };
+        ((self.mean - mean) * pressure.abs().max(excess.abs())).abs()
+    }
+}
+
+impl Loaded {
+    /// Fits from the template's own start values.
+    pub fn fit(&self, options: &Options) -> Result<Fit, Diagnostics> {
+        let limits = PhaseLimits {
+            evaluations: &self.template.maximum_function_evaluations,
+            gradients: &self.template.convergence_criteria,
+        };
+        self.ease_deviations(fit_as_admb(&self.spec, options, limits)?, options)
+    }
+
+    fn ease_deviations(&self, mut fit: Fit, options: &Options) -> Result<Fit, Diagnostics> {
+        let globals = self.state.globals.iter().enumerate();
+        let centrings = globals.filter_map(|(at, global)| {
+            let unknown = global
+                .unknown
+                .as_ref()
+                .filter(|unknown| unknown.deviations)?;
+            let bracket = (*unknown.lower.first()?, *unknown.upper.first()?);
+            Some(Centring {
+                global: at,
+                mean: 0.0,
+                earlier: None,
+                bracket,
+            })
+        });
+        let mut centrings: Vec<_> = centrings.collect();
+        for _ in 0..MOST_REFITS {
+            let change: f64 = (centrings.iter_mut())
+                .map(|each| each.advance(self.pressure(&fit, each.global)))
+                .sum();
+            if change.is_nan() || change < NEGLIGIBLE {
+                break;
+            }
+            let eased = self.refit(&fit, &centrings, options)?;
+            if fit.status.is_trusted() && !eased.status.is_trusted() {
+                break;
+            }
+            fit = eased;
+        }
+        Ok(fit)
+    }
+
+    /// How fast the objective would fall if both bounds of a vector of deviations were lowered.
+    fn pressure(&self, fit: &Fit, global: usize) -> f64 {
+        let name = self.translation.names[global]
+            .as_deref()
+            .unwrap_or_default();
+        let on = |side: &str| -> f64 {
+            let bound = format!("{side} bound of {name}");
+            let active = fit
+                .active_constraints
+                .iter()
+                .filter(|each| each.name == bound);
+            active.map(|each| each.multiplier).sum()
+        };
+        on("lower") - on("upper")
+    }
+
+    fn refit(
+        &self,
+        from: &Fit,
+        centrings: &[Centring],
+        options: &Options,
+    ) -> Result<Fit, Diagnostics> {
+        let (mut state, mut remarks) = (self.state.clone(), Vec::new());
+        for &Centring { global, mean, .. } in centrings.iter().filter(|each| each.mean != 0.0) {
+            let global = &mut state.globals[global];
+            let bounds = global
+                .unknown
+                .iter_mut()
+                .flat_map(|unknown| unknown.lower.iter_mut().chain(&mut unknown.upper));
+            bounds.for_each(|bound| *bound -= mean);
+            let message = format!(
+                "`{}` passes its bound by {:.1e}, as in ADMB, which bounds deviations before it centres them",
+                global.name,
+                mean.abs()
+            );
+            let remark = Diagnostic::warning("admb_deviation_bound", message).at(&global.span, "");
+            remarks.push(remark.help(
+                "widen the bounds; other commands, and an imported spec, keep to them exactly",
+            ));
+        }
+        let (spec, ..) = with_deep_stack(|| {
+            translate(&self.template, &state, &self.spec.path, &self.spec.files)
+        })?;
+        // The bounds of deviations are constraints, so the coordinates are as they were.
+        let engine = Engine::new(&spec, options)?;
+        let minimum = engine.worker().optimise(&[], from.optimum.x.clone());
+        let mut fit = Optimum { engine, minimum }.into_fit();
+        fit.problems.extend(remarks);
+        Ok(fit)
+    }
+}
