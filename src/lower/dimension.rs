@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::limits::verify_cells;
-use super::source::Opened;
+use super::source::{Opened, plus_group};
 use super::value::{DimensionId, Index, as_integer};
 use super::{Lowered, Lowerer, Stop};
 use crate::check::SymbolId;
@@ -98,9 +98,23 @@ impl Lowerer<'_> {
                 }
                 let mut opened = self.open(declared.declaration, source)?;
                 self.cut_rows(&mut opened);
-                values(&opened, opened.require(&header)?, dimension.time)?
+                let axis = values(&opened, opened.require(&header)?, dimension.time)?;
+                let column = match header.text.chars().all(char::is_alphanumeric) {
+                    true => header.text,
+                    false => format!("\"{}\"", header.text),
+                };
+                self.lint_totals(axis.labels.as_deref(), &name.span, |label| {
+                    format!("where {column} != \"{label}\"")
+                });
+                axis
             }
-            Members::Columns(source) => self.columns(symbol, source)?,
+            Members::Columns(source) => {
+                let axis = self.columns(symbol, source)?;
+                self.lint_totals(axis.labels.as_deref(), &name.span, |label| {
+                    format!("except \"{label}\"")
+                });
+                axis
+            }
             Members::Rows(source) => {
                 let mut opened = self.open(declared.declaration, source)?;
                 self.cut_rows(&mut opened);
@@ -196,29 +210,56 @@ impl Lowerer<'_> {
                 span: opened.span.clone(),
             })?;
         }
-        let numbered: Option<Vec<i64>> = headers
+        // R puts an X before a header that is a number.
+        let whole = |header: &String| {
+            header
+                .strip_prefix('X')
+                .unwrap_or(header)
+                .parse()
+                .ok()
+                .and_then(as_integer)
+        };
+        let keys = headers
             .iter()
-            .map(|header| header.parse().ok().and_then(as_integer))
-            .collect();
-        Ok(numbered.map_or_else(|| labelled(headers), sorted))
+            .map(|header| (header.as_str(), whole(header)));
+        Ok(numbered(keys).unwrap_or_else(|| labelled(headers)))
     }
 }
 
-fn sorted(mut keys: Vec<i64>) -> Axis {
+/// From texts, each with its value if it is a whole number. `None` unless all are, but for a plus
+/// group that lies above the rest.
+fn numbered<'t>(members: impl Iterator<Item = (&'t str, Option<i64>)>) -> Option<Axis> {
+    let (mut keys, mut plus) = (Vec::new(), None);
+    for (text, whole) in members {
+        match whole {
+            Some(key) => keys.push(key),
+            None => {
+                let group = plus_group(text)?;
+                if *plus.get_or_insert(group) != group {
+                    return None;
+                }
+            }
+        }
+    }
     keys.sort_unstable();
     keys.dedup();
-    integers(keys)
+    keys.extend(plus);
+    keys.is_sorted_by(|a, b| a < b).then(|| integers(keys))
 }
 
 /// Whole numbers in order, or else labels as they first appear.
 fn values(opened: &Opened, column: usize, time: bool) -> Lowered<Axis> {
-    let numbered: Lowered<Vec<i64>> = opened
-        .rows
-        .iter()
-        .map(|&row| opened.integer(row, column))
-        .collect();
-    if time || numbered.is_ok() {
-        return numbered.map(sorted);
+    let key = |&row: &usize| {
+        (
+            opened.table.label(row, column).unwrap_or(""),
+            opened.integer(row, column).ok(),
+        )
+    };
+    if let Some(axis) = numbered(opened.rows.iter().map(key)) {
+        return Ok(axis);
+    }
+    for &row in opened.rows.iter().filter(|_| time) {
+        opened.integer(row, column)?;
     }
     let (mut firsts, mut seen) = (Vec::new(), FxHashMap::default());
     for &row in &opened.rows {
@@ -242,7 +283,21 @@ fn values(opened: &Opened, column: usize, time: bool) -> Lowered<Axis> {
             .is_some_and(|label| label.trim_end_matches('+').parse::<f64>().is_ok())
     };
     let (numbers, words): (Vec<usize>, Vec<usize>) = firsts.iter().copied().partition(is_number);
-    if let ([row] | [row, _], 4..) = (&words[..], numbers.len()) {
+    // Nor is a year with a footnote mark a label, however few the other years.
+    let is_marked_year = |&row: &usize| {
+        let label = opened.table.label(row, column).unwrap_or("");
+        let mark = label.trim_start_matches(|each: char| each.is_ascii_digit());
+        label.len() - mark.len() == 4 && !mark.contains(|each: char| each.is_ascii_digit())
+    };
+    let marked_years = !numbers.is_empty()
+        && words.iter().all(is_marked_year)
+        && numbers
+            .iter()
+            .all(|&row| opened.integer(row, column).is_ok());
+    if let Some(row) = words
+        .first()
+        .filter(|_| marked_years || (words.len() <= 2 && numbers.len() >= 4))
+    {
         let cause = format!(
             "`{}` is not a number, as the other keys are",
             opened.label(*row, column)?

@@ -7,7 +7,8 @@
 //!   (equations), `term`, `support` and `objective`. Each array has a `layout`.
 //! - Expressions, which give a `value`: `expression`, `arithmetic`, `subscript`, `binder`,
 //!   `builtin` and `reduction`. Steps: `procedure`, under a `guard` where a parameter decides.
-//! - Runaway specs: `limits`, `foresight` and `endless`. Warnings: `jump` and `repetition`.
+//! - Runaway specs: `limits`, `foresight` and `endless`. Warnings: `jump`, `repetition` and
+//!   `misreading`.
 
 mod arithmetic;
 mod binder;
@@ -23,6 +24,7 @@ mod guard;
 mod jump;
 mod layout;
 mod limits;
+mod misreading;
 mod objective;
 mod options;
 mod procedure;

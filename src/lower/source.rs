@@ -361,3 +361,9 @@ fn holds(test: BinaryOp, cell: f64, number: f64) -> bool {
         _ => equal,
     }
 }
+
+/// The first age of a key such as `8+`.
+pub fn plus_group(key: &str) -> Option<i64> {
+    let age: u32 = key.strip_suffix('+')?.trim_end().parse().ok()?;
+    Some(age.into())
+}

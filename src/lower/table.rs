@@ -4,7 +4,8 @@ use std::rc::Rc;
 
 use super::cell::Global;
 use super::layout::{KeyList, Layout};
-use super::source::Opened;
+use super::misreading::Filled;
+use super::source::{Opened, plus_group};
 use super::value::{Index, Value};
 use super::{Lowered, Lowerer};
 use crate::check::{Purpose, SymbolId};
@@ -12,10 +13,11 @@ use crate::diagnostic::{Diagnostic, nearest};
 use crate::model::Reading;
 use crate::syntax::{DataArray, Expr, Name, TableSource};
 
-const NO_ROW: u32 = u32::MAX;
+pub const NO_ROW: u32 = u32::MAX;
 
 /// Where one subscript of an array is found in a table.
-enum KeySource {
+#[derive(Clone)]
+pub enum KeySource {
     Column(usize),
     /// The member that each row of the table is, or 0.
     Row(Vec<i64>),
@@ -233,6 +235,14 @@ impl Lowerer<'_> {
                     .help("compare its key columns with the dimensions"),
             );
         }
+        self.lint_reading(&Filled {
+            opened,
+            array,
+            layout: &layout,
+            sources: &sources,
+            values: &values,
+            places: &places,
+        });
         Ok(Global::data(
             layout,
             values,
@@ -343,7 +353,7 @@ impl Lowerer<'_> {
     }
 
     /// `None` if the row lies outside a dimension.
-    fn row_keys(
+    pub(super) fn row_keys(
         &self,
         opened: &Opened,
         row: usize,
@@ -373,7 +383,19 @@ impl Lowerer<'_> {
         extent: &Index,
     ) -> Lowered<Option<i64>> {
         let Some((dimension, labels)) = extent.dimension.zip(self.labels(extent.dimension)) else {
-            return opened.integer(row, column).map(Some);
+            let last = || extent.key(extent.len().saturating_sub(1));
+            return match opened.table.label(row, column).and_then(plus_group) {
+                None => opened.integer(row, column).map(Some),
+                Some(key) if key == last() => Ok(Some(key)),
+                Some(key) => {
+                    let cause = format!(
+                        "`{key}+` is a plus group, but {key} does not end {}",
+                        self.describe_index(extent)
+                    );
+                    let fix = "end the dimension at the plus group";
+                    Err(opened.fault("bad_key", row, column, &cause, fix).into())
+                }
+            };
         };
         let label = opened.label(row, column)?;
         let key = self.dimensions[dimension as usize].key_of(label);

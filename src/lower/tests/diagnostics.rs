@@ -18,6 +18,15 @@ const FILES: &[(&str, &str)] = &[
         "Brood,site,kind,id,half,blank,x\n1,a,Seine,1,1,,1\n2,b,seine,2,2.5,2,2\n3,Net,seine,3,3,3,3\n4,b,seine,4,4,4,4\n5,b,seine,5a,5,5,5\n",
     ),
     ("wide.csv", "year,net,rdo\n2001,1,2\n2002,1,2\n2003,1,2\n"),
+    (
+        "totals.csv",
+        "year,kind,north,Total\n2001,net,1,1\n2001,TOTAL,1,1\n2002,net,-999,3\n2002,TOTAL,3,3\n",
+    ),
+    (
+        "slips.csv",
+        "year,gear,brood,age,x\n2001,net,1987,1,1\n2002,nett,1988a,3+,2\n",
+    ),
+    ("marked.csv", "gear,2001,2002a,2003\nnet,1,2,3\nrod,1,2,3\n"),
 ];
 
 fn messages(case: &str, options: &Options) -> String {
@@ -207,6 +216,18 @@ fn dimensions_and_data() {
         "data m[year] = [1, 2]",
         "data m[age] = [1, NA]",
         "data m[age] in year = [1, 2]",
+    ]));
+}
+
+#[test]
+fn tables_that_may_be_misread() {
+    insta::assert_snapshot!(each(&[
+        "dim kind from \"totals.csv\"\ndim weir from columns of \"totals.csv\"",
+        "data \"totals.csv\" where kind = \"net\" { north[year]? }",
+        "data \"slips.csv\" { x[year, gear]? }",
+        "data \"marked.csv\" { x[gear, year]? }",
+        "dim brood from \"slips.csv\"",
+        "data \"slips.csv\" { x[age]? }",
     ]));
 }
 

@@ -11,6 +11,10 @@ fn count(code: &str, case: &str) -> usize {
     let files = [
         ("shared.redd", SHARED),
         ("t.csv", "year,k,j\n2001,1,2\n2002,1,2\n"),
+        (
+            "sites.csv",
+            "year,site,x,z\n2001,weir1,1,-99\n2002,weir2,1,-3\n2001,pond,1,0\n2001,ponds,1,0\n2002,ponds,1,0\n",
+        ),
     ];
     let warnings = lower_with(&text, &files, &Options::default()).1.warnings;
     warnings.iter().filter(|each| each.code == code).count()
@@ -94,6 +98,16 @@ fn random_effects_with_no_process() {
             "random r = 0  penalty p = r^2",
             "random r = 0  procedure { var t = r^2 }  penalty p = t",
         ],
+    );
+}
+
+#[test]
+fn rows_that_are_left_out_on_purpose_and_true_negatives_pass() {
+    let case = "dim site = [\"weir1\", \"pond\"]  data \"sites.csv\" { x[year, site]? }
+        dim row from rows of \"sites.csv\"  data \"sites.csv\" { z[row] }";
+    assert_eq!(
+        [count("near_member", case), count("missing_code", case)],
+        [0, 0]
     );
 }
 

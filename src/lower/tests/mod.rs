@@ -228,6 +228,28 @@ fn tables_are_read_by_key() {
     );
 }
 
+#[test]
+fn plus_groups_and_the_headers_of_r_are_numbers() {
+    let files = [
+        ("ages.csv", "age,n\n3+,30\n1,10\n2,20\n"),
+        ("r.csv", "age,X2001,X2002\n1,1,2\n2,3,4\n3+,5,6\n"),
+        ("wide.csv", "year,1,2,3+\n2001,1,2,3\n2002,4,5,6\n"),
+    ];
+    let declarations = "dim age from \"ages.csv\"  dim year from columns of \"r.csv\" time  dim class from columns of \"wide.csv\"
+        data \"ages.csv\" { n[age] }  data \"r.csv\" { m[year, age] }  data \"wide.csv\" { w[year, class] }";
+    assert_values(
+        declarations,
+        &files,
+        &[
+            ("n", &[10.0, 20.0, 30.0]),
+            (
+                "[last(age), last(year), last(class), m[2002, 3], w[2001, 3]]",
+                &[3.0, 2002.0, 3.0, 6.0, 3.0],
+            ),
+        ],
+    );
+}
+
 const OBSERVED: &str = "dim year = 2001..2002 time  dim gear from \"long.csv\"  data \"long.csv\" { catch[year, gear]? }  param mu[gear] = 1  const w = 2
     observe catches[y in year, g in gear]: catch[y, g] ~ least_squares(fitted = mu[g]) weight w";
 
