@@ -73,7 +73,8 @@ pub fn submit(
     let summary = || {
         let (results, logs) = (results.display(), folder.path().display());
         format!(
-            "Submitted shards 1 to {shards} as job {array}, and their merge as job {merge}.\nResults will be in {results}, and logs in {logs}.\n"
+            "Submitted shards 1 to {shards} as job {array}, and their merge as job {merge}.\n\
+             Results will be in {results}, and logs in {logs}.\n"
         )
     };
     console.present(

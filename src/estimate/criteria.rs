@@ -72,10 +72,7 @@ impl Criteria {
 
     /// A warning if the objective holds a sum of squares, whose curvature is not a precision.
     pub(super) fn least_squares_warning(&self, model: &Model) -> Option<Diagnostic> {
-        let term = model
-            .terms
-            .iter()
-            .find(|term| matches!(term.family, Some(Family::LeastSquares(_))))?;
+        let term = model.terms.iter().find(|term| term.is_least_squares())?;
         let message = "standard errors read the sum of squares as a negative log likelihood, \
                    which is right only if each weight is 1 / (2 × variance)";
         let scaling = self.se_factor.map(|factor| {
@@ -100,10 +97,7 @@ fn observations(term: &Term) -> usize {
     let composition = term
         .family
         .is_some_and(|family| family.rank() == 1 && family != Family::MultivariateNormal);
-    let counted = term
-        .statements
-        .iter()
-        .filter(|each| !each.omitted && each.weight != 0.0);
+    let counted = term.statements.iter().filter(|each| each.is_counted());
     counted
         .map(|each| (each.width as usize).saturating_sub(usize::from(composition)))
         .sum()
@@ -118,12 +112,7 @@ fn likelihood(
 ) -> Result<(f64, usize), String> {
     let random = model.unknowns.iter().filter(|unknown| unknown.random);
     let random: rustc_hash::FxHashSet<_> = random.flat_map(|each| &each.quantity.nodes).collect();
-    let is_squares = |term: &Term| matches!(term.family, Some(Family::LeastSquares(_)));
-    let weighted = |term: &Term| {
-        term.statements
-            .iter()
-            .any(|each| !each.omitted && each.weight != 0.0)
-    };
+    let weighted = |term: &Term| term.statements.iter().any(|each| each.is_counted());
     let terms: Vec<&Term> = model.terms.iter().filter(|term| weighted(term)).collect();
     for term in &terms {
         let name = &term.name;
@@ -137,27 +126,25 @@ fn likelihood(
             TermKind::Process | TermKind::Prior if !lefts().any(|node| random.contains(node)) => {
                 return Err(format!("`{name}` penalises parameters"));
             }
-            _ if reweighted && !is_squares(term) => return Err(format!("`{name}` is weighted")),
+            _ if reweighted && !term.is_least_squares() => {
+                return Err(format!("`{name}` is weighted"));
+            }
             _ => {}
         }
     }
     if count == 0 {
         return Err("nothing is observed".to_owned());
     }
-    if !terms.iter().any(|term| is_squares(term)) {
+    if !terms.iter().any(|term| term.is_least_squares()) {
         return Ok((objective, 0));
     }
-    if !terms.iter().all(|term| is_squares(term)) || objective <= 0.0 {
+    if !terms.iter().all(|term| term.is_least_squares()) || objective <= 0.0 {
         return Err("least squares is mixed with likelihoods, or fits exactly".to_owned());
     }
     // Normal errors on each term's scale, with one variance divided by the weights.
     let mut value = 0.5 * count as f64 * ((TAU * objective / count as f64).ln() + 1.0);
     for term in terms {
-        for statement in term
-            .statements
-            .iter()
-            .filter(|each| !each.omitted && each.weight != 0.0)
-        {
+        for statement in term.statements.iter().filter(|each| each.is_counted()) {
             value -= 0.5 * statement.weight.ln();
             // With its Jacobian the density is that of the observation, so that scales can be compared.
             let observed = values[statement.left()[0].index()];

@@ -9,8 +9,8 @@ use super::document::Document;
 use super::estimates::estimates_table;
 use super::folder::Folder;
 use super::outputs::OutputTable;
-pub use super::text::percent;
-use super::text::{count, significant};
+use super::sample::QUANTILE_HEADERS;
+use super::text::{count, percent, significant};
 use crate::estimate::{Estimate, Fit};
 use crate::study::bootstrap::{Row, Summary};
 use crate::study::tasks::Record;
@@ -29,8 +29,10 @@ pub fn document(document: Document, summary: &Summary, replicates: &[Record]) ->
 
 pub fn add_tables(folder: &mut Folder, fit: &Fit, summary: &Summary, replicates: &[Record]) {
     let columns = [
-        "value", "mean", "sd", "bias", "cv", "q2.5", "q5", "q25", "q50", "q75", "q95", "q97.5",
-    ];
+        &["value", "mean", "sd", "bias", "cv"][..],
+        &QUANTILE_HEADERS,
+    ]
+    .concat();
     let mut table = OutputTable::new(fit.model(), &[], &columns);
     for row in &summary.rows {
         let csv = table.cell(&row.estimate);
@@ -52,14 +54,14 @@ pub fn add_tables(folder: &mut Folder, fit: &Fit, summary: &Summary, replicates:
     let header = Csv::new(&labels).finish();
     // Writing out the numbers takes as long as many refits, so the threads share that too.
     let parts = replicates.par_chunks(100).map(|chunk| {
-        let mut csv = Csv::new(&labels);
+        let mut csv = Csv::continuation(labels.len());
         for replicate in chunk.iter().filter(|each| each.failure.is_none()) {
             csv.integer(replicate.number as i64);
             for &value in &replicate.values {
                 csv.number(value);
             }
         }
-        csv.finish().split_off(header.len())
+        csv.finish()
     });
     let rows: String = parts.collect();
     folder.add("replicates.csv", header + &rows);

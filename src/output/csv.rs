@@ -15,15 +15,20 @@ pub struct Csv {
 impl Csv {
     pub fn new(headers: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         let headers: Vec<_> = headers.into_iter().collect();
-        let mut csv = Self {
-            text: Vec::new(),
-            width: headers.len(),
-            column: 0,
-        };
+        let mut csv = Self::continuation(headers.len());
         for header in headers {
             csv.text(header.as_ref());
         }
         csv
+    }
+
+    /// Rows with no header, to follow another part of the same file.
+    pub fn continuation(width: usize) -> Self {
+        Self {
+            text: Vec::new(),
+            width,
+            column: 0,
+        }
     }
 
     pub fn text(&mut self, text: &str) -> &mut Self {

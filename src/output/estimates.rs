@@ -54,8 +54,7 @@ pub fn arrays<'a>(
     model: &'a Model,
     mut estimates: &'a [Estimate],
 ) -> impl Iterator<Item = (&'a Quantity, &'a [Estimate])> {
-    let unknowns = model.unknowns.iter().map(|unknown| &unknown.quantity);
-    let quantities = unknowns.chain(&model.reports);
+    let quantities = model.quantities();
     quantities.filter_map(move |each| Some((each, estimates.split_off(..each.nodes.len())?)))
 }
 

@@ -15,15 +15,8 @@ pub struct OutputTable {
 
 impl OutputTable {
     pub fn new(model: &Model, before: &[&str], after: &[&str]) -> Self {
-        let quantities = || {
-            model
-                .unknowns
-                .iter()
-                .map(|each| &each.quantity)
-                .chain(&model.reports)
-        };
-        let subscripts = Subscripts::of(quantities().map(|quantity| &quantity.cells));
-        let positions = quantities().map(|each| {
+        let subscripts = Subscripts::of(model.quantities().map(|quantity| &quantity.cells));
+        let positions = model.quantities().map(|each| {
             (
                 each.name.clone(),
                 subscripts.positions(dimensions(&each.cells)),

@@ -115,7 +115,8 @@ pub fn summary(estimate: &Estimate, profile: &Profile) -> String {
     let [lower, upper] = [profile.lower, profile.upper]
         .map(|limit| limit.map_or("no limit".to_owned(), |at| significant(at, 5)));
     format!(
-        "{} = {}; 95% interval {lower} to {upper}\n\nThe objective above its least value; the interval ends at 1.92\n{table}",
+        "{} = {}; 95% interval {lower} to {upper}\n\n\
+         The objective above its least value; the interval ends at 1.92\n{table}",
         estimate.label(),
         significant(estimate.value, 5),
     )

@@ -78,8 +78,13 @@ pub fn summary(retro: &Retro) -> String {
         ]);
     }
     text += &match retro.rho.len() + retro.rho_unknowns.len() {
-        0 => "No report is indexed by time, so there is no Mohn's rho; retro.csv has each peel's estimates.\n".to_owned(),
-        total => format!("Mohn's rho: the mean of (peel - full) / full, each at the peel's last year\n{table}{}", rest(total)),
+        0 => "No report is indexed by time, so there is no Mohn's rho; \
+              retro.csv has each peel's estimates.\n"
+            .to_owned(),
+        total => format!(
+            "Mohn's rho: the mean of (peel - full) / full, each at the peel's last year\n{table}{}",
+            rest(total)
+        ),
     };
     let mut table = Table::new(&["", ">MASE", ">Adjusted", "Years predicted", ""]);
     for mase in retro.mase.iter().take(MOST_SHOWN) {

@@ -97,31 +97,30 @@ fn by_draw(
     headers: &[String],
     write: impl Fn(&mut Csv, &Chain, usize) + Sync,
 ) -> String {
+    const NUMBERS: [&str; 3] = [".chain", ".iteration", ".draw"];
     let part = |(place, chain): (usize, &Chain)| {
-        let numbers = [".chain", ".iteration", ".draw"].into_iter();
-        let csv = || Csv::new(numbers.clone().chain(headers.iter().map(String::as_str)));
         let earlier: usize = posterior.chains[..place]
             .iter()
             .map(|each| each.draws.len())
             .sum();
-        let mut rows = csv();
+        let mut rows = Csv::continuation(NUMBERS.len() + headers.len());
         for at in 0..chain.draws.len() {
             for number in [chain.number, at + 1, earlier + at + 1] {
                 rows.integer(number as i64);
             }
             write(&mut rows, chain, at);
         }
-        let mut text = rows.finish();
-        if place > 0 {
-            text.drain(..csv().finish().len());
-        }
-        text
+        rows.finish()
     };
     let parts: Vec<String> = posterior.chains.par_iter().enumerate().map(part).collect();
+    let header = Csv::new(
+        NUMBERS
+            .into_iter()
+            .chain(headers.iter().map(String::as_str)),
+    );
     parts
         .into_iter()
-        .reduce(|all, part| all + &part)
-        .unwrap_or_default()
+        .fold(header.finish(), |all, part| all + &part)
 }
 
 pub fn summary(posterior: &Posterior, summary: &Summary, interrupted: bool) -> String {

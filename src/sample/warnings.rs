@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use crate::diagnostic::Diagnostic;
-use crate::distribution::Family;
+
 use crate::estimate::list;
 use crate::model::{Model, Shape, TermKind};
 
@@ -15,21 +15,26 @@ pub fn verify_can_sample(model: &Model) -> Result<(), Diagnostic> {
         );
         return Err(error.help("declare a `param` or a `random`, or fix fewer of them"));
     }
-    match model.constraints.iter().find(|each| each.equality && !each.quantity.nodes.is_empty()) {
-        Some(constraint) => Err(Diagnostic::error("equality_in_sample", "an equality constraint cannot be sampled")
-            .at(&constraint.quantity.span, "a random draw never meets it")
-            .help("compute one unknown from the others with `let` or `solve`, or use `simplex` or `sum_to_zero`")),
-        None => Ok(()),
-    }
+    let mut equalities = model.constraints.iter().filter(|each| each.equality);
+    let Some(equality) = equalities.find(|each| !each.quantity.nodes.is_empty()) else {
+        return Ok(());
+    };
+    let advice = "compute one unknown from the others with `let` or `solve`, or use `simplex` or \
+                  `sum_to_zero`";
+    Err(Diagnostic::error(
+        "equality_in_sample",
+        "an equality constraint cannot be sampled",
+    )
+    .at(&equality.quantity.span, "a random draw never meets it")
+    .help(advice))
 }
 
 pub fn of_model(model: &Model) -> Vec<Diagnostic> {
     let mut warnings = without_priors(model);
-    let is_squares = |family| matches!(family, Some(Family::LeastSquares(_)));
     for term in model
         .terms
         .iter()
-        .filter(|term| is_squares(term.family) && term.count() > 0)
+        .filter(|term| term.is_least_squares() && term.count() > 0)
     {
         let message = format!(
             "`{}` has no variance, so the posterior's spread is arbitrary",
@@ -53,7 +58,7 @@ fn without_priors(model: &Model) -> Vec<Diagnostic> {
         .filter(|term| matches!(term.kind, TermKind::Prior | TermKind::Process));
     let statements = terms
         .flat_map(|term| &term.statements)
-        .filter(|each| !each.omitted && each.weight > 0.0);
+        .filter(|each| each.is_counted());
     let covered: FxHashSet<_> = statements.flat_map(|each| each.left()).collect();
     let mut warnings = Vec::new();
     for unknown in model

@@ -90,12 +90,7 @@ pub fn retro(full: &Fit, start: &Start, peels: usize, watch: Watch) -> Result<Re
         .collect();
     let (mut rho, mut rho_unknowns) = (Vec::new(), Vec::new());
     let model = full.model();
-    let quantities: Vec<_> = model
-        .unknowns
-        .iter()
-        .map(|each| &each.quantity)
-        .chain(&model.reports)
-        .collect();
+    let quantities: Vec<_> = model.quantities().collect();
     for (key, values) in &all[0].series {
         let target = match key.0 < model.unknowns.len() {
             true if values.values().all(|&value| value > 0.0) => &mut rho_unknowns,
@@ -167,12 +162,7 @@ impl Peel {
     fn of(fit: &Fit, peel: usize, last: i64) -> Self {
         let (mut series, mut array) = (Series::new(), 0);
         let model = fit.model();
-        let quantities = model
-            .unknowns
-            .iter()
-            .map(|each| &each.quantity)
-            .chain(&model.reports);
-        let places: Vec<_> = quantities.collect();
+        let places: Vec<_> = model.quantities().collect();
         for (output, estimate) in fit.engine().outputs().zip(&fit.estimates) {
             while !std::ptr::eq(places[array], output.quantity) {
                 array += 1;

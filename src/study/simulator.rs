@@ -80,8 +80,10 @@ impl<'a> Simulator<'a> {
             .iter()
             .any(|term| term.kind == TermKind::Observe && term.count() > 0)
         {
-            return Err(Diagnostic::error("nothing_observed", "the spec has no observations to draw anew")
-                .help("write the data's terms with `observe`; a `penalty` has no distribution to draw from"));
+            let message = "the spec has no observations to draw anew";
+            let advice = "write the data's terms with `observe`; a `penalty` has no distribution \
+                          to draw from";
+            return Err(Diagnostic::error("nothing_observed", message).help(advice));
         }
         let mut simulator = Self {
             model,
@@ -224,14 +226,18 @@ fn source(term: &Term, values: &[f64], errors: Errors) -> Source {
     let Some(family) = term.family.filter(|_| term.kind == TermKind::Observe) else {
         return Source::Family;
     };
-    let is_squares = matches!(family, Family::LeastSquares(_));
-    if (errors == Errors::Parametric && !is_squares) || family.obstacle_to_resampling().is_some() {
+    if (errors == Errors::Parametric && !term.is_least_squares())
+        || family.obstacle_to_resampling().is_some()
+    {
         return Source::Family;
     }
     let (mut pool, mut numbers) = (Vec::new(), StatementValues::default());
-    let counted = |each: &&Statement| !each.omitted && each.weight > 0.0;
-    let all = !term.statements.iter().any(|each| counted(&each));
-    for statement in term.statements.iter().filter(|each| all || counted(each)) {
+    let all = !term.statements.iter().any(Statement::is_counted);
+    for statement in term
+        .statements
+        .iter()
+        .filter(|each| all || each.is_counted())
+    {
         numbers.read(statement, values);
         let residuals = numbers.distribution(family).residuals(&numbers.left);
         pool.extend(

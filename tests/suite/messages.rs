@@ -61,6 +61,11 @@ fn of_refits() {
         ),
         said(&late, "retro model.redd --peels 2", "singular_peel"),
         said(
+            &sample(&MEAN.replace("mu = 0", "mu in (0, 9) = 1")),
+            "profile model.redd mu --values 4,12",
+            "value_left_out",
+        ),
+        said(
             &draws,
             "goal model.redd --from draws.csv",
             "no_ricker_curve",

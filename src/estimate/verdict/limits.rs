@@ -44,7 +44,8 @@ impl Judge<'_> {
                 "there is no finite estimate: the objective levels off as {}",
                 list(described)
             );
-            let advice = "the value shown is only where the search stopped; add a bound or a prior, or use the limiting model";
+            let advice = "the value shown is only where the search stopped; add a bound or a prior, \
+                          or use the limiting model";
             self.raise(
                 Status::Singular,
                 self.about("no_finite_estimate", message, &outputs)

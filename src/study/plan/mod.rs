@@ -152,14 +152,7 @@ impl Context<'_> {
         names: &[toml::Spanned<String>],
         model: &Model,
     ) -> Result<(), Diagnostic> {
-        let known = || {
-            model
-                .unknowns
-                .iter()
-                .map(|each| &each.quantity)
-                .chain(&model.reports)
-                .map(|each| each.name.as_str())
-        };
+        let known = || model.quantities().map(|each| each.name.as_str());
         let is_cell = |name: &str| {
             name.contains('[') && Output::all(model).any(|output| Cell::of(&output).is(name))
         };

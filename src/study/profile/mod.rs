@@ -8,9 +8,8 @@ use serde::Serialize;
 
 use super::tasks::{self, Watch};
 use crate::diagnostic::Diagnostic;
-use crate::distribution::Family;
-use crate::estimate::{Fit, Kind, Output, TermValue, rounded};
-use crate::model::{Model, Term};
+use crate::estimate::{Fit, Kind, Output, TermValue, list, rounded};
+use crate::model::Model;
 use walk::{FURTHEST, Limit, Walk};
 
 /// A profile that depends on them searches them all, with a dense Hessian at each point.
@@ -62,11 +61,7 @@ pub fn find(model: &Model, written: &str) -> Result<usize, Diagnostic> {
         (None, Some((_, last))) => Err(error(format!("`{written}` names no single cell"))
             .help(format!("name a cell, such as '{}'", last.name()))),
         (None, None) => {
-            let names = model
-                .unknowns
-                .iter()
-                .map(|each| &each.quantity)
-                .chain(&model.reports);
+            let names = model.quantities();
             Err(
                 error(format!("the spec has no parameter or report `{array}`")).suggest(
                     array,
@@ -141,8 +136,12 @@ pub fn profile(
             .iter()
             .filter_map(|(side, limit)| limit.warning(&name, side)),
     );
-    let is_squares = |term: &&Term| matches!(term.family, Some(Family::LeastSquares(_)));
-    if let Some(term) = fit.model().terms.iter().find(is_squares) {
+    if let Some(term) = fit
+        .model()
+        .terms
+        .iter()
+        .find(|term| term.is_least_squares())
+    {
         let message = "a rise of 1.92 marks a 95% interval only if each least-squares weight is \
                        1 / (2 × variance)";
         let advice = "use `redd bootstrap` for intervals that follow the residuals";
@@ -151,6 +150,16 @@ pub fn profile(
                 .at(&term.span, "")
                 .help(advice),
         );
+    }
+    let visited = |value: f64| found.iter().any(|point| point.value == value);
+    let missed = grid
+        .iter()
+        .filter(|&&value| !visited(value) && !watch.is_stopped());
+    let missed = list(missed.map(|&value| rounded(value)));
+    if !missed.is_empty() {
+        let message = format!("the profile of `{name}` has no point at {missed}");
+        let advice = "such a value is outside its bounds, or the refit there failed";
+        problems.push(Diagnostic::warning("value_left_out", message).help(advice));
     }
     let lowest = found
         .iter()

@@ -13,10 +13,8 @@ use serde_json::{Value, json};
 use super::cases::Case;
 use super::{Context, file, plain};
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::distribution::Family;
 use crate::estimate::{Criteria, Engine, Residual, Worker, residuals};
 use crate::minimise::{Minimum, Precision};
-use crate::model::Term;
 use crate::study::tasks::{self, Record, Tasks, Watch};
 use candidates::{Candidate, candidates, subsets, term};
 
@@ -159,13 +157,7 @@ impl Selection {
     fn record(&self, worker: &mut Worker, number: u64, subset: &[usize]) -> Record {
         let minimum = self.fit(worker, subset, &self.base);
         let (criteria, squares) = self.criteria(&minimum);
-        let is_squares = matches!(
-            self.engine.model.terms[..],
-            [Term {
-                family: Some(Family::LeastSquares(_)),
-                ..
-            }]
-        );
+        let is_squares = matches!(&self.engine.model.terms[..], [only] if only.is_least_squares());
         let (n, k) = (
             criteria.observations as f64,
             criteria.parameters as f64 + 1.0,
