@@ -19,7 +19,6 @@ use std::sync::atomic::AtomicBool;
 use rayon::prelude::*;
 use serde::Serialize;
 
-pub use crate::estimate::Output as Column;
 pub use chain::Chain;
 pub use summary::{Row, Summary};
 
