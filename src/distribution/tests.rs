@@ -176,7 +176,8 @@ fn masses_equal_r_for_constant_and_data_limits() {
 fn masses_near_the_centre_of_large_shapes_equal_r() {
     const INF: f64 = f64::INFINITY;
     // From R's pgamma, ppois, pbeta, pbinom and pnbinom.
-    let cases: [(Family, &[&[f64]], [f64; 2], f64); 7] = [
+    type Arguments<'a> = &'a [&'a [f64]];
+    let cases: [(Family, Arguments, [f64; 2], f64); 7] = [
         (
             Family::Gamma,
             &[&[1e4], &[1.0]],
@@ -193,7 +194,7 @@ fn masses_near_the_centre_of_large_shapes_equal_r() {
             Family::Poisson,
             &[&[5e4]],
             [49_950.0, 50_100.0],
-            -1.3366519996510651,
+            -1.336651999651065,
         ),
         (
             Family::Beta,

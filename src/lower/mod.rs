@@ -51,7 +51,7 @@ pub use options::{Omission, Options};
 
 use crate::check::{Checked, SymbolId, SymbolKind};
 use crate::data::Files;
-use crate::diagnostic::{Diagnostic, Diagnostics, Span};
+use crate::diagnostic::{Diagnostic, Diagnostics, Severity, Span};
 use crate::graph::{Builder, Graph, Node};
 use crate::model::{Constraint, Coordinate, DataArray, Model, Quantity, Reading, Term, Unknown};
 use crate::syntax::{DeclarationKind, ExprId};
@@ -423,6 +423,12 @@ impl<'a> Lowerer<'a> {
             };
             self.errors.extend(abridged(warnings));
             self.errors.sort_by_cached_key(place);
+            // A long list is shown only in part, and warnings must not crowd out the errors.
+            const MOST_IN_ORDER_OF_PLACE: usize = 10;
+            if self.errors.len() > MOST_IN_ORDER_OF_PLACE {
+                self.errors
+                    .sort_by_key(|each| each.severity == Severity::Warning);
+            }
             // A fault in a file would otherwise be told for every statement that names the file.
             let mut told = FxHashSet::default();
             let in_file = |error: &Diagnostic| {

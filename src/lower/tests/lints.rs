@@ -1,7 +1,7 @@
 //! Each lint finds its mistake in several forms, and passes over what only looks like it.
 
 use crate::lower::Options;
-use crate::testing::lower_with;
+use crate::testing::{load, lower_with};
 
 const SHARED: &str = "dim year = 2001..2002  dim age = 1..2  dim to = 1..2  data c[year] = [5, 3]
     data m[year, age] = [[1, 2], [3, 4]]  param a = 1  param s in (0, inf) = 1  param share in [0, 1] = 0.5  param move[age, to] = 0";
@@ -123,4 +123,7 @@ fn unused_names() {
     );
     let many: String = (0..300).map(|k| format!("const k{k} = 1\n")).collect();
     assert_eq!(count("unused", &many), 101);
+    let failing = load(&(many + "report r = [1][2]"), &[]).unwrap();
+    let errors = failing.lower(&Options::default()).err().unwrap();
+    assert_eq!(errors.0[0].code, "out_of_range");
 }
