@@ -13,7 +13,7 @@ use crate::spec::with_deep_stack;
 /// The second derivative of ADMB's charge, which is 10,000 times the square of the mean.
 const STIFFNESS: f64 = 2e4;
 /// A change in the objective that is not worth another fit.
-const NEGLIGIBLE: f64 = 1e-4;
+const NEGLIGIBLE: f64 = 1e-3;
 const MOST_REFITS: usize = 20;
 
 /// The search for the mean that ADMB takes from one vector of deviations.

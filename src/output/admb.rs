@@ -22,7 +22,10 @@ pub fn add_files(folder: &mut Folder, results: Results, files: &Files) {
             continue;
         }
         let extension = Path::new(&name).extension().unwrap_or_default();
-        if extension.eq_ignore_ascii_case("json") || name.eq_ignore_ascii_case("draws.csv") {
+        if is_device(&name)
+            || extension.eq_ignore_ascii_case("json")
+            || name.eq_ignore_ascii_case("draws.csv")
+        {
             name.insert_str(0, "template-");
         }
         while folder
@@ -49,4 +52,19 @@ fn plain_name(path: &str) -> String {
     characters
         .map(|c| if allowed(c) { c } else { '_' })
         .collect()
+}
+
+/// Windows takes these for devices, whatever the extension.
+fn is_device(name: &str) -> bool {
+    let stem = name
+        .split('.')
+        .next()
+        .unwrap_or_default()
+        .trim_end()
+        .to_lowercase();
+    let port = stem.strip_prefix("com").or(stem.strip_prefix("lpt"));
+    ["con", "prn", "aux", "nul"].contains(&stem.as_str())
+        || port.is_some_and(|number| {
+            number.chars().count() == 1 && number.chars().all(char::is_numeric)
+        })
 }

@@ -29,6 +29,8 @@ FINAL_SECTION
   escape << at_two.sd;
   ofstream clash(\"fit.json\");
   clash << \"mine\";
+  ofstream device(\"Aux.rep\");
+  device << 1;
 ";
 
 /// The least-squares line is 2 + x, and half its sum of squares is 5.
@@ -86,6 +88,7 @@ fn a_template_writes_only_in_the_results_folder() {
     project.run("fit line.tpl").exits(0);
     assert_eq!(project.read("results/line/outside.txt"), "0.774597");
     assert_eq!(project.read("results/line/template-fit.json"), "mine");
+    assert_eq!(project.read("results/line/template-Aux.rep"), "1");
     assert!(project.read("results/line/fit.json").starts_with('{'));
     assert!(!project.path("outside.txt").exists() && !project.path("ran").exists());
 }

@@ -75,6 +75,7 @@ impl<'t> Machine<'t> {
             let limit = format!("nests calls and expressions more than {DEEPEST_NESTING} deep");
             return Err(beyond_limit(&limit));
         }
+        self.effort.work += STEP / 4;
         self.effort.depth += 1;
         let outcome = run(self);
         self.effort.depth -= 1;
