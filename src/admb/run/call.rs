@@ -11,10 +11,11 @@ use crate::diagnostic::Span;
 
 impl<'t> Machine<'t> {
     pub fn call(&mut self, name: &str, arguments: &'t [Expression], span: &Span) -> Outcome<Value> {
+        if let ("adromb", [integrand, rest @ ..]) = (name, arguments) {
+            return self.romberg(integrand, rest);
+        }
         let arguments = self.arguments(arguments)?;
-        let overloads = self.functions.get(name).into_iter().flatten();
-        let fitting = overloads.filter_map(|&each| Some((mismatch(each, &arguments)?, each)));
-        if let Some((_, function)) = fitting.min_by_key(|(mismatch, _)| *mismatch) {
+        if let Some(function) = self.overload(name, &arguments) {
             return self.enter(function, &arguments);
         }
         if name.ends_with("cubic_spline_function") {
@@ -41,7 +42,14 @@ impl<'t> Machine<'t> {
         self.system_call(name, &arguments, span)
     }
 
-    fn enter(&mut self, function: &'t Function, arguments: &[Value]) -> Outcome<Value> {
+    /// The template's function that takes these arguments with the least converting.
+    pub fn overload(&self, name: &str, arguments: &[Value]) -> Option<&'t Function> {
+        let overloads = self.functions.get(name)?.iter();
+        let fitting = overloads.filter_map(|&each| Some((mismatch(each, arguments)?, each)));
+        Some(fitting.min_by_key(|(mismatch, _)| *mismatch)?.1)
+    }
+
+    pub fn enter(&mut self, function: &'t Function, arguments: &[Value]) -> Outcome<Value> {
         let mut bound = Vec::with_capacity(function.parameters.len());
         for (position, parameter) in function.parameters.iter().enumerate() {
             let argument = match (arguments.get(position), &parameter.default) {

@@ -66,6 +66,11 @@ pub fn call(name: &str, arguments: &[Value], own: Kind) -> Outcome<Option<Value>
         ("choleski_decomp", [m]) => {
             like(m, &square(m)?.cholesky().ok_or_else(singular)?.l(), kind)?
         }
+        ("solve", [m, sides, log_determinant, sign]) => {
+            let size = call("ln_det", &[m.clone(), sign.clone()], own)?;
+            log_determinant.fill(size.unwrap_or(Value::Void).values()?);
+            return call(name, &[m.clone(), sides.clone()], own);
+        }
         ("solve", [m, sides]) => {
             let (matrix, right) = (square(m)?, sides.array()?);
             if let Some(poison) = right.poison() {

@@ -6,7 +6,7 @@
 //! `sections` and `parameter` run what comes before the first evaluation, `procedure` the rest, and `carried`
 //! finds what one evaluation leaves for the next. `statement`, `expression`, `call` and `object` are the C++, on the
 //! values of `value` and `array` held in a `machine`. ADMB's library is in `library`, `densities`, `matrix`, `method`,
-//! `spline`, `random` and `system`, and its streams in `input` and `output`.
+//! `spline`, `integral`, `random` and `system`, and its streams in `input` and `output`.
 
 mod arithmetic;
 mod array;
@@ -16,6 +16,7 @@ mod densities;
 mod effects;
 mod expression;
 mod input;
+mod integral;
 mod library;
 mod limits;
 mod machine;

@@ -374,9 +374,19 @@ fn functions_take_arguments_as_in_cpp() {
             "f = a * scale;\nGLOBALS_SECTION\n#if defined(NOWHERE) || 2 < 1\ndouble scale = 1;\n#else\ndouble scale = 4;\n#endif",
             6.0,
         ),
+    ]);
+}
+
+#[test]
+fn integrals_and_solutions_have_their_closed_forms() {
+    check_both(&[
         (
             "f = adromb(&model_parameters::h, 0., 2., 3);\nFUNCTION dvariable h(const dvariable& z)\nreturn a * z * z * z;",
             6.0,
+        ),
+        (
+            "dvar_matrix m(1,2,1,2); m = 0; m(1,1) = -2; m(2,2) = a; dvariable s; f = solve(m, u(1,2), b, s)(1); f += exp(b) * s;",
+            -3.25,
         ),
     ]);
 }
