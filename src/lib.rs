@@ -26,5 +26,6 @@ mod syntax;
 mod testing;
 
 pub use api::{Error, Estimate, Fit, Spec};
+// Only for `main.rs`: these are no part of the API.
 #[doc(hidden)]
-pub use cli::main as run_command_line;
+pub use cli::{Allocator as CommandLineAllocator, main as run_command_line};

@@ -3,6 +3,7 @@
 //! They share `session` (loading a spec and saving results), `console`, `start` (values from a saved
 //! fit), `refit` (the fit that checks begin with), and `shards` and `slurm` for clusters.
 
+mod allocator;
 mod bench;
 mod bootstrap;
 mod check;
@@ -35,6 +36,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::diagnostic::{Diagnostic, Diagnostics};
+pub use allocator::Allocator;
 use console::Console;
 
 #[derive(Subcommand)]
@@ -196,10 +198,12 @@ fn run() -> ExitCode {
         pool.build_global().ok();
     }
     let console = Console::new(line.json, line.quiet);
+    let command = matches.subcommand_name().unwrap_or_default();
+    allocator::speak_for(command, line.json);
     match line.command.run(&console) {
         Ok(verdict) => ExitCode::from(verdict as u8),
         Err(failure) => {
-            console.fail(matches.subcommand_name().unwrap_or_default(), &failure);
+            console.fail(command, &failure);
             ExitCode::from(failure.status)
         }
     }
