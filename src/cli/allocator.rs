@@ -2,7 +2,7 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::{Console, Failure};
 use crate::diagnostic::Diagnostic;
@@ -13,7 +13,15 @@ pub struct Allocator;
 /// The command being run, and whether it answers in JSON.
 static COMMAND: OnceLock<(String, bool)> = OnceLock::new();
 
+/// Given up to make room for the message. It is never written to, so it costs only addresses.
+static RESERVE: Mutex<Vec<u8>> = Mutex::new(Vec::new());
+const RESERVE_BYTES: usize = 16 << 20;
+
 pub(super) fn speak_for(command: &str, json: bool) {
+    let room = Vec::with_capacity(RESERVE_BYTES);
+    if let Ok(mut reserve) = RESERVE.lock() {
+        *reserve = room;
+    }
     COMMAND.get_or_init(|| (command.to_owned(), json));
 }
 
@@ -57,11 +65,12 @@ fn granted(memory: *mut u8) -> *mut u8 {
 #[cold]
 extern "C" fn give_up() {
     thread_local!(static SPEAKING: Cell<bool> = const { Cell::new(false) });
-    static TURN: Mutex<()> = Mutex::new(());
     let Some((command, json)) = COMMAND.get().filter(|_| !SPEAKING.replace(true)) else {
         return;
     };
-    let _only_speaker = TURN.lock();
+    // The lock is kept, so that any other thread that runs out waits here for the exit.
+    let mut reserve = RESERVE.lock().unwrap_or_else(PoisonError::into_inner);
+    *reserve = Vec::new();
     let error = Diagnostic::error("out_of_memory", "the system has no more memory for this run").help(
         "check the sizes of the dimensions and the files, use fewer `--threads`, or allow more memory",
     );

@@ -4,7 +4,7 @@ use super::cell::Global;
 use super::endless::Watch;
 use super::foresight::Turns;
 use super::guard::{Place, Register};
-use super::limits::Work;
+use super::limits::{Work, too_large};
 use super::value::{Store, Value};
 use super::{Lowered, Lowerer};
 use crate::check::{Binding, Purpose, SymbolKind};
@@ -379,10 +379,18 @@ impl Lowerer<'_> {
             let turns = turns as i64;
             // A loop whose end depends on a parameter is laid out to its limit.
             const MOST_TURNS_WITHOUT_LIMIT: i64 = 10_000;
+            const MOST_UNDECIDED_TURNS: i64 = 100_000;
             let guarded = this.guards.count() > base;
             if guarded && limit.is_some_and(|limit| turns >= limit) {
                 this.fail_under_guards();
                 return Ok(false);
+            }
+            if guarded && turns >= MOST_UNDECIDED_TURNS {
+                let message = format!(
+                    "when this loop ends depends on a parameter, so it may have at most {MOST_UNDECIDED_TURNS} turns"
+                );
+                let fix = "lower its `limit`: every evaluation takes that many turns";
+                return Err(too_large(span, message, fix).into());
             }
             let unbounded = matches!(test, Value::Node(_)) && this.known(&test).is_none()
                 || turns >= MOST_TURNS_WITHOUT_LIMIT;

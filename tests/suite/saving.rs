@@ -112,3 +112,18 @@ fn output_that_cannot_be_written_is_an_error() {
     let run = Run::of(project.command("completions bash").stdout(full));
     insta::assert_snapshot!(run.exits(1).stderr);
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn running_out_of_memory_is_an_error_that_changes_nothing() {
+    let (project, before) = fitted();
+    let vast = "dim i = 1..3_000_000\nparam x[k in i] = k\npenalty p = sum(k in i: (x[k] - k)^2)";
+    project.write("vast.redd", vast);
+    let script = "ulimit -v 400000; exec \"$0\" fit vast.redd --out saved --json --threads 1";
+    let mut shell = Command::new("sh");
+    shell.args(["-c", script, env!("CARGO_BIN_EXE_redd")]);
+    let run = Run::of(shell.current_dir(project.path("."))).exits(1);
+    assert_eq!(problem_codes(&run.json()), ["out_of_memory"]);
+    insta::assert_snapshot!(run.stderr);
+    assert_eq!(saved(&project), before);
+}

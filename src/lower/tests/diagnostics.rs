@@ -283,6 +283,7 @@ fn limits() {
         "let a = sum(i in 1..1e6, j in 1..1e6: i)",
         "fn f(x) = f(x + 1)\nlet a = f(1)",
         "procedure { while true { } }",
+        "procedure { var a = mu\n while a > 1 limit 5_000_000 { a /= 2 } }",
     ]));
 }
 

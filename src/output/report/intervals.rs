@@ -2,7 +2,6 @@
 
 use super::basis::{Basis, Spreads};
 use super::companions::Companions;
-use crate::distribution::Family;
 use crate::estimate::Estimate;
 use crate::math::Z_95;
 use crate::model::{Quantity, Term, TermKind};
@@ -22,10 +21,6 @@ pub enum Method {
     Posterior(Spreads),
 }
 
-pub fn is_squares(term: &Term) -> bool {
-    matches!(term.family, Some(Family::LeastSquares(_)))
-}
-
 impl Method {
     pub fn choose(basis: &Basis, saved: &Companions) -> Self {
         let spreads = |command| Spreads::read(saved.get(command)?).ok();
@@ -33,15 +28,15 @@ impl Method {
             return spreads("sample").map_or(Self::StandardErrors, Self::Posterior);
         };
         let terms = &basis.model.terms;
-        if !terms.iter().any(is_squares) {
+        if !terms.iter().any(Term::is_least_squares) {
             return Self::StandardErrors;
         }
         if let Some(spreads) = spreads("bootstrap") {
             return Self::Bootstrap(spreads);
         }
         // Beside a likelihood, the weights must already be on its scale.
-        let relative = |term: &Term| is_squares(term) || term.kind == TermKind::Penalty;
-        let squares = terms.iter().filter(|term| is_squares(term));
+        let relative = |term: &Term| term.is_least_squares() || term.kind == TermKind::Penalty;
+        let squares = terms.iter().filter(|term| term.is_least_squares());
         let sum: f64 = squares.map(|term| basis.values[term.value.index()]).sum();
         let freedom = fit
             .criteria

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use super::basis::Basis;
-use super::intervals::is_squares;
 use super::page::{Page, across, of_total};
 use super::series::{Series, Split, line, scale};
 use crate::distribution::Family;
@@ -71,7 +70,7 @@ pub fn add(page: &mut Page, basis: &Basis) {
              lognormal is logs. A runs test below 0.05 means that residuals of one sign come in streaks."
         }
     });
-    if basis.model.terms.iter().any(is_squares) {
+    if basis.model.terms.iter().any(Term::is_least_squares) {
         page.remark("Least squares states no variance, so its residuals are divided by their root mean square.");
     }
     if basis.model.has_random_effects() && !basis.residuals.is_empty() {
@@ -85,7 +84,7 @@ pub fn add(page: &mut Page, basis: &Basis) {
         page.heading(&term.name);
         page.paragraph(&term.description);
         let mut residuals = residuals.to_vec();
-        if is_squares(term) {
+        if term.is_least_squares() {
             let squares: f64 = residuals.iter().map(|each| each.standardised.powi(2)).sum();
             let size = (squares / residuals.len() as f64)
                 .sqrt()
