@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::Lowerer;
+use super::keys::KeySource;
 use super::layout::Layout;
 use super::source::Opened;
-use super::table::{KeySource, NO_ROW};
+use super::table::NO_ROW;
 use super::value::{Index, Value};
 use crate::diagnostic::{Diagnostic, Span, nearest};
 use crate::syntax::DataArray;

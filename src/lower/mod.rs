@@ -3,8 +3,8 @@
 //! Conditions on data are decided here, every subscript is checked, and missing observations are
 //! dropped. Declarations and cells are lowered on demand, so their order does not matter.
 //!
-//! - Declarations: `dimension`, `source` and `table` (data), `unknown` and `coordinate`, `cell`
-//!   (equations), `term`, `support` and `objective`. Each array has a `layout`.
+//! - Declarations: `dimension`, `source`, `keys` and `table` (data), `unknown` and `coordinate`,
+//!   `cell` (equations), `term`, `support` and `objective`. Each array has a `layout`.
 //! - Expressions, which give a `value`: `expression`, `arithmetic`, `subscript`, `binder`,
 //!   `builtin` and `reduction`. Steps: `procedure`, under a `guard` where a parameter decides.
 //! - Runaway specs: `limits`, `foresight` and `endless`. Warnings: `jump`, `repetition` and
@@ -19,9 +19,11 @@ mod coordinate;
 mod dimension;
 mod endless;
 mod expression;
+mod finish;
 mod foresight;
 mod guard;
 mod jump;
+mod keys;
 mod layout;
 mod limits;
 mod misreading;
@@ -41,7 +43,6 @@ mod tests;
 mod unknown;
 mod value;
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -51,7 +52,7 @@ pub use options::{Omission, Options};
 
 use crate::check::{Checked, SymbolId, SymbolKind};
 use crate::data::Files;
-use crate::diagnostic::{Diagnostic, Diagnostics, Severity, Span};
+use crate::diagnostic::{Diagnostic, Diagnostics, Span};
 use crate::graph::{Builder, Graph, Node};
 use crate::model::{Constraint, Coordinate, DataArray, Model, Quantity, Reading, Term, Unknown};
 use crate::syntax::{DeclarationKind, ExprId};
@@ -411,99 +412,4 @@ impl<'a> Lowerer<'a> {
             None => self.surroundings.folders[declaration].join(file),
         }
     }
-
-    fn finish(mut self) -> Result<Model, Diagnostics> {
-        let mut warnings = self.checked.warnings.clone();
-        if !self.errors.is_empty() {
-            let place = |error: &Diagnostic| {
-                error
-                    .labels
-                    .first()
-                    .map(|(span, _)| (span.source.name.clone(), span.start))
-            };
-            self.errors.extend(abridged(warnings));
-            self.errors.sort_by_cached_key(place);
-            // A long list is shown only in part, and warnings must not crowd out the errors.
-            const MOST_IN_ORDER_OF_PLACE: usize = 10;
-            if self.errors.len() > MOST_IN_ORDER_OF_PLACE {
-                self.errors
-                    .sort_by_key(|each| each.severity == Severity::Warning);
-            }
-            // A fault in a file would otherwise be told for every statement that names the file.
-            let mut told = FxHashSet::default();
-            let in_file = |error: &Diagnostic| {
-                error
-                    .labels
-                    .first()
-                    .is_some_and(|(span, _)| span.text().starts_with('"'))
-            };
-            self.errors.retain(|error| {
-                told.insert((
-                    error.message.clone(),
-                    place(error).filter(|_| !in_file(error)),
-                ))
-            });
-            return Err(Diagnostics(self.errors));
-        }
-        let mut equations = Vec::new();
-        for (id, symbol) in self.checked.symbols.iter().enumerate() {
-            match symbol.kind {
-                SymbolKind::Equation | SymbolKind::Variable => {
-                    equations.extend(self.quantity(id, false).ok())
-                }
-                SymbolKind::Data => self.list_data(id),
-                _ => {}
-            }
-        }
-        let (objective, target) = self.objective();
-        self.lint_observed_twice();
-        self.lint_jumps(objective);
-        let Self {
-            builder,
-            parts,
-            dimensions,
-            ..
-        } = self;
-        let mut graph = builder.into_graph();
-        graph.finish();
-        warnings.extend(parts.warnings);
-        let warnings = abridged(warnings);
-        let named = dimensions.into_iter().filter(|each| each.declared);
-        Ok(Model {
-            graph,
-            origins: Arc::clone(&self.checked.spans),
-            dimensions: named.map(|each| each.axis).collect(),
-            coordinates: parts.coordinates,
-            unknowns: parts.unknowns,
-            reports: parts.reports,
-            equations,
-            data: parts.data,
-            readings: parts.readings,
-            terms: parts.terms,
-            constraints: parts.constraints,
-            objective,
-            target,
-            reads_phase: parts.reads_phase,
-            warnings,
-        })
-    }
-}
-
-/// The first warnings of each kind, and a count of the rest, which nobody would read.
-fn abridged(mut warnings: Vec<Diagnostic>) -> Vec<Diagnostic> {
-    const MOST_OF_A_KIND: usize = 100;
-    let mut counts = BTreeMap::new();
-    warnings.retain(|warning| {
-        let count = counts.entry(warning.code).or_insert(0);
-        *count += 1;
-        *count <= MOST_OF_A_KIND
-    });
-    for (code, count) in counts.into_iter().filter(|each| each.1 > MOST_OF_A_KIND) {
-        let message = format!(
-            "{} more warnings of this kind are not shown",
-            count - MOST_OF_A_KIND
-        );
-        warnings.push(Diagnostic::warning(code, message).help("mend those above to see them"));
-    }
-    warnings
 }
