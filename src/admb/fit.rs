@@ -43,9 +43,8 @@ impl Centring {
             self.bracket.1 = mean;
         }
         let (step, (least, most)) = (mean + excess / slope, self.bracket);
-        // A step to the very end of the bracket comes from two means that both free the deviations.
-        let margin = 1e-9 * (most - least);
-        let is_inside = least + margin < step && step < most - margin;
+        // The mean is now one end of the bracket. A step to the other comes from two means that both free the deviations.
+        let is_inside = (step - mean).abs() < (1.0 - 1e-9) * (most - least);
         self.mean = if is_inside {
             step
         } else {
@@ -146,5 +145,24 @@ impl Loaded {
         let mut fit = Optimum { engine, minimum }.into_fit();
         fit.problems.extend(remarks);
         Ok(fit)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each advance costs a fit. A pressure of 400 - 200 m balances the charge at m = 400 / 20200.
+    #[test]
+    fn a_linear_pressure_is_balanced_in_two_steps() {
+        let mut centring = Centring {
+            global: 0,
+            mean: 0.0,
+            earlier: None,
+            bracket: (-1.0, 5.0),
+        };
+        let changes = [0; 3].map(|_| centring.advance(400.0 - 200.0 * centring.mean + 1e-9));
+        assert!((centring.mean - 400.0 / 20200.0).abs() < 1e-12);
+        assert!(changes[2] < NEGLIGIBLE);
     }
 }
