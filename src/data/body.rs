@@ -10,11 +10,12 @@ use super::grid::{Grid, Origin, commonest};
 use super::number::{Mark, is_missing, looks_numeric, parse};
 use crate::diagnostic::Diagnostic;
 
-const SAMPLE_ROWS: usize = 50;
+pub const SAMPLE_ROWS: usize = 50;
 const MOST_NOTES: usize = 12;
-/// These two keep the work linear in the size of the file.
+/// These three keep the work linear in the size of the file.
 const LONGEST_FOOTER: usize = 200;
 const MOST_LEFT_OFF: usize = 256;
+const MOST_SUMS_CHECKED: usize = 100;
 const SUMS: [&str; 6] = ["total", "totals", "subtotal", "sum", "all", "overall"];
 const MEANS: [&str; 4] = ["mean", "average", "avg", "ave"];
 const OTHER_SUMMARIES: [&str; 6] = ["median", "min", "minimum", "max", "maximum", "sd"];
@@ -294,6 +295,7 @@ impl Reader<'_> {
         let cells = self.grid.cells(row).enumerate();
         let (right, wrong): (Vec<_>, Vec<_>) = cells
             .filter(|(_, cell)| looks_numeric(cell) && *cell != "0")
+            .take(MOST_SUMS_CHECKED)
             .partition(|&(column, _)| agrees(column, Mark::Point) || agrees(column, Mark::Comma));
         !right.is_empty() && right.len() >= wrong.len()
     }

@@ -265,8 +265,10 @@ impl Table {
         ))
     }
 
+    /// Judged by its first rows, as this may be asked for every cell.
     fn is_all_text(&self, column: usize) -> bool {
-        self.rows() > 2 && !(0..self.rows()).any(|row| looks_numeric(self.cell(row, column)))
+        let mut rows = 0..self.rows().min(body::SAMPLE_ROWS);
+        self.rows() > 2 && !rows.any(|row| looks_numeric(self.cell(row, column)))
     }
 
     fn not_a_number(&self, row: usize, column: usize) -> Diagnostic {
