@@ -1,6 +1,6 @@
 //! Graph building in ordinary arithmetic notation.
 
-use std::cell::RefCell;
+use std::cell::{Ref, RefCell};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use smallvec::SmallVec;
@@ -26,6 +26,10 @@ impl Builder {
     pub fn sum<'g>(&'g self, terms: impl IntoIterator<Item = Expr<'g>>) -> Expr<'g> {
         let nodes: SmallVec<[Node; 32]> = terms.into_iter().map(|term| term.node).collect();
         self.build(|graph| graph.sum(nodes))
+    }
+
+    pub fn view(&self) -> Ref<'_, Graph> {
+        self.0.borrow()
     }
 
     pub fn graph(&mut self) -> &mut Graph {

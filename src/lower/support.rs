@@ -1,5 +1,6 @@
 //! A distribution's support: observations must lie in it, and it bounds an unknown.
 
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::repetition::datum_behind;
@@ -10,7 +11,7 @@ use super::{Lowered, Lowerer};
 use crate::diagnostic::Diagnostic;
 use crate::distribution::Violation;
 use crate::graph::Node;
-use crate::model::{Bound, Shape};
+use crate::model::{Bound, Point, Shape, brief};
 
 impl Lowerer<'_> {
     pub(super) fn verify_observation(
@@ -91,6 +92,39 @@ impl Lowerer<'_> {
             });
         let (_, symbol, cell) = cells.min()?;
         Some(self.cell_name(symbol, cell) + &self.place_in_file(symbol, cell))
+    }
+
+    /// Why a node has a bad value, as a clause of a message, and a label of what that comes from.
+    pub(super) fn causes(&self, node: Node) -> (String, String) {
+        let mut cells = FxHashMap::default();
+        for (symbol, global) in self.globals.iter().enumerate() {
+            for (cell, value) in global.values.iter().enumerate() {
+                if let Value::Node(each) = value {
+                    cells.entry(*each).or_insert((symbol, cell));
+                }
+            }
+        }
+        let name = |node| {
+            cells
+                .get(&node)
+                .map(|&(symbol, cell)| self.cell_name(symbol, cell))
+        };
+        let point = Point {
+            graph: &self.builder.view(),
+            values: None,
+        };
+        let trail = point.trail(node);
+        let earliest = trail.iter().rfind(|each| cells.contains_key(each));
+        let source = earliest.copied().unwrap_or(node);
+        let stated = self.cell_of_node(source);
+        let stated = stated.map(|cell| format!("{cell} is {}", brief(point.value(source))));
+        let label: Vec<_> = stated
+            .into_iter()
+            .chain(point.inputs(source, &name))
+            .collect();
+        let causes = point.causes(&trail, &name);
+        let clause = causes.map(|causes| format!("; here {causes}"));
+        (clause.unwrap_or_default(), label.join(", "))
     }
 
     /// Notes where a density confines its unknown, so that the next pass can bound it there.

@@ -10,7 +10,7 @@ use crate::check::Binding;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::distribution::{Exprs, Family, Violation};
 use crate::graph::{Node, Stage};
-use crate::model::{Cells, Statement, Term, TermKind};
+use crate::model::{Cells, Statement, Term, TermKind, brief};
 use crate::syntax::{self, Argument, Expr, ExprKind, Role};
 
 pub type Nodes = SmallVec<[Node; 4]>;
@@ -409,14 +409,14 @@ impl<'a> Lowerer<'a> {
                     if values.len() > 1 { "a cell of " } else { "" },
                     if varies { " at the start values" } else { "" },
                 );
+                let (causes, label) = self.causes(nodes[cell]);
                 let message = format!(
-                    "{subject}`{}` is {}{when}, but {requirement}",
-                    input.name, values[cell]
+                    "{subject}`{}` is {}{when}, but {requirement}{causes}",
+                    input.name,
+                    brief(values[cell])
                 );
-                let name = self.cell_of_node(nodes[0]).filter(|_| nodes.len() == 1);
-                let label = name.map(|name| format!("{name} is {}", values[0]));
                 Diagnostic::error("bad_argument", message)
-                    .at(span, label.unwrap_or_default())
+                    .at(span, label)
                     .help(fix)
             },
         )?;

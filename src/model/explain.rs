@@ -1,9 +1,8 @@
 //! Traces a value or a derivative that is not finite back to its cause.
 
-use std::collections::VecDeque;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::trail::{Point, brief};
 use super::{Cells, Model};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::graph::{Function, Graph, Node, Op, Stage};
@@ -14,7 +13,7 @@ type Named<'a> = (&'a str, &'a Span, &'a Cells, usize);
 struct Tracer<'a> {
     model: &'a Model,
     graph: &'a Graph,
-    values: &'a [f64],
+    point: Point<'a>,
     names: FxHashMap<Node, Named<'a>>,
 }
 
@@ -25,7 +24,10 @@ impl Model {
         let mut tracer = Tracer {
             model: self,
             graph: &self.graph,
-            values,
+            point: Point {
+                graph: &self.graph,
+                values: Some(values),
+            },
             names: FxHashMap::default(),
         };
         let in_value = !values[output.index()].is_finite();
@@ -35,6 +37,7 @@ impl Model {
             tracer.way_to_bad_slope(output)?
         };
         while let Some(next) = tracer
+            .point
             .counted(path[path.len() - 1])
             .find(|&each| !tracer.value(each).is_finite())
         {
@@ -51,48 +54,13 @@ impl Model {
     }
 }
 
-/// Six significant digits.
-fn brief(value: f64) -> String {
-    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
-        format!("{}", rounded + 0.0)
-    } else {
-        format!("{rounded:e}")
-    }
-}
-
 impl Tracer<'_> {
     fn value(&self, node: Node) -> f64 {
-        self.values[node.index()]
+        self.point.value(node)
     }
 
     fn is_leaf(&self, node: Node) -> bool {
         self.graph.op(node) == Op::Leaf
-    }
-
-    /// The arguments that decide a node's value here, which a branch not taken does not.
-    fn counted(&self, node: Node) -> impl Iterator<Item = Node> {
-        let (op, arguments) = (self.graph.op(node), self.graph.arguments(node));
-        let counts = move |&(position, &argument): &(usize, &Node)| match op {
-            Op::Select => {
-                position
-                    == if self.value(arguments[0]) != 0.0 {
-                        1
-                    } else {
-                        2
-                    }
-            }
-            Op::MultiplyOrZero => arguments.iter().all(|&each| self.value(each) != 0.0),
-            Op::Min | Op::Max => {
-                self.value(argument) == self.value(node) || self.value(argument).is_nan()
-            }
-            _ => true,
-        };
-        arguments
-            .iter()
-            .enumerate()
-            .filter(counts)
-            .map(|(_, &argument)| argument)
     }
 
     /// From the output down to the oldest node that spoils its gradient.
@@ -110,7 +78,8 @@ impl Tracer<'_> {
             {
                 continue;
             }
-            self.counted(node)
+            self.point
+                .counted(node)
                 .for_each(|argument| users[argument.index()] = Some(node));
             let overflows = !self.value(node).is_finite()
                 && !matches!(op, Op::Add | Op::Subtract | Op::Negate | Op::Select);
@@ -194,6 +163,10 @@ impl Tracer<'_> {
             .map(|(name, _, cells, cell)| cells.name(name, *cell))
     }
 
+    fn inputs(&self, node: Node) -> Option<String> {
+        self.point.inputs(node, &|node| self.name(node))
+    }
+
     fn stated(&self, node: Node) -> Option<String> {
         Some(format!(
             "{} is {}",
@@ -269,55 +242,6 @@ impl Tracer<'_> {
         }
     }
 
-    /// Follows a negative, zero or huge value down through the arguments that are so too.
-    fn trail(&self, blamed: Node) -> Vec<Node> {
-        let value = self.value(blamed);
-        let alike = |&node: &Node| match self.value(node) {
-            other if value < 0.0 => other < 0.0,
-            other if value == 0.0 => other == 0.0,
-            other => other.abs() > 1e30,
-        };
-        let next = |&node: &Node| {
-            let carries = matches!(
-                self.graph.op(node),
-                Op::Add
-                    | Op::Multiply
-                    | Op::Divide
-                    | Op::Subtract
-                    | Op::Select
-                    | Op::Min
-                    | Op::Max
-                    | Op::Sqrt
-                    | Op::Square
-            );
-            let subtracted = |position: usize| self.graph.op(node) == Op::Subtract && position == 1;
-            let arguments = self
-                .counted(node)
-                .enumerate()
-                .filter(|&(position, _)| carries && !subtracted(position));
-            arguments
-                .map(|(_, each)| each)
-                .filter(|each| alike(each) && self.graph.stage(*each) != Stage::Constant)
-                .max()
-        };
-        std::iter::successors(Some(blamed), next).collect()
-    }
-
-    /// The nearest named cells that a node is computed from.
-    fn inputs(&self, node: Node) -> Vec<String> {
-        const MOST: usize = 6;
-        let mut pending: VecDeque<Node> = self.graph.arguments(node).iter().copied().collect();
-        let (mut seen, mut found) = (FxHashSet::default(), Vec::new());
-        while let Some(next) = pending.pop_front().filter(|_| found.len() < MOST) {
-            match self.name(next) {
-                _ if !seen.insert(next) => {}
-                Some(name) => found.push(format!("{name} = {}", brief(self.value(next)))),
-                None => pending.extend(self.graph.arguments(next)),
-            }
-        }
-        found
-    }
-
     /// A `~` on the path whose left side and arguments are all sound, but do not go together.
     fn impossible_statement(&self, path: &[Node]) -> Option<Diagnostic> {
         let on_path: FxHashSet<Node> = path.iter().copied().collect();
@@ -351,7 +275,7 @@ impl Tracer<'_> {
             term.cells.name(&term.name, cell)
         );
         let origin = &self.model.origins[self.graph.origin_of(statement.value) as usize];
-        let inputs = format!("from {}", self.inputs(statement.value).join(", "));
+        let inputs = self.inputs(statement.value).unwrap_or_default();
         Some(Diagnostic::error("not_finite", message).at(origin, inputs).help(
             "choose start values and bounds that make this value possible, or correct the data",
         ))
@@ -372,27 +296,16 @@ impl Tracer<'_> {
             .rev()
             .find_map(|&node| self.name(node))
             .map_or(String::new(), |name| format!(" in {name}"));
-        let trail = blamed.map(|blamed| self.trail(blamed)).unwrap_or_default();
-        let named: Vec<Node> = trail
-            .iter()
-            .copied()
-            .filter(|node| self.names.contains_key(node))
-            .collect();
+        let trail = blamed
+            .map(|blamed| self.point.trail(blamed))
+            .unwrap_or_default();
         let mut message = fault + &within;
-        if let Some(nearest) = named.first().and_then(|&node| self.stated(node)) {
-            message += &format!(", because {nearest}");
+        if let Some(causes) = self.point.causes(&trail, &|node| self.name(node)) {
+            message += &format!(", because {causes}");
         }
-        if let Some(earliest) = named
-            .last()
-            .filter(|_| named.len() > 1)
-            .and_then(|&node| self.stated(node))
-        {
-            message += &format!(", and before that {earliest}");
-        }
-        let source = named.last().or(trail.last()).copied().unwrap_or(culprit);
-        let inputs = Some(self.inputs(source))
-            .filter(|inputs| !inputs.is_empty())
-            .map(|inputs| format!("from {}", inputs.join(", ")));
+        let earliest = trail.iter().rfind(|node| self.names.contains_key(node));
+        let source = earliest.or(trail.last()).copied().unwrap_or(culprit);
+        let inputs = self.inputs(source);
         let error = Diagnostic::error("not_finite", message);
         match self.names.get(&source).filter(|_| source != culprit) {
             Some(named) => error.at(span_of(culprit), "").at(

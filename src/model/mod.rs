@@ -2,12 +2,14 @@
 
 mod cells;
 mod explain;
+mod trail;
 mod unknown;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use cells::{Axis, Cells, Member};
+pub use trail::{Point, brief};
 pub use unknown::{Bound, Coordinate, Parameterisation, Shape, Transform, Unknown, UnknownCell};
 
 use crate::data::Table;

@@ -314,6 +314,8 @@ fn lints() {
 fn values_that_are_not_finite() {
     insta::assert_snapshot!(each(&[
         "let biomass[y in year] = if y == 2001 then mu else 0.8 * biomass[y - 1] - 4\npenalty p = log(2 * biomass[2003])",
+        "let biomass[y in year] = if y == 2001 then mu else 0.8 * biomass[y - 1] - 4\nobserve o: catch[2001] ~ lognormal(median = 0.1 * biomass[2003], sdlog = 1)",
+        "let rate = 3 * mu\nobserve o: aged[2001, 1] ~ binomial(size = 4, p = rate / 2)",
         "let gap = mu - n[2001, 2]\nlet ratio = 3 / gap\npenalty p = ratio^2",
         "penalty p = exp(800 * mu)",
         "let gap = mu - 1\npenalty p = sqrt(gap)",
