@@ -143,6 +143,19 @@ fn confounded_parameters_are_named_and_the_rest_keep_their_errors() {
 }
 
 #[test]
+fn collinear_effects_are_given_in_their_own_units() {
+    let (fit, _) = verdict(
+        "param a = 1\nparam b = 1\nparam c = 1\nlet t[y in year] = y - 2000
+         observe xs[y in year]: x[y] ~ normal(mean = a + b * t[y] + c * (2 * t[y] + 3), sd = 1)",
+        3,
+    );
+    let message = fit["problems"][0]["message"].as_str().unwrap();
+    for change in ["+1 in `c`", "-2 in `b`", "-3 in `a`"] {
+        assert!(message.contains(change), "{message}");
+    }
+}
+
+#[test]
 fn each_doubt_is_explained() {
     let normal = "observe xs[y in year]: x[y] ~ normal";
     let cases = [

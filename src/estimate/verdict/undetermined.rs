@@ -107,10 +107,14 @@ impl Judge<'_> {
             return "a combination of parameters".to_owned();
         };
         let alike = |ratio: f64| (ratio.abs() - 1.0).abs() < 1e-3;
+        // In a product of powers the percentages are simple fractions, wherever the search stopped.
+        let is_power = |ratio: f64| {
+            ratio.abs().log10().abs() < 1.0 && (12.0 * ratio - (12.0 * ratio).round()).abs() < 0.02
+        };
         let as_percent = !movers.iter().all(|each| alike(each.1 / first.1))
             && movers
                 .iter()
-                .all(|each| (relative(each) / relative(first)).abs().log10().abs() < 1.0);
+                .all(|each| is_power(relative(each) / relative(first)));
         list(movers.iter().map(|each| {
             let (change, unit) = match as_percent {
                 true => (relative(each) / relative(first), "%"),
