@@ -410,10 +410,13 @@ impl<'a> Lowerer<'a> {
                     if varies { " at the start values" } else { "" },
                 );
                 let (causes, label) = self.causes(nodes[cell]);
+                // Rounded, 1.0000001 would seem to meet a requirement of at most 1.
+                let shown = Some(brief(values[cell]))
+                    .filter(|shown| shown.contains(['.', 'e']))
+                    .unwrap_or_else(|| values[cell].to_string());
                 let message = format!(
-                    "{subject}`{}` is {}{when}, but {requirement}{causes}",
-                    input.name,
-                    brief(values[cell])
+                    "{subject}`{}` is {shown}{when}, but {requirement}{causes}",
+                    input.name
                 );
                 Diagnostic::error("bad_argument", message)
                     .at(span, label)

@@ -17,12 +17,10 @@ pub struct Point<'a> {
 /// The cell that a node is, if any.
 pub type Namer<'a> = &'a dyn Fn(Node) -> Option<String>;
 
-/// Six significant digits, or all where those would pass 1.0000001 off as 1.
+/// Six significant digits.
 pub fn brief(value: f64) -> String {
     let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    if rounded.fract() == 0.0 && value.fract() != 0.0 && value.abs() < 1e4 {
-        value.to_string()
-    } else if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
+    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
         format!("{}", rounded + 0.0)
     } else {
         format!("{rounded:e}")
