@@ -24,6 +24,7 @@ mod study;
 mod syntax;
 #[cfg(test)]
 mod testing;
+mod words;
 
 pub use api::{Error, Estimate, Fit, Spec};
 // Only for `main.rs`: these are no part of the API.

@@ -10,7 +10,7 @@ use crate::data::Files;
 use crate::diagnostic::{Diagnostic, Diagnostics, Source, Span};
 use crate::graph::MOST_ORIGINS;
 use crate::jit::Compiler;
-use crate::lower::{Options, Surroundings, lower};
+use crate::lower::{Inputs, Options, lower};
 use crate::model::Model;
 use crate::syntax::{self, Declaration, DeclarationKind, Name};
 
@@ -100,11 +100,11 @@ impl Spec {
         if let Some(model) = tried.filter(|_| *options == Options::default()) {
             return Ok(model);
         }
-        let surroundings = Surroundings {
+        let inputs = Inputs {
             files: &self.files,
             folders: &self.folders,
         };
-        with_deep_stack(|| lower(&self.checked, &surroundings, options))
+        with_deep_stack(|| lower(&self.checked, &inputs, options))
     }
 }
 

@@ -6,6 +6,7 @@ use crate::distribution::Family;
 use crate::syntax::{
     Argument, BinaryOp, Binder, DeclarationKind, Expr, ExprKind, Function, Name, StepKind,
 };
+use crate::words;
 
 const NUMBERS: [(&str, f64); 4] = [
     ("inf", f64::INFINITY),
@@ -13,10 +14,6 @@ const NUMBERS: [(&str, f64); 4] = [
     ("true", 1.0),
     ("false", 0.0),
 ];
-
-pub(super) fn plural(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
 
 impl<'a> Checker<'a> {
     /// An expression that must not depend on a parameter.
@@ -267,7 +264,7 @@ impl<'a> Checker<'a> {
         let message = format!(
             "`{}` has {}, not {}",
             name.text,
-            plural(sets.len(), "subscript"),
+            words::count(sets.len(), "subscript"),
             subscripts.len()
         );
         let listed: Vec<_> = sets.iter().map(|set| set.span.text()).collect();
@@ -363,7 +360,7 @@ impl<'a> Checker<'a> {
             let message = format!(
                 "`{}` takes {}, not {}",
                 called.name.text,
-                plural(names.len(), "argument"),
+                words::count(names.len(), "argument"),
                 arguments.len()
             );
             let error = Diagnostic::error("argument_count", message).at(&call.span, "");
@@ -400,7 +397,7 @@ impl<'a> Checker<'a> {
         if !arity.contains(&arguments.len()) {
             let message = format!(
                 "`{name}` takes {}, not {}",
-                plural(*arity.start(), "argument"),
+                words::count(*arity.start(), "argument"),
                 arguments.len()
             );
             let help = match builtin {

@@ -7,7 +7,8 @@ use super::{Console, Outcome, Verdict};
 use crate::estimate::{Timings, bench};
 use crate::output::check::Sizes;
 use crate::output::document::Document;
-use crate::output::text::{Table, count, duration};
+use crate::output::terminal::{Table, duration};
+use crate::words::count;
 
 /// Measure the CPU time of each stage of a fit
 #[derive(Args)]

@@ -10,7 +10,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::{Failure, Verdict};
 use crate::diagnostic::{Diagnostic, Severity};
 use crate::output::document::Document;
-use crate::output::text::count;
+use crate::words::count;
 
 /// More than a screenful helps nobody; the JSON has them all.
 const MOST_SHOWN: usize = 20;

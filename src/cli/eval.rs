@@ -7,8 +7,8 @@ use clap::Args;
 use super::session::SpecArgs;
 use super::{Console, Outcome, Verdict, start};
 use crate::estimate::evaluate;
-use crate::output::document::portable;
 use crate::output::eval;
+use crate::words::portable;
 
 /// Compute the objective, its terms and its gradient at one point
 #[derive(Args)]

@@ -11,10 +11,10 @@ use super::session::SpecArgs;
 use super::{Console, Failure, Outcome, Verdict, start};
 use crate::data::Files;
 use crate::diagnostic::Diagnostic;
-use crate::output::document::portable;
 use crate::output::fit::{self, Correlations};
 use crate::output::key_results::KeyResults;
-use crate::output::text::Style;
+use crate::output::terminal::Style;
+use crate::words::portable;
 
 /// Estimate the parameters, with standard errors and a verdict
 #[derive(Args)]

@@ -7,10 +7,11 @@ use clap::Args;
 use super::{Console, Outcome, Verdict};
 use crate::data::Files;
 use crate::diagnostic::Diagnostics;
-use crate::output::document::{Document, portable};
+use crate::output::document::Document;
 use crate::output::folder::save_file;
 use crate::spec::with_deep_stack;
 use crate::syntax::format;
+use crate::words::portable;
 
 /// Give specs the one standard layout, keeping their comments
 #[derive(Args)]

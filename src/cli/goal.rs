@@ -11,12 +11,12 @@ use super::{Console, Failure, Outcome, Verdict};
 use crate::diagnostic::Diagnostic;
 use crate::estimate::Output;
 use crate::model::Model;
-use crate::output::document::portable;
 use crate::output::draws::SavedDraws;
 use crate::output::folder::Folder;
 use crate::output::goal::Report;
 use crate::output::sample;
 use crate::sample::goal::{self, Correction, Method, Ricker};
+use crate::words::portable;
 
 /// Ricker reference points and escapement-goal profiles, from draws or replicates
 #[derive(Args)]

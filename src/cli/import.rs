@@ -11,10 +11,11 @@ use crate::admb::{self, Loaded};
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{self, Start};
 use crate::lower::Options;
-use crate::output::document::{Document, portable};
+use crate::output::document::Document;
 use crate::output::folder::Folder;
-use crate::output::text::{Table, count, fixed, significant};
+use crate::output::terminal::Table;
 use crate::spec::Spec;
+use crate::words::{count, fixed, portable, significant};
 
 /// Turn an ADMB template into a spec with named data files
 #[derive(Args)]

@@ -7,10 +7,11 @@ use clap::Args;
 use super::session::{Session, SpecArgs};
 use super::{Console, Failure, Outcome, Verdict};
 use crate::estimate::{Fit, Start};
-use crate::output::document::{Document, portable};
+use crate::output::document::Document;
 use crate::output::folder::save_file;
 use crate::output::lock::LockFile;
-use crate::output::text::{Style, count};
+use crate::output::terminal::Style;
+use crate::words::{count, portable};
 
 /// Pin a spec's inputs and results in a file beside it, for version control
 #[derive(Args)]

@@ -6,8 +6,9 @@ use clap::{Args, ValueEnum, ValueHint};
 
 use super::{Console, Failure, Outcome, Verdict};
 use crate::diagnostic::Diagnostic;
-use crate::output::document::{Document, portable};
+use crate::output::document::Document;
 use crate::output::folder::Folder;
+use crate::words::portable;
 
 /// Start a project: a spec that fits, with synthetic data to replace
 #[derive(Args)]

@@ -8,8 +8,9 @@ use super::session::{Session, SpecArgs};
 use super::{Console, Failure, Verdict, start};
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Fit, Start, Status};
-use crate::output::document::{Document, portable};
+use crate::output::document::Document;
 use crate::study::tasks::Watch;
+use crate::words::portable;
 
 #[derive(Args)]
 pub struct RefitArgs {

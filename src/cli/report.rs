@@ -8,10 +8,10 @@ use super::session::{Session, SpecArgs};
 use super::{Console, Failure, Outcome, Verdict};
 use crate::estimate::Start;
 use crate::model::{Model, TermKind};
-use crate::output::document::{Document, portable};
+use crate::output::document::Document;
 use crate::output::report::{self, Basis, Companions};
 use crate::output::saved::Saved;
-use crate::output::text::count;
+use crate::words::{count, portable};
 
 const PLOTS: &str = "plots/";
 

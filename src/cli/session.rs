@@ -12,10 +12,11 @@ use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::estimate::{self, Fit, Start};
 use crate::lower::Options;
 use crate::model::Model;
-use crate::output::document::{Document, Provenance, portable};
+use crate::output::document::{Document, Provenance};
 use crate::output::folder::Folder;
-use crate::output::text::Style;
+use crate::output::terminal::Style;
 use crate::spec::Spec;
+use crate::words::portable;
 
 #[derive(Args, Clone)]
 pub struct SpecArgs {

@@ -9,10 +9,10 @@ use clap::Args;
 use super::refit::watched;
 use super::{Console, Failure, Verdict, slurm};
 use crate::diagnostic::Diagnostic;
-use crate::output::document::{Document, portable};
+use crate::output::document::Document;
 use crate::output::journal::{self, Job, Journal, Reader, Shard};
-use crate::output::text::count;
 use crate::study::tasks::{Record, Tasks, Watch};
+use crate::words::{count, portable};
 
 /// The largest job array that Slurm allows by default.
 const MOST_SHARDS: u64 = 1000;

@@ -7,10 +7,10 @@ use clap::{Args, ValueHint};
 use super::session::SpecArgs;
 use super::{Console, Outcome, Verdict, start};
 use crate::estimate::{self, Start};
-use crate::output::document::{Document, portable};
+use crate::output::document::Document;
 use crate::output::simulate::Simulation;
-use crate::output::text::count;
 use crate::study::simulator::{Effects, Errors, Simulator};
+use crate::words::{count, portable};
 
 /// Draw new data files from the model, laid out as the originals are
 #[derive(Args)]
@@ -85,7 +85,7 @@ impl Simulate {
         let summary = format!(
             "Drew {}, with new values in: {}\ntruth.csv has the values that they were drawn from.\n",
             count(self.replicates as usize, "data set"),
-            estimate::list(simulation.simulated.iter().cloned()),
+            crate::words::list(simulation.simulated.iter().cloned()),
         );
         session.finish(
             console,

@@ -9,7 +9,7 @@ use crate::diagnostic::Diagnostic;
 use crate::estimate::Start;
 use crate::model::{Member, Model};
 use crate::output::saved::Saved;
-use crate::output::text::count;
+use crate::words::count;
 
 type Cell = (String, Vec<Member>, f64);
 

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 use super::Worker;
 use super::holds::{Hold, Holds};
-use crate::minimise::dense::{self, column, column_mut, dot};
+use crate::math::dense::{self, column, column_mut, dot};
 use crate::minimise::{Minimum, Rest};
 
 #[derive(Default)]

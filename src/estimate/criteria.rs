@@ -4,11 +4,11 @@ use std::f64::consts::TAU;
 
 use serde::Serialize;
 
-use super::rounded;
 use crate::diagnostic::Diagnostic;
 use crate::distribution::{Family, Scale};
 use crate::minimise::{Minimum, Rest};
 use crate::model::{Model, Term, TermKind};
+use crate::words::rounded;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Criteria {

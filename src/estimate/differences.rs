@@ -2,8 +2,8 @@
 
 use nalgebra::DMatrix;
 
+use crate::math::dense::column_mut;
 use crate::minimise::Coordinate;
-use crate::minimise::dense::column_mut;
 
 /// The rows and columns `among`, by central differences, or one-sided ones of the same order at an
 /// edge. `bends` are rough diagonal entries. `gradient` is `None` where the function does not exist.

@@ -4,7 +4,8 @@ use nalgebra::DMatrix;
 
 use super::covariance::Covariance;
 use super::{Estimate, Fit, Kind, Worker};
-use crate::minimise::{Minimum, dense};
+use crate::math::dense;
+use crate::minimise::Minimum;
 
 impl Worker {
     /// What moves along a level direction gets none; the rest keep theirs.

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::Worker;
 use super::optimum::VANISHED;
-use crate::minimise::dense::dot;
+use crate::math::dense::dot;
 use crate::minimise::{Minimum, Relation, Rest};
 
 /// A hold is loose if it keeps the estimates back by less than this, in standard errors.

@@ -6,7 +6,7 @@ use super::differences;
 use super::surface::{Joint, Surface};
 use crate::derive::Evaluator;
 use crate::laplace::{Failure, Marginal};
-use crate::minimise::dense::add_scaled;
+use crate::math::dense::add_scaled;
 use crate::minimise::{Coordinate, Effort, Objective, Relation};
 
 pub struct Integrated {

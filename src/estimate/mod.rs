@@ -26,7 +26,6 @@ mod start;
 mod surface;
 mod timing;
 mod verdict;
-mod words;
 mod worker;
 
 pub use checks::ResidualCheck;
@@ -41,5 +40,4 @@ pub use result::{ActiveConstraint, Estimate, Fit, Kind, Status, TermValue, label
 pub use route::{PhaseLimits, fit_as_admb};
 pub use start::Start;
 pub use timing::{Timings, bench};
-pub use words::{list, rounded};
 pub use worker::Worker;

@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 
 use super::marginal::Integrated;
 use super::surface::{Joint, Surface};
-use crate::minimise::dense::add_scaled;
+use crate::math::dense::add_scaled;
 use crate::minimise::{Effort, Objective, Relation};
 
 pub struct Released {

@@ -17,7 +17,7 @@ use faer::sparse::linalg::cholesky::{
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 
-use crate::minimise::dense::dot;
+use crate::math::dense::dot;
 
 /// Where a symmetric matrix and its factor can be other than 0, in the order of elimination.
 pub struct Pattern {

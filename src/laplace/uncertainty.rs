@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::Marginal;
 use crate::derive::{Evaluator, LANES, Lanes};
-use crate::minimise::dense::{column_mut, cross_product};
+use crate::math::dense::{column_mut, cross_product};
 
 impl Marginal {
     /// Fills the random rows of each column with how the modes follow its other rows.

@@ -64,19 +64,15 @@ use unknown::ImpliedBounds;
 use value::{DimensionId, Value};
 
 /// Where a spec's files are.
-pub struct Surroundings<'a> {
+pub struct Inputs<'a> {
     pub files: &'a Files,
     /// The folder of the file that holds each declaration.
     pub folders: &'a [Arc<Path>],
 }
 
-pub fn lower(
-    checked: &Checked,
-    surroundings: &Surroundings,
-    options: &Options,
-) -> Result<Model, Diagnostics> {
+pub fn lower(checked: &Checked, inputs: &Inputs, options: &Options) -> Result<Model, Diagnostics> {
     let run = |implied: ImpliedBounds, mode: Mode| {
-        let mut lowerer = Lowerer::new(checked, surroundings, options, implied, mode);
+        let mut lowerer = Lowerer::new(checked, inputs, options, implied, mode);
         lowerer.run();
         lowerer
     };
@@ -135,7 +131,7 @@ enum Progress {
 
 struct Lowerer<'a> {
     checked: &'a Checked,
-    surroundings: &'a Surroundings<'a>,
+    inputs: &'a Inputs<'a>,
     options: &'a Options,
     builder: Builder,
     /// Of each declaration.
@@ -201,7 +197,7 @@ struct Parts {
 impl<'a> Lowerer<'a> {
     fn new(
         checked: &'a Checked,
-        surroundings: &'a Surroundings,
+        inputs: &'a Inputs,
         options: &'a Options,
         implied: ImpliedBounds,
         mode: Mode,
@@ -215,7 +211,7 @@ impl<'a> Lowerer<'a> {
         };
         Self {
             checked,
-            surroundings,
+            inputs,
             options,
             builder: Builder::default(),
             progress: checked.faulty.iter().map(progress).collect(),
@@ -409,7 +405,7 @@ impl<'a> Lowerer<'a> {
     fn path_of(&self, declaration: usize, file: &str) -> PathBuf {
         match self.options.files.iter().find(|each| each.0 == file) {
             Some((_, replacement)) => replacement.to_path_buf(),
-            None => self.surroundings.folders[declaration].join(file),
+            None => self.inputs.folders[declaration].join(file),
         }
     }
 }

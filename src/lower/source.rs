@@ -214,7 +214,7 @@ impl<'a> Lowerer<'a> {
         let (options, span) = (self.table_options(source)?, source.file.span.clone());
         let path = self.path_of(declaration, &source.file.text);
         let table = self
-            .surroundings
+            .inputs
             .files
             .table(&path, &options)
             .map_err(|error| error.at(&span, ""))?;

@@ -11,7 +11,8 @@ use super::{Lowered, Lowerer};
 use crate::diagnostic::Diagnostic;
 use crate::distribution::Violation;
 use crate::graph::Node;
-use crate::model::{Bound, Point, Shape, brief};
+use crate::model::{Bound, Point, Shape};
+use crate::words::brief;
 
 impl Lowerer<'_> {
     pub(super) fn verify_observation(

@@ -10,8 +10,9 @@ use crate::check::Binding;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::distribution::{Exprs, Family, Violation};
 use crate::graph::{Node, Stage};
-use crate::model::{Cells, Statement, Term, TermKind, brief};
+use crate::model::{Cells, Statement, Term, TermKind};
 use crate::syntax::{self, Argument, Expr, ExprKind, Role};
+use crate::words::brief;
 
 pub type Nodes = SmallVec<[Node; 4]>;
 

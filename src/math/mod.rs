@@ -1,7 +1,8 @@
-//! Special functions, on one number or a whole slice.
+//! Special functions on one number or a whole slice, random numbers, statistics and dense algebra.
 //!
-//! Compiled code calls these, so outside its domain each gives NaN; none panics or hangs.
+//! Compiled code calls the functions, so outside its domain each gives NaN; none panics or hangs.
 
+pub mod dense;
 mod elementary;
 mod gamma;
 mod incomplete;

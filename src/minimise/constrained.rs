@@ -2,10 +2,10 @@
 
 use nalgebra::DMatrix;
 
-use super::dense::{add_scaled, column_mut};
 use super::merit::{Merit, Penalty};
 use super::search::Search;
 use super::{Coordinate, Objective, Outcome, Precision, Relation, minimise};
+use crate::math::dense::{add_scaled, column_mut};
 
 /// The first stiffness of a penalty over the objective's own, and the greatest.
 const FIRST_STIFFNESS: f64 = 30.0;

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 
-use super::dense::{self, column, column_mut};
+use crate::math::dense::{self, column, column_mut};
 
 /// Always added to the unit diagonal, so that rounding cannot make a flat direction look steep.
 const LEAST_SHIFT: f64 = 1e-14;

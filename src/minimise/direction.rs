@@ -1,7 +1,7 @@
 //! The quasi-Newton direction among the coordinates that their bounds do not hold.
 
-use super::dense::dot;
 use super::search::Search;
+use crate::math::dense::dot;
 
 impl Search {
     /// Sets the direction, and returns the decrement before any further coordinate was held.

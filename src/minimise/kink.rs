@@ -8,10 +8,10 @@ use std::mem::swap;
 use nalgebra::{DMatrix, DVector};
 
 use super::curvature::Factor;
-use super::dense::{add_scaled, dot};
 use super::merit::Merit;
 use super::search::{Point, Search};
 use super::tolerance::TOLERABLE;
+use crate::math::dense::{add_scaled, dot};
 
 /// A gradient from beside the present point.
 struct Facet {

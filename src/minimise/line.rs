@@ -2,9 +2,9 @@
 
 use std::mem::swap;
 
-use super::dense::dot;
 use super::merit::Merit;
 use super::search::{RADIUS, Search};
+use crate::math::dense::dot;
 
 /// No logarithm or logit moves further in one step, lest it land where all is flat.
 const LONGEST_TRANSFORMED_STEP: f64 = 4.0;

@@ -1,6 +1,6 @@
 //! The recent steps and gradient changes of limited-memory BFGS.
 
-use super::dense::{add_scaled, dot};
+use crate::math::dense::{add_scaled, dot};
 
 struct Pair {
     step: Vec<f64>,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::dense::{add_scaled, column_mut};
 use super::{Coordinate, Counts, Effort, Objective, Relation};
+use crate::math::dense::{add_scaled, column_mut};
 
 /// One constraint's part of the augmented Lagrangian.
 #[derive(Clone, Copy, Debug)]

@@ -11,7 +11,6 @@
 
 mod constrained;
 mod curvature;
-pub mod dense;
 mod direction;
 mod escape;
 mod finish;

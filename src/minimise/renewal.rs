@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::curvature::{Curvature, Factor};
-use super::dense::dot;
 use super::merit::Merit;
 use super::search::Search;
+use crate::math::dense::dot;
 
 /// What has happened since the Hessian was last renewed.
 #[derive(Default)]

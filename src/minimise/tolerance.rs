@@ -1,8 +1,8 @@
 //! How near to a minimum is near enough, given the precision asked for and that of the arithmetic.
 
 use super::Precision;
-use super::dense::dot;
 use super::search::Search;
+use crate::math::dense::dot;
 
 /// A decrement that still counts as a minimum when rounding allows no further step.
 pub const TOLERABLE: f64 = 1e-6;

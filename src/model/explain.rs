@@ -2,10 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::trail::{Point, brief};
+use super::trail::Point;
 use super::{Cells, Model};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::graph::{Function, Graph, Node, Op, Stage};
+use crate::words::brief;
 
 /// A cell of an array or a term.
 type Named<'a> = (&'a str, &'a Span, &'a Cells, usize);

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use cells::{Axis, Cells, Member};
-pub use trail::{Point, brief};
+pub use trail::Point;
 pub use unknown::{Bound, Coordinate, Parameterisation, Shape, Transform, Unknown, UnknownCell};
 
 use crate::data::Table;

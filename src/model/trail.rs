@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashSet;
 
 use crate::graph::{Graph, Node, Op, Stage};
+use crate::words::brief;
 
 /// A graph at one point.
 #[derive(Clone, Copy)]
@@ -16,16 +17,6 @@ pub struct Point<'a> {
 
 /// The cell that a node is, if any.
 pub type Namer<'a> = &'a dyn Fn(Node) -> Option<String>;
-
-/// Six significant digits.
-pub fn brief(value: f64) -> String {
-    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
-        format!("{}", rounded + 0.0)
-    } else {
-        format!("{rounded:e}")
-    }
-}
 
 impl Point<'_> {
     pub fn value(self, node: Node) -> f64 {

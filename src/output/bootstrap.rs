@@ -10,10 +10,10 @@ use super::estimates::estimates_table;
 use super::folder::Folder;
 use super::outputs::OutputTable;
 use super::sample::QUANTILE_HEADERS;
-use super::text::{count, percent, significant};
 use crate::estimate::{Estimate, Fit};
 use crate::study::bootstrap::{Row, Summary};
 use crate::study::tasks::Record;
+use crate::words::{count, percent, significant};
 
 pub fn document(document: Document, summary: &Summary, replicates: &[Record]) -> Document {
     let failures = replicates.iter().filter_map(|each| {

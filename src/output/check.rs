@@ -6,8 +6,9 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::document::Document;
-use super::text::{Style, Table, count, fixed, paragraphs};
+use super::terminal::{Style, Table, paragraphs};
 use crate::model::{Axis, Member, Model, Term, TermKind, Unknown};
+use crate::words::{count, fixed};
 
 #[derive(Serialize)]
 pub struct Sizes {

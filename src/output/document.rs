@@ -9,6 +9,7 @@ use serde_json::{Map, Value, json};
 use crate::diagnostic::{Diagnostic, Severity};
 use crate::lower::Options;
 use crate::spec::Spec;
+use crate::words::portable;
 
 /// Raised only when a field changes its meaning; adding one leaves it.
 pub const FORMAT: u64 = 1;
@@ -57,12 +58,6 @@ impl Provenance {
         let same = |option: &str| self.options.get(option) == other.options.get(option);
         self.hashes == other.hashes && same("set") && same("fix")
     }
-}
-
-/// A path with `/` between folders on every system.
-pub fn portable(path: &Path) -> String {
-    path.to_string_lossy()
-        .replace(std::path::MAIN_SEPARATOR, "/")
 }
 
 impl Document {

@@ -6,9 +6,10 @@ use serde::Serialize;
 
 use super::csv::dimensions;
 use super::document::Document;
-use super::text::{Table, count, fixed, significant};
+use super::terminal::Table;
 use crate::estimate::{Estimate, Kind, Output, ResidualCheck, TermValue};
 use crate::model::{Model, Quantity};
+use crate::words::{count, fixed, significant};
 
 /// With the heading, the terms and the last line, this fills a window of about 40 lines.
 const SCREEN_ROWS: usize = 24;

@@ -2,8 +2,9 @@
 
 use super::document::Document;
 use super::estimates::{add_rows, estimates_table, objective, terms_table};
-use super::text::{Style, paragraphs, significant};
+use super::terminal::{Style, paragraphs};
 use crate::estimate::{Estimate, Evaluation};
+use crate::words::significant;
 
 pub fn document(evaluation: &Evaluation) -> Document {
     let finite = evaluation.objective.is_finite() && evaluation.max_gradient.is_finite();

@@ -7,9 +7,10 @@ use super::csv::{Csv, Subscripts, dimensions};
 use super::document::Document;
 use super::estimates::{add_rows, arrays, estimates_table, objective, terms_table};
 use super::folder::Folder;
-use super::text::{Style, count, fixed, paragraphs, significant, subscripts};
+use super::terminal::{Style, paragraphs, subscripts};
 use crate::estimate::{Estimate, Fit, Kind, Residual, Status};
 use crate::model::{Model, Shape, Term, TermKind};
+use crate::words::{count, fixed, significant};
 
 /// Past this, the pairs take longer to write than the model does to fit.
 const FEW_PARAMETERS: usize = 500;

@@ -8,8 +8,9 @@ use super::csv::Csv;
 use super::document::Document;
 use super::folder::Folder;
 use super::sample::QUANTILE_HEADERS;
-use super::text::{Style, Table, count, fixed, paragraphs, significant};
+use super::terminal::{Style, Table, paragraphs};
 use crate::sample::goal::{Correction, Goal, LEVELS, Method, Prospect, RANGE_MULTIPLES};
+use crate::words::{count, fixed, significant};
 
 pub const POINT_HEADERS: [&str; 4] = ["", ">Median", ">5%", ">95%"];
 pub const RANGE_HEADERS: [&str; 6] = [

@@ -4,9 +4,10 @@ use super::csv::Csv;
 use super::document::{Document, Provenance};
 use super::folder::Folder;
 use super::outputs::OutputTable;
-use super::text::{Table, count, fixed, significant};
+use super::terminal::Table;
 use crate::estimate::{Fit, label};
 use crate::study::jitter::Jitter;
+use crate::words::{count, fixed, significant};
 
 const MOST_SHOWN: usize = 10;
 

@@ -15,8 +15,8 @@ use sha2::{Digest, Sha256};
 use super::document::{FORMAT, Provenance};
 use super::saved::newer_format;
 use crate::diagnostic::Diagnostic;
-use crate::estimate::list;
 use crate::study::tasks::Record;
+use crate::words::list;
 
 /// Every `count`th task, from task `index`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

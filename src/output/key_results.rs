@@ -3,8 +3,9 @@
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use super::text::{Table, count, significant};
+use super::terminal::Table;
 use crate::estimate::{Fit, Kind};
+use crate::words::{count, significant};
 
 /// Objectives are compared by difference, so they keep decimals, not significant digits.
 const OBJECTIVE_PLACE: i32 = -4;

@@ -9,10 +9,10 @@ use serde::de::DeserializeOwned;
 use super::document::Provenance;
 use super::key_results::{Figure, KeyResults, Moves};
 use super::saved::newer_format;
-use super::text::count;
 use crate::data::Files;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::estimate::{Fit, Status};
+use crate::words::count;
 
 const FORMAT: u64 = 1;
 const MOST_NAMED: usize = 3;

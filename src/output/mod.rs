@@ -30,4 +30,4 @@ pub mod sample;
 pub mod saved;
 pub mod simulate;
 pub mod study;
-pub mod text;
+pub mod terminal;

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::csv::{Csv, Positions, Subscripts, dimensions};
-use super::text::subscripts;
+use super::terminal::subscripts;
 use crate::estimate::Estimate;
 use crate::model::Model;
 

@@ -7,9 +7,10 @@ use serde_json::json;
 use super::csv::Csv;
 use super::document::Document;
 use super::saved::Saved;
-use super::text::{Table, fixed, significant};
+use super::terminal::Table;
 use crate::estimate::Estimate;
 use crate::study::profile::Profile;
+use crate::words::{fixed, significant};
 
 const MOST_TERMS_SHOWN: usize = 7;
 

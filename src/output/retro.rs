@@ -2,9 +2,10 @@
 
 use super::document::Document;
 use super::outputs::OutputTable;
-use super::text::{Table, count, fixed};
+use super::terminal::Table;
 use crate::estimate::{Fit, label};
 use crate::study::retro::Retro;
+use crate::words::{count, fixed};
 
 const MOST_SHOWN: usize = 20;
 

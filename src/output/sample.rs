@@ -6,7 +6,7 @@ use serde_json::json;
 use super::csv::{Csv, Subscripts, dimensions};
 use super::document::Document;
 use super::folder::Folder;
-use super::text::{Style, Table, count, fixed, paragraphs, significant};
+use super::terminal::{Style, Table, count, fixed, paragraphs, significant};
 use crate::estimate::Output;
 use crate::sample::{Chain, Posterior, Row, Summary};
 

@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Component, Path, PathBuf};
 
 use super::csv::Subscripts;
-use super::document::portable;
 use super::folder::Folder;
 use super::outputs::OutputTable;
 use crate::diagnostic::Diagnostic;
@@ -12,6 +11,7 @@ use crate::estimate::{Engine, Residual, residuals};
 use crate::model::{Model, Reading};
 use crate::study::simulator::Draw;
 use crate::study::tables::{self, Change, Tables};
+use crate::words::portable;
 
 pub struct Simulation<'a> {
     engine: &'a Engine,

@@ -6,8 +6,9 @@ use super::csv::Csv;
 use super::document::Document;
 use super::folder::Folder;
 use super::saved::Saved;
-use super::text::{Table, count, significant};
+use super::terminal::Table;
 use crate::study::plan::{Findings, Tidy};
+use crate::words::{count, significant};
 
 const MOST_SHOWN: usize = 16;
 /// Every table that a study may write, so that none is left from another kind of study.

@@ -6,8 +6,8 @@ use std::f64::consts::PI;
 use nalgebra::Complex;
 use serde::Serialize;
 
+use crate::math::dense::dot;
 use crate::math::{mean_and_variance, normal_quantile, quantile};
-use crate::minimise::dense::dot;
 
 /// Well-mixed chains need only the first few lags, which are quicker to sum than to transform.
 const DIRECT_LAGS: usize = 200;

@@ -5,8 +5,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::math::dense::{add_scaled, dot, eigen};
 use crate::math::{mean_and_variance, stretch_along};
-use crate::minimise::dense::{add_scaled, dot, eigen};
 
 /// How many of the widest directions are examined, and as many of the narrowest.
 const CANDIDATES: usize = 16;

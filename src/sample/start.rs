@@ -6,7 +6,7 @@ use super::Sampler;
 use super::target::Target;
 use crate::diagnostic::Diagnostic;
 use crate::math::Random;
-use crate::minimise::dense::{add_scaled, dot};
+use crate::math::dense::{add_scaled, dot};
 use crate::model::{Coordinate, Model, Transform};
 
 /// How far a start may lower the log density, for each coordinate that it moves.

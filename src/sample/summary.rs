@@ -6,9 +6,10 @@ use serde::Serialize;
 use super::convergence::{Convergence, Diagnostician};
 use super::{Posterior, warnings};
 use crate::diagnostic::Diagnostic;
-use crate::estimate::{Kind, list};
+use crate::estimate::Kind;
 use crate::math::Spread;
 use crate::model::Member;
+use crate::words::list;
 
 /// Among hundreds of quantities chance alone can pass the first, so only the second is a failure.
 const DOUBTFUL_RHAT: f64 = 1.01;

@@ -3,9 +3,8 @@
 use rustc_hash::FxHashSet;
 
 use crate::diagnostic::Diagnostic;
-
-use crate::estimate::list;
 use crate::model::{Model, Shape, TermKind};
+use crate::words::list;
 
 pub fn verify_can_sample(model: &Model) -> Result<(), Diagnostic> {
     if model.coordinates.is_empty() {

@@ -6,9 +6,10 @@ use serde::Serialize;
 use super::simulator::{Effects, Errors, Simulator};
 use super::tasks::{self, Record, Tasks, Watch};
 use crate::diagnostic::Diagnostic;
-use crate::estimate::{Estimate, Fit, Worker, list};
+use crate::estimate::{Estimate, Fit, Worker};
 use crate::math::{self, Spread};
 use crate::minimise::Precision;
+use crate::words::list;
 
 /// With more failures than this, those that remain are not a fair sample.
 const TOLERABLE_FAILURES: f64 = 0.05;

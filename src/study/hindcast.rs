@@ -87,7 +87,7 @@ fn without(
             .zip(&fit.optimum.x)
             .map(|(step, x)| step.abs() / x.abs().max(1.0));
         let length = 1e-5 * (1.0 + (0.618 * number as f64).fract()) / largest.fold(0.0, f64::max);
-        crate::minimise::dense::add_scaled(&mut elsewhere, length, direction);
+        crate::math::dense::add_scaled(&mut elsewhere, length, direction);
     }
     let moved = residuals::all(model, &model.values_at(&elsewhere, &[]));
 

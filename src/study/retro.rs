@@ -7,9 +7,10 @@ use serde::Serialize;
 use super::hindcast::{self, Mase, Prediction};
 use super::tasks::{self, Watch};
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::estimate::{Engine, Estimate, Fit, Kind, Start, Status, list};
+use crate::estimate::{Engine, Estimate, Fit, Kind, Start, Status};
 use crate::lower::Options;
 use crate::model::Member;
+use crate::words::list;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Peel {

@@ -7,11 +7,12 @@ use smallvec::SmallVec;
 
 use crate::diagnostic::Diagnostic;
 use crate::distribution::Family;
+use crate::estimate::StatementValues;
 use crate::estimate::residuals::root_weight;
-use crate::estimate::{StatementValues, list};
 use crate::graph::{Node, Stage};
 use crate::math::Random;
 use crate::model::{Model, Shape, Statement, Term, TermKind};
+use crate::words::list;
 
 /// Where the observations' errors come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use crate::diagnostic::Diagnostic;
-use crate::estimate::list;
 use crate::minimise::Outcome;
+use crate::words::list;
 
 /// What one task found.
 #[derive(Clone, Debug)]

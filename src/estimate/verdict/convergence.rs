@@ -2,9 +2,10 @@
 
 use super::Judge;
 use crate::diagnostic::Diagnostic;
-use crate::estimate::{Status, Worker, list, rounded};
+use crate::estimate::{Status, Worker};
 use crate::minimise::{Minimum, Outcome};
 use crate::model::Term;
+use crate::words::{list, rounded};
 
 impl Judge<'_> {
     pub(super) fn convergence(&mut self, worker: &mut Worker) {

@@ -2,10 +2,11 @@
 
 use super::Judge;
 use crate::diagnostic::Diagnostic;
+use crate::estimate::Status;
 use crate::estimate::optimum::VANISHED;
-use crate::estimate::{Status, list, rounded};
 use crate::minimise::Rest;
 use crate::model::Shape;
+use crate::words::{list, rounded};
 
 impl Judge<'_> {
     pub(super) fn bounds(&mut self) {

@@ -9,10 +9,11 @@ mod undetermined;
 use nalgebra::DMatrix;
 
 use super::covariance::Covariance;
-use super::{Engine, Estimate, Kind, Output, Status, Worker, list};
+use super::{Engine, Estimate, Kind, Output, Status, Worker};
 use crate::diagnostic::Diagnostic;
 use crate::minimise::{Minimum, Rest};
 use crate::model::{Model, Quantity};
+use crate::words::list;
 
 pub struct Verdict {
     pub status: Status,

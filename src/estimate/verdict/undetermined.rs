@@ -2,10 +2,10 @@
 
 use super::Judge;
 use crate::diagnostic::Diagnostic;
-use crate::estimate::words::MOST_LISTED;
-use crate::estimate::{Status, Worker, list, rounded};
+use crate::estimate::{Status, Worker};
+use crate::math::dense::column;
 use crate::minimise::Rest;
-use crate::minimise::dense::column;
+use crate::words::{MOST_LISTED, list, rounded};
 
 impl Judge<'_> {
     pub(super) fn unused(&mut self) {

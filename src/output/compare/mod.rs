@@ -9,13 +9,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::csv::Csv;
-use super::document::{Document, portable};
+use super::document::Document;
 use super::saved::Saved;
-
 use crate::diagnostic::Diagnostic;
-use crate::estimate::{Status, label, list};
+use crate::estimate::{Status, label};
 use crate::model::Member;
 use crate::study::compare::{Lehmann, lehmann};
+use crate::words::{list, portable};
 
 #[derive(Deserialize, Serialize)]
 struct SavedTerm {

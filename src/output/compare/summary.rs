@@ -2,7 +2,8 @@
 
 use super::{Comparison, Row, SavedFit, Test};
 use crate::estimate::label;
-use crate::output::text::{Table, fixed, percent, significant};
+use crate::output::terminal::Table;
+use crate::words::{fixed, percent, significant};
 
 const MOST_SHOWN: usize = 15;
 

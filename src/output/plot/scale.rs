@@ -1,7 +1,7 @@
 //! Axes: their range, their ticks, and where a value falls.
 
 use super::{CHARACTER, cut};
-use crate::output::text::fixed;
+use crate::words::fixed;
 
 const LONGEST_LABEL: usize = 20;
 

@@ -8,7 +8,7 @@ use crate::estimate::{Estimate, Kind};
 use crate::math::quantile;
 use crate::output::plot::{BLUE, INK, Mark, Plot, Scale};
 use crate::output::saved::Saved;
-use crate::output::text::{count, percent};
+use crate::words::{count, percent};
 
 const MOST_HISTOGRAMS: usize = 9;
 const HISTOGRAM_BINS: usize = 30;

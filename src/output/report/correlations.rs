@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::page::Page;
 use crate::estimate::Fit;
 use crate::output::estimates::arrays;
-use crate::output::text::{count, fixed};
+use crate::words::{count, fixed};
 
 const MOST_CORRELATED: usize = 500;
 const LARGEST_MATRIX: usize = 8;

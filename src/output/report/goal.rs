@@ -10,8 +10,8 @@ use crate::model::Quantity;
 use crate::output::goal::{POINT_HEADERS, RANGE_HEADERS, range_ends};
 use crate::output::plot::{BLUE, COLOURS, GREY, INK, Mark, Plot, Point, Scale};
 use crate::output::saved::Saved;
-use crate::output::text::{count, fixed};
 use crate::sample::goal::LEVELS;
+use crate::words::{count, fixed};
 
 const PROFILES: [(&str, &str); 3] = [
     ("optimal_yield", "Optimal yield"),

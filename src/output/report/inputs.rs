@@ -7,8 +7,8 @@ use super::page::Page;
 use crate::diagnostic::Source;
 use crate::output::check::notes;
 use crate::output::document::Provenance;
-use crate::output::text::{count, fixed};
 use crate::spec::Spec;
+use crate::words::{count, fixed};
 
 const MOST_LINES: usize = 3000;
 

@@ -5,7 +5,7 @@ use super::companions::Companions;
 use crate::estimate::Estimate;
 use crate::math::Z_95;
 use crate::model::{Quantity, Term, TermKind};
-use crate::output::text::significant;
+use crate::words::significant;
 
 /// An array of up to this many cells is a few numbers, and not a series.
 pub const SHORT: usize = 3;

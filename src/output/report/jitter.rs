@@ -10,7 +10,7 @@ use crate::diagnostic::Diagnostic;
 use crate::output::estimates::objective;
 use crate::output::plot::{BLUE, Mark, Plot, Scale};
 use crate::output::saved::Saved;
-use crate::output::text::{count, fixed};
+use crate::words::{count, fixed};
 
 #[derive(Deserialize)]
 struct JitterRun {

@@ -12,8 +12,8 @@ use crate::model::TermKind;
 use crate::output::check::Sizes;
 use crate::output::document::{Provenance, problem};
 use crate::output::estimates::objective;
-use crate::output::text::{count, fixed};
 use crate::spec::Spec;
+use crate::words::{count, fixed};
 
 const MOST_WARNINGS: usize = 25;
 /// A jitter's optimum must be this much lower than the fit's to be another one.

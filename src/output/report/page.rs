@@ -2,7 +2,7 @@
 
 use crate::output::markup::Escaped;
 use crate::output::plot::Plot;
-use crate::output::text::{count, significant};
+use crate::words::{count, significant};
 
 /// These keep the page of a very large model quick to open.
 const MOST_PLOT_BYTES: usize = 2_500_000;

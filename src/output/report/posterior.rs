@@ -12,7 +12,7 @@ use crate::math::mean_and_variance;
 use crate::output::plot::{COLOURS, GREY, Mark, Plot, Scale};
 use crate::output::sample::DRAWS_FILE;
 use crate::output::saved::Saved;
-use crate::output::text::{count, fixed};
+use crate::words::{count, fixed};
 
 const MOST_TRACED: usize = 8;
 const MOST_CHAINS: usize = 12;

@@ -8,7 +8,7 @@ use crate::estimate::Kind;
 use crate::model::Quantity;
 use crate::output::estimates::arrays;
 use crate::output::plot::{BLUE, Mark, Plot, Scale};
-use crate::output::text::{count, significant};
+use crate::words::{count, significant};
 
 const MOST_PANELS: usize = 12;
 const MOST_LABELS: usize = 60;

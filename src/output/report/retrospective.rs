@@ -17,7 +17,8 @@ use crate::estimate::{Estimate, label};
 use crate::output::estimates::arrays;
 use crate::output::plot::{COLOURS, INK, Mark, Plot, Scale};
 use crate::output::saved::Saved;
-use crate::output::text::{fixed, subscripts};
+use crate::output::terminal::subscripts;
+use crate::words::fixed;
 
 const MOST_PANELS: usize = 8;
 /// Peels differ only near their ends, which a long series would squeeze out of sight.

@@ -11,7 +11,7 @@ use crate::math::normal_quantile;
 use crate::model::{Axis, Term};
 use crate::output::estimates::term_figures;
 use crate::output::plot::{BLUE, GREY, INK, Mark, Plot, Scale};
-use crate::output::text::fixed;
+use crate::words::fixed;
 
 const MOST_PANELS: usize = 18;
 const MOST_COMPOSITIONS: usize = 6;

@@ -8,9 +8,10 @@ use super::cases::Case;
 use super::file::StudyFile;
 use super::{Cell, Context, Findings, Study, Tidy, followed, plain};
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::estimate::{self, Fit, Start, Status, list};
+use crate::estimate::{self, Fit, Start, Status};
 use crate::spec::Spec;
 use crate::study::tasks::{self, Record, Tasks, Watch};
+use crate::words::list;
 
 /// A record holds these, then those of each term, then a value and an error for each cell followed.
 const OF_FIT: [&str; 6] = [

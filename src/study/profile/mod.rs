@@ -8,8 +8,9 @@ use serde::Serialize;
 
 use super::tasks::{self, Watch};
 use crate::diagnostic::Diagnostic;
-use crate::estimate::{Fit, Kind, Output, TermValue, list, rounded};
+use crate::estimate::{Fit, Kind, Output, TermValue};
 use crate::model::Model;
+use crate::words::{list, rounded};
 use walk::{FURTHEST, Limit, Walk};
 
 /// A profile that depends on them searches them all, with a dense Hessian at each point.

@@ -2,11 +2,12 @@
 
 use super::Point;
 use crate::diagnostic::Diagnostic;
-use crate::estimate::{Engine, Fit, TermValue, Worker, rounded};
+use crate::estimate::{Engine, Fit, TermValue, Worker};
 use crate::math::Z_95;
 use crate::minimise::{Coordinate, Minimum, Outcome, Precision};
 use crate::model::{Bound, Transform, UnknownCell};
 use crate::study::tasks::Watch;
+use crate::words::rounded;
 
 /// How far each side is followed, in the units of `Z_95`: the root of twice the rise in the objective.
 pub(super) const FURTHEST: f64 = 2.5;

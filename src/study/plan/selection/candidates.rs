@@ -2,10 +2,11 @@
 
 use super::{Selection, Subset};
 use crate::diagnostic::Diagnostic;
-use crate::estimate::{Engine, label, list};
+use crate::estimate::{Engine, label};
 use crate::math::mean_and_variance;
 use crate::model::{TermKind, Transform};
 use crate::study::plan::{Context, file};
+use crate::words::list;
 
 const MOST_MODELS: usize = 1_000_000;
 

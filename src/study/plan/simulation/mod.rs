@@ -9,13 +9,14 @@ use super::Context;
 use super::cases::Case;
 use super::file::{Simulation, StudyFile};
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::estimate::{Status, Worker, list};
+use crate::estimate::{Status, Worker};
 use crate::math;
 use crate::minimise::Precision;
 use crate::model::TermKind;
 use crate::study::simulator::{Effects, Errors, Simulator};
 use crate::study::tables::Tables;
 use crate::study::tasks::{self, Record, Tasks, Watch};
+use crate::words::list;
 use arm::Arm;
 
 pub struct SimulationTest {
