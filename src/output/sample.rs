@@ -6,9 +6,10 @@ use serde_json::json;
 use super::csv::{Csv, Subscripts, dimensions};
 use super::document::Document;
 use super::folder::Folder;
-use super::terminal::{Style, Table, count, fixed, paragraphs, significant};
+use super::terminal::{Style, Table, paragraphs, subscripts};
 use crate::estimate::Output;
 use crate::sample::{Chain, Posterior, Row, Summary};
+use crate::words::{count, fixed, significant};
 
 pub const DRAWS_FILE: &str = "draws.csv";
 pub const QUANTILE_HEADERS: [&str; 7] = ["q2.5", "q5", "q25", "q50", "q75", "q95", "q97.5"];
@@ -63,17 +64,16 @@ pub fn add_tables(folder: &mut Folder, posterior: &Posterior, summary: &Summary)
 
 fn estimates(posterior: &Posterior, summary: &Summary) -> String {
     let arrays = posterior.columns.iter().filter(|column| column.cell == 0);
-    let subscripts = Subscripts::of(arrays.map(|column| &column.quantity.cells));
+    let columns = Subscripts::of(arrays.map(|column| &column.quantity.cells));
     let after = [
         &["kind", "mean", "sd"][..],
         &QUANTILE_HEADERS,
         &["rhat", "ess_bulk", "ess_tail"],
     ];
-    let mut csv = subscripts.csv(&["name", "index"], &after.concat());
+    let mut csv = columns.csv(&["name", "index"], &after.concat());
     for (column, row) in posterior.columns.iter().zip(&summary.rows) {
-        csv.text(&row.name)
-            .text(&super::text::subscripts(&row.index));
-        subscripts
+        csv.text(&row.name).text(&subscripts(&row.index));
+        columns
             .positions(dimensions(&column.quantity.cells))
             .write(&mut csv, &row.index);
         csv.text(row.kind.keyword())
