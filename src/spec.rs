@@ -12,6 +12,7 @@ use crate::graph::MOST_ORIGINS;
 use crate::jit::Compiler;
 use crate::lower::{Inputs, Options, lower};
 use crate::model::Model;
+use crate::progress::Cancel;
 use crate::syntax::{self, Declaration, DeclarationKind, Name};
 
 /// How long a chain of files, each using the next, may be.
@@ -26,6 +27,8 @@ pub struct Spec {
     pub files: Arc<Files>,
     /// Shared by every model of this spec, so that no kernel is compiled twice.
     pub compiler: Arc<Compiler>,
+    /// Stops every search of this spec.
+    pub cancel: Cancel,
     checked: Arc<Checked>,
     /// The folder of the file that holds each declaration.
     folders: Arc<[Arc<Path>]>,
@@ -74,6 +77,7 @@ impl Spec {
                 path: path.to_owned(),
                 files: Arc::clone(&files),
                 compiler,
+                cancel: Cancel::default(),
                 checked: Arc::new(check(gathered.declarations, gathered.spans)),
                 folders: gathered.folders.into(),
                 tried: Arc::default(),
@@ -84,6 +88,16 @@ impl Spec {
         }
         // Lowering what is sound adds the mistakes that only the data show.
         spec.lower(&Options::default()).map(|_| spec)
+    }
+
+    /// The same spec, reading this CSV text in place of a file beside it.
+    pub fn with_table(&self, name: &str, csv: Vec<u8>) -> Self {
+        let path = self.path.with_file_name("").join(name);
+        Self {
+            files: Arc::new(self.files.with_table(&path, csv)),
+            tried: Arc::default(),
+            ..self.clone()
+        }
     }
 
     /// Sees that the spec can be lowered with no options, and keeps the model for the first who wants it.
@@ -104,7 +118,9 @@ impl Spec {
             files: &self.files,
             folders: &self.folders,
         };
-        with_deep_stack(|| lower(&self.checked, &inputs, options))
+        let model = with_deep_stack(|| lower(&self.checked, &inputs, options))?;
+        self.files.verify_tables_read()?;
+        Ok(model)
     }
 }
 
@@ -155,8 +171,8 @@ impl Gathered {
             Vec::new()
         });
         self.sources.push(source);
-        self.paths.insert(tidy(path));
-        users.push(tidy(path));
+        self.paths.insert(normalise(path));
+        users.push(normalise(path));
         for declaration in declarations {
             if let DeclarationKind::Use(file) = &declaration.kind
                 && let Err(error) = self.include(file, &folder.join(&file.text), files, users)
@@ -176,7 +192,7 @@ impl Gathered {
         files: &Files,
         users: &mut Vec<PathBuf>,
     ) -> Result<(), Diagnostic> {
-        let known = tidy(path);
+        let known = normalise(path);
         if let Some(start) = users.iter().position(|user| *user == known) {
             let chain: Vec<_> = users[start..]
                 .iter()
@@ -206,16 +222,16 @@ impl Gathered {
 }
 
 /// The path without its `.` and `..` steps, so that one file has one name.
-fn tidy(path: &Path) -> PathBuf {
-    let mut tidied = PathBuf::new();
+fn normalise(path: &Path) -> PathBuf {
+    let mut normal = PathBuf::new();
     for component in path.components() {
         match component {
             Component::CurDir => {}
-            Component::ParentDir if tidied.file_name().is_some() => drop(tidied.pop()),
-            other => tidied.push(other),
+            Component::ParentDir if normal.file_name().is_some() => drop(normal.pop()),
+            other => normal.push(other),
         }
     }
-    tidied
+    normal
 }
 
 #[cfg(test)]

@@ -96,6 +96,23 @@ pub fn portable(path: &Path) -> String {
         .replace(std::path::MAIN_SEPARATOR, "/")
 }
 
+/// A p-value.
+pub fn chance(p: f64) -> String {
+    if p < 0.001 {
+        "<0.001".into()
+    } else {
+        fixed(p, 3)
+    }
+}
+
+/// Objectives are compared by difference, so they keep their decimals.
+pub fn objective(value: f64) -> String {
+    match value.abs() < 0.1 {
+        true => significant(value, 4),
+        false => fixed(value, 4),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,10 +1,11 @@
 //! ADMB templates, translated into specs.
 //!
 //! `load` takes a template through `syntax`, then `run` for all that precedes its procedure, then `translate`.
-//! `fit` and `results` give ADMB's estimates and files, and `tidy` the readable spec of `redd import`.
+//! The `optimiser` finds ADMB's estimates, `results` confirms them and gives ADMB's files, and `tidy` makes
+//! the readable spec of `redd import`.
 
-mod fit;
 mod load;
+mod optimiser;
 mod results;
 mod run;
 mod syntax;
@@ -12,5 +13,5 @@ mod tidy;
 mod translate;
 
 pub use load::{Loaded, is_template, load};
-pub use results::{Cell, Results, agree, disagreement, stated_objective, unchecked};
+pub use results::{Cell, Replay, Results, agree, disagreement, stated_objective, unchecked};
 pub use tidy::Import;

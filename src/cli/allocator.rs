@@ -4,7 +4,8 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::{Console, Failure};
+use super::Console;
+use crate::command::Failure;
 use crate::diagnostic::Diagnostic;
 
 /// The system's allocator. Only the program installs it; a user of the library keeps their own.
@@ -17,7 +18,7 @@ static COMMAND: OnceLock<(String, bool)> = OnceLock::new();
 static RESERVE: Mutex<Vec<u8>> = Mutex::new(Vec::new());
 const RESERVE_BYTES: usize = 16 << 20;
 
-pub(super) fn speak_for(command: &str, json: bool) {
+pub(super) fn prepare_for_exhaustion(command: &str, json: bool) {
     let room = Vec::with_capacity(RESERVE_BYTES);
     if let Ok(mut reserve) = RESERVE.lock() {
         *reserve = room;
@@ -55,7 +56,7 @@ unsafe impl GlobalAlloc for Allocator {
 #[inline]
 fn granted(memory: *mut u8) -> *mut u8 {
     if memory.is_null() {
-        give_up();
+        report_exhaustion();
     }
     memory
 }
@@ -63,9 +64,9 @@ fn granted(memory: *mut u8) -> *mut u8 {
 /// Returns only if the message itself finds no memory, and Rust then aborts. An allocator must not
 /// unwind, which `extern "C"` rules out.
 #[cold]
-extern "C" fn give_up() {
-    thread_local!(static SPEAKING: Cell<bool> = const { Cell::new(false) });
-    let Some((command, json)) = COMMAND.get().filter(|_| !SPEAKING.replace(true)) else {
+extern "C" fn report_exhaustion() {
+    thread_local!(static REPORTING: Cell<bool> = const { Cell::new(false) });
+    let Some((command, json)) = COMMAND.get().filter(|_| !REPORTING.replace(true)) else {
         return;
     };
     // The lock is kept, so that any other thread that runs out waits here for the exit.
@@ -76,5 +77,5 @@ extern "C" fn give_up() {
     );
     let failure = Failure::from(error);
     Console::new(*json, false).fail(command, &failure);
-    std::process::exit(failure.status.into());
+    std::process::exit(failure.exit_status.into());
 }

@@ -1,47 +1,95 @@
 //! Standard output for results, standard error for the rest, and Ctrl-C.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::Once;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::path::Path;
+use std::sync::{Once, OnceLock};
 
 use anstream::{AutoStream, ColorChoice};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{Failure, Verdict};
+use super::Exit;
+use crate::assessment::Request;
+use crate::command::{Conclusion, Failure, Outcome};
 use crate::diagnostic::{Diagnostic, Severity};
-use crate::output::document::Document;
+use crate::output::Present;
+use crate::output::terminal::Style;
+use crate::progress::{Cancel, Progress};
+use crate::store::document::Document;
+use crate::store::folder::Folder;
+use crate::verdict::Verdict;
 use crate::words::count;
 
 /// More than a screenful helps nobody; the JSON has them all.
 const MOST_SHOWN: usize = 20;
 
+#[derive(Default)]
 pub struct Console {
     pub json: bool,
-    pub quiet: bool,
+    quiet: bool,
+    interrupt: Cancel,
+    bar: OnceLock<ProgressBar>,
 }
 
 impl Console {
     pub fn new(json: bool, quiet: bool) -> Self {
-        Self { json, quiet }
+        Self {
+            json,
+            quiet,
+            ..Self::default()
+        }
     }
 
-    /// Prints a command's problems, and then its JSON or its summary, as the user chose.
+    /// One that Ctrl-C can cancel.
+    pub fn request(&self, path: &Path) -> Request {
+        Request {
+            cancel: self.interrupt.clone(),
+            ..Request::new(path)
+        }
+    }
+
+    /// Saves a result, if there is a folder for it. Then prints its problems, and its JSON or its summary.
     pub fn present(
         &self,
-        document: &Document,
-        verdict: Verdict,
-        summary: impl FnOnce() -> String,
-    ) -> Result<Verdict, Failure> {
-        let wanted = |problem: &&Diagnostic| {
-            !self.quiet || verdict != Verdict::Done || problem.severity == Severity::Error
-        };
-        self.diagnose(document.listed_problems().iter().filter(wanted));
-        if self.json {
-            self.print(&document.to_json())?;
-        } else if !self.quiet {
-            self.print(&summary())?;
+        outcome: &Outcome<impl Present>,
+        results: Option<&Path>,
+        all: bool,
+    ) -> Exit {
+        let Outcome { result, conclusion } = outcome;
+        self.present_as(result, conclusion, results, &|| {
+            result.summary(conclusion, all)
+        })
+    }
+
+    pub fn present_as(
+        &self,
+        result: &dyn Present,
+        conclusion: &Conclusion,
+        results: Option<&Path>,
+        summary: &dyn Fn() -> String,
+    ) -> Exit {
+        let (mut conclusion, mut saved) = (conclusion.clone(), String::new());
+        let mut status = conclusion.verdict().exit_status();
+        if let Some(results) = results.filter(|_| result.is_finished()) {
+            let folder = result.folder(&conclusion, results);
+            match folder.save() {
+                Ok(()) => saved = saved_line(&folder),
+                // The result is still shown, as it may have taken hours.
+                Err(error) => {
+                    conclusion.problems.push(error);
+                    status = Verdict::Error.exit_status();
+                }
+            }
         }
-        Ok(verdict)
+        let wanted = |problem: &&Diagnostic| {
+            !self.quiet || status != 0 || problem.severity == Severity::Error
+        };
+        self.diagnose(conclusion.problems.iter().filter(wanted));
+        if self.json {
+            self.print(&result.to_json(&conclusion))?;
+        } else if !self.quiet {
+            self.print(&(summary() + &saved))?;
+        }
+        Ok(status)
     }
 
     /// Writes to standard output. A reader that has left, as `head` does, is no error.
@@ -63,7 +111,7 @@ impl Console {
     }
 
     /// A line of progress on standard error, unless `--quiet`.
-    pub fn note(&self, line: &str) {
+    pub fn remark(&self, line: &str) {
         if !self.quiet {
             write_styled(io::stderr().lock(), &format!("{line}\n")).ok();
         }
@@ -87,37 +135,65 @@ impl Console {
     pub(super) fn fail(&self, command: &str, failure: &Failure) {
         self.diagnose(&failure.diagnostics);
         if self.json {
-            let document = Document::new(command, "error").problems(&failure.diagnostics);
+            let document = Document::new(command, Verdict::Error).problems(&failure.diagnostics);
             self.print(&document.to_json()).ok();
         }
     }
 
-    /// A bar that any thread may `inc`, and that clears itself. Hidden unless on a terminal.
-    pub fn progress(&self, task: &'static str, steps: usize) -> ProgressBar {
-        if self.quiet || !io::stderr().is_terminal() {
-            return ProgressBar::hidden();
-        }
-        let style = ProgressStyle::with_template("{msg} {bar:30} {pos}/{len}, {eta} left");
-        ProgressBar::new(steps as u64)
-            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-            .with_message(task)
-            .with_finish(ProgressFinish::AndClear)
-    }
-
-    /// From now on Ctrl-C sets this flag, for a command that can stop early and keep its work.
-    /// A second Ctrl-C ends the program.
-    pub fn interrupt(&self) -> &'static AtomicBool {
-        static PRESSED: AtomicBool = AtomicBool::new(false);
+    /// From now on Ctrl-C cancels, for a command that can stop early and keep its work. A second one ends the program.
+    pub fn listen_for_interrupt(&self) -> &Cancel {
         static LISTEN: Once = Once::new();
-        let on_press = || {
-            if PRESSED.swap(true, Ordering::Relaxed) {
-                std::process::exit(Verdict::Interrupted as i32);
-            }
+        let interrupt = self.interrupt.clone();
+        let on_press = move || match interrupt.is_cancelled() {
+            true => std::process::exit(Verdict::Interrupted.exit_status().into()),
+            false => interrupt.cancel(),
         };
         // Without a handler, Ctrl-C still ends the program.
         LISTEN.call_once(|| drop(ctrlc::set_handler(on_press)));
-        &PRESSED
+        &self.interrupt
     }
+}
+
+impl Progress for Console {
+    /// The bar is shown only on a terminal.
+    fn begin(&self, job: &'static str, steps: usize) {
+        self.listen_for_interrupt();
+        if !self.quiet && io::stderr().is_terminal() {
+            let style = ProgressStyle::with_template("{msg} {bar:30} {pos}/{len}, {eta} left");
+            let bar = self.bar.get_or_init(ProgressBar::no_length);
+            bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+            bar.set_length(steps as u64);
+            bar.set_message(job);
+            bar.reset();
+        }
+    }
+
+    fn advance(&self) {
+        self.bar.get().inspect(|bar| bar.inc(1));
+    }
+
+    fn end(&self) {
+        self.bar.get().inspect(|bar| bar.finish_and_clear());
+    }
+
+    fn note(&self, line: &str) {
+        self.remark(line);
+    }
+}
+
+fn saved_line(folder: &Folder) -> String {
+    const MOST_NAMED: usize = 6;
+    let top = |name: &str| name.split_inclusive('/').next().unwrap_or(name).to_owned();
+    let mut names: Vec<_> = folder.names().map(top).collect();
+    names.dedup();
+    // The JSON is saved last but named first.
+    names.rotate_right(1);
+    if names.len() > MOST_NAMED {
+        let more = names.split_off(MOST_NAMED - 1).len();
+        names.push(format!("and {more} more"));
+    }
+    let names = Style::Faint.on(names.join(", "));
+    format!("\nSaved in {}: {names}\n", folder.path().display())
 }
 
 /// Drops the styles for a pipe or under `NO_COLOR`, and then writes all at once.

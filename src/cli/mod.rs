@@ -1,93 +1,51 @@
-//! The command line. Each command is one file, with its options and a `run`.
-//!
-//! They share `session` (loading a spec and saving results), `console`, `start` (values from a saved
-//! fit), `refit` (the fit that checks begin with), and `shards` and `slurm` for clusters.
+//! The command line. It parses arguments, calls one function of `command`, shows its progress and prints.
 
 mod allocator;
-mod bench;
-mod bootstrap;
-mod check;
-mod compare;
-mod completions;
+mod checks;
 mod console;
-mod eval;
-mod fit;
-mod fmt;
-mod goal;
-mod import;
-mod jitter;
-mod lock;
-mod new;
-mod profile;
-mod refit;
-mod report;
-mod retro;
-mod sample;
-mod session;
-mod shards;
-mod simulate;
-mod slurm;
-mod start;
-mod study;
+mod fitting;
+mod options;
+mod project;
+mod sampling;
 
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::command::{Failure, guard};
 pub use allocator::Allocator;
 use console::Console;
 
-#[derive(Subcommand)]
-enum Command {
-    New(new::New),
-    Check(check::Check),
-    Fit(fit::Fit),
-    Eval(eval::Eval),
-    Bootstrap(bootstrap::Bootstrap),
-    Jitter(jitter::Jitter),
-    Retro(retro::Retro),
-    Profile(profile::Profile),
-    Simulate(simulate::Simulate),
-    Study(study::Study),
-    Compare(compare::Compare),
-    Sample(sample::Sample),
-    Goal(goal::Goal),
-    Import(import::Import),
-    Fmt(fmt::Fmt),
-    Report(report::Report),
-    Lock(lock::Lock),
-    Verify(lock::Verify),
-    Bench(bench::Bench),
-    Completions(completions::Completions),
+/// An exit status, or why the command could not run.
+type Exit = Result<u8, Failure>;
+
+trait Run {
+    fn run(&self, console: &Console) -> Exit;
 }
 
-impl Command {
-    fn run(self, console: &Console) -> Outcome {
-        match self {
-            Self::New(command) => command.run(console),
-            Self::Check(command) => command.run(console),
-            Self::Fit(command) => command.run(console),
-            Self::Eval(command) => command.run(console),
-            Self::Bootstrap(command) => command.run(console),
-            Self::Jitter(command) => command.run(console),
-            Self::Retro(command) => command.run(console),
-            Self::Profile(command) => command.run(console),
-            Self::Simulate(command) => command.run(console),
-            Self::Study(command) => command.run(console),
-            Self::Compare(command) => command.run(console),
-            Self::Sample(command) => command.run(console),
-            Self::Goal(command) => command.run(console),
-            Self::Import(command) => command.run(console),
-            Self::Fmt(command) => command.run(console),
-            Self::Report(command) => command.run(console),
-            Self::Lock(command) => command.run(console),
-            Self::Verify(command) => command.run(console),
-            Self::Bench(command) => command.run(console),
-            Self::Completions(command) => command.run(console),
+macro_rules! commands {
+    ($($module:ident::$name:ident),*) => {
+        #[derive(Subcommand)]
+        enum Command {
+            $($name($module::$name)),*
         }
-    }
+
+        impl Run for Command {
+            fn run(&self, console: &Console) -> Exit {
+                match self {
+                    $(Self::$name(command) => command.run(console)),*
+                }
+            }
+        }
+    };
+}
+
+commands! {
+    project::New, fitting::Check, fitting::Fit, fitting::Eval,
+    checks::Bootstrap, checks::Jitter, checks::Retro, checks::Profile, checks::Simulate, checks::Study,
+    fitting::Compare, sampling::Sample, sampling::Goal, project::Import, project::Fmt,
+    fitting::Report, fitting::Lock, fitting::Verify, fitting::Bench, project::Completions
 }
 
 /// Compile, fit and test fisheries stock-assessment models
@@ -118,60 +76,6 @@ Exit status:
   2  the command line is at fault
   3  it ran, and the results are saved, but they cannot be trusted";
 
-type Outcome = Result<Verdict, Failure>;
-
-/// How a command that ran to its end came out. The values are exit statuses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Verdict {
-    Done = 0,
-    /// The inputs fail the check that the command makes, and it has said so.
-    Rejected = 1,
-    Untrusted = 3,
-    /// Stopped by Ctrl-C.
-    Interrupted = 130,
-}
-
-impl Verdict {
-    fn trusted_if(trusted: bool) -> Self {
-        if trusted { Self::Done } else { Self::Untrusted }
-    }
-}
-
-/// Why a command could not run. `?` on a diagnostic blames the spec or the data.
-struct Failure {
-    diagnostics: Vec<Diagnostic>,
-    status: u8,
-}
-
-impl Failure {
-    /// The command line is at fault.
-    fn usage(diagnostic: Diagnostic) -> Self {
-        Self {
-            diagnostics: vec![diagnostic],
-            status: 2,
-        }
-    }
-}
-
-impl From<Diagnostics> for Failure {
-    fn from(Diagnostics(diagnostics): Diagnostics) -> Self {
-        // Only the spec can tell that these options do not suit it.
-        let is_option =
-            |each: &Diagnostic| matches!(each.code, "bad_set" | "bad_fix" | "template_option");
-        let status = 1 + u8::from(diagnostics.iter().any(is_option));
-        Self {
-            diagnostics,
-            status,
-        }
-    }
-}
-
-impl From<Diagnostic> for Failure {
-    fn from(diagnostic: Diagnostic) -> Self {
-        Diagnostics::from(diagnostic).into()
-    }
-}
-
 /// What the main thread has on Linux and macOS. Windows gives it an eighth of this.
 const STACK_BYTES: usize = 8 << 20;
 const MOST_THREADS: usize = 1024;
@@ -199,14 +103,12 @@ fn run() -> ExitCode {
     }
     let console = Console::new(line.json, line.quiet);
     let command = matches.subcommand_name().unwrap_or_default();
-    allocator::speak_for(command, line.json);
-    match line.command.run(&console) {
-        Ok(verdict) => ExitCode::from(verdict as u8),
-        Err(failure) => {
-            console.fail(command, &failure);
-            ExitCode::from(failure.status)
-        }
-    }
+    allocator::prepare_for_exhaustion(command, line.json);
+    let status = guard(|| line.command.run(&console)).unwrap_or_else(|failure| {
+        console.fail(command, &failure);
+        failure.exit_status
+    });
+    ExitCode::from(status)
 }
 
 /// ADMB's users write its options with one dash.

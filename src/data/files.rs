@@ -27,6 +27,8 @@ pub struct Files {
     read: Mutex<BTreeMap<PathBuf, Result<Arc<File>, Diagnostic>>>,
     stamps: Mutex<Vec<(PathBuf, Stamp)>>,
     warnings: Mutex<BTreeMap<PathBuf, Diagnostic>>,
+    /// Those of the overlay that a program gave as tables. They are plain CSV, whatever the spec says.
+    tables: Vec<PathBuf>,
 }
 
 /// When a file was last saved, and its size. `None` if there is no such file.
@@ -53,14 +55,41 @@ impl Files {
 
     /// Adds a file that exists only in memory, hiding any of its name on disk.
     pub fn insert(&self, path: impl AsRef<Path>, bytes: impl Into<Vec<u8>>) {
-        let path = tidy(path.as_ref());
+        let path = normalise(path.as_ref());
         lock(&self.read).remove(&path);
         lock(&self.overlay).insert(path, Arc::new(bytes.into()));
     }
 
+    /// A copy in which this CSV text stands in for a file.
+    pub fn with_table(&self, path: &Path, csv: Vec<u8>) -> Self {
+        let copy = Self {
+            overlay: lock(&self.overlay).clone().into(),
+            read: lock(&self.read).clone().into(),
+            stamps: Mutex::default(),
+            warnings: lock(&self.warnings).clone().into(),
+            tables: [&self.tables[..], &[normalise(path)]].concat(),
+        };
+        lock(&copy.warnings).remove(&normalise(path));
+        copy.insert(path, csv);
+        copy
+    }
+
+    /// With a slip in a table's name, the file on disk would be used in silence.
+    pub fn verify_tables_read(&self) -> Result<(), Diagnostic> {
+        let read = lock(&self.read);
+        let Some(unread) = self.tables.iter().find(|path| !read.contains_key(*path)) else {
+            return Ok(());
+        };
+        let message = format!(
+            "a table was given for {}, which the spec does not read",
+            unread.display()
+        );
+        Err(Diagnostic::error("unused_table", message).help("name it as the spec names its file"))
+    }
+
     /// A file as text with LF line endings, whatever its encoding.
     pub fn text(&self, path: &Path) -> Result<Arc<Source>, Diagnostic> {
-        let path = tidy(path);
+        let path = normalise(path);
         let file = self.file(&path, LARGEST_TEXT)?;
         let decode = || {
             let name = path.display().to_string();
@@ -78,8 +107,17 @@ impl Files {
 
     /// The table in a delimited file or a workbook.
     pub fn table(&self, path: &Path, options: &TableOptions) -> Result<Arc<Table>, Diagnostic> {
-        let path = tidy(path);
+        let path = normalise(path);
         let file = self.file(&path, LARGEST_TABLE)?;
+        let plain = self.tables.contains(&path).then(|| TableOptions {
+            missing: options.missing.clone(),
+            columns: options.columns.clone(),
+            decimal: Some('.'),
+            delimiter: Some(','),
+            header_row: Some(1),
+            ..TableOptions::default()
+        });
+        let options = plain.as_ref().unwrap_or(options);
         let mut tables = lock(&file.tables);
         if let Some(table) = tables.get(options) {
             return Ok(Arc::clone(table));
@@ -94,6 +132,12 @@ impl Files {
         let table = Arc::new(Table::new(grid, options)?);
         tables.insert(options.clone(), Arc::clone(&table));
         Ok(table)
+    }
+
+    /// The bytes of a file that was read from disk, as they were then.
+    pub fn saved_bytes(&self, path: &Path) -> Option<Arc<Vec<u8>>> {
+        let file = lock(&self.read).get(path)?.clone().ok()?;
+        (!lock(&self.overlay).contains_key(path)).then(|| Arc::clone(&file.bytes))
     }
 
     /// What was doubtful in the files read so far, at most once for each.
@@ -126,7 +170,7 @@ impl Files {
 
     /// The file whose path is this one but for letter case. An exact match wins.
     pub fn find_ignoring_case(&self, path: &Path) -> Option<PathBuf> {
-        let path = tidy(path);
+        let path = normalise(path);
         let overlay = lock(&self.overlay);
         if overlay.contains_key(&path) || path.is_file() {
             return Some(path);
@@ -258,7 +302,7 @@ fn names_in(folder: &Path) -> impl Iterator<Item = OsString> + use<> {
 }
 
 /// Drops `.` from a path, so that one file has one key. `..` stays, as links change its meaning.
-fn tidy(path: &Path) -> PathBuf {
+fn normalise(path: &Path) -> PathBuf {
     let mut parts = path
         .components()
         .filter(|part| *part != Component::CurDir)

@@ -2,9 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::marginal::Integrated;
-use super::released::Released;
-use super::surface::{Joint, Surface};
+use super::objective::{Joint, MarginalObjective, ProfileObjective, Surface};
 use super::{Output, Worker};
 use crate::derive::{Compiled, Evaluator};
 use crate::diagnostic::Diagnostics;
@@ -24,7 +22,7 @@ pub struct Engine {
     /// For the last phase. Random effects are not searched, and so count as fixed.
     pub coordinates: Arc<[Coordinate]>,
     /// The target, then each cell of each constraint, then what is pinned.
-    pub(super) compiled: Compiled,
+    pub compiled: Compiled,
     relations: Arc<[Relation]>,
     outputs: Arc<OnceLock<Compiled>>,
     /// The coordinates that are integrated out.
@@ -42,12 +40,7 @@ impl Engine {
         ))
     }
 
-    pub(super) fn of(
-        spec: &Spec,
-        options: &Options,
-        model: Arc<Model>,
-        pinned: Option<Node>,
-    ) -> Self {
+    pub fn of(spec: &Spec, options: &Options, model: Arc<Model>, pinned: Option<Node>) -> Self {
         let (mut nodes, mut relations) = (vec![model.target], Vec::new());
         for constraint in &model.constraints {
             nodes.extend(&constraint.quantity.nodes);
@@ -60,7 +53,7 @@ impl Engine {
         }
         nodes.extend(pinned);
         relations.extend(pinned.map(|_| Relation::Zero));
-        let is_released = pinned.is_some_and(|node| {
+        let searches_effects = pinned.is_some_and(|node| {
             let reached = model.graph.reached_from([node]);
             (model.coordinates.iter()).any(|each| each.random && reached[each.node.index()])
         });
@@ -70,7 +63,7 @@ impl Engine {
                 Some((_, transform)) => transform != Transform::Identity,
                 None => unknown.shape == Shape::Simplex,
             };
-            match coordinate.random && !is_released {
+            match coordinate.random && !searches_effects {
                 true => Coordinate::FIXED,
                 false => Coordinate {
                     lower: coordinate.lower,
@@ -96,7 +89,7 @@ impl Engine {
     }
 
     /// The same model with one more constraint: that `node` equals what [`Worker::pin`] says.
-    /// If it depends on random effects, they are [`Released`] and searched with the parameters.
+    /// If it depends on random effects, they are [`ProfileObjective`] and searched with the parameters.
     pub fn pinning(&self, node: Node) -> Self {
         Self {
             outputs: Arc::clone(&self.outputs),
@@ -132,7 +125,7 @@ impl Engine {
     }
 
     /// Whether a worker of one can search for the other.
-    pub(super) fn has_objective_of(&self, other: &Self) -> bool {
+    pub fn has_objective_of(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.laplace, &other.laplace)
     }
 
@@ -162,7 +155,7 @@ impl Engine {
     }
 
     /// The joint objective, whether or not there are random effects.
-    pub(super) fn joint(&self) -> Joint {
+    pub fn joint(&self) -> Joint {
         Joint::new(
             &self.compiled,
             Arc::clone(&self.relations),
@@ -179,12 +172,16 @@ impl Engine {
                 .laplace
                 .get_or_init(|| Laplace::new(&self.compiled, &self.random));
             let marginal = laplace.marginal(&self.model.start());
-            let integrated = Integrated::new(marginal, self.joint(), &self.coordinates);
+            let marginal = MarginalObjective::new(marginal, self.joint(), &self.coordinates);
             if self.coordinates[self.random[0]].fixed {
-                Box::new(integrated)
+                Box::new(marginal)
             } else {
                 let is_random = self.model.coordinates.iter().map(|each| each.random);
-                Box::new(Released::new(integrated, self.joint(), is_random.collect()))
+                Box::new(ProfileObjective::new(
+                    marginal,
+                    self.joint(),
+                    is_random.collect(),
+                ))
             }
         };
         Worker::new(self.clone(), surface)

@@ -18,6 +18,8 @@ pub struct Evaluation {
     /// Holds an error if the objective or its gradient is not finite.
     pub problems: Vec<Diagnostic>,
     pub engine: Engine,
+    /// The coordinates of the point.
+    pub x: Vec<f64>,
     /// The value of every node of the model's graph.
     pub values: Vec<f64>,
 }
@@ -67,6 +69,7 @@ pub fn evaluate(spec: &Spec, options: &Options, at: &Start) -> Result<Evaluation
         terms: TermValue::all(model, &values),
         estimates,
         problems,
+        x,
         values,
         engine,
     })

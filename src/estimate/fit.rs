@@ -1,14 +1,14 @@
 //! From an optimum to a [`Fit`], with its standard errors, verdict and residuals.
 
-use super::covariance::Covariance;
-use super::verdict::Verdict;
+use super::uncertainty::Covariance;
+use super::verdict::Judgement;
 use super::{
     ActiveConstraint, Criteria, Engine, Estimate, Fit, Optimum, ResidualCheck, Start, Status,
     TermValue, Worker, residuals,
 };
 use crate::diagnostic::Diagnostics;
 use crate::lower::Options;
-use crate::minimise::{Minimum, Rest};
+use crate::minimise::{BoundStatus, Minimum};
 use crate::model::{Coordinate, Model};
 use crate::spec::Spec;
 
@@ -28,7 +28,7 @@ impl Worker {
         let values = self.values(&minimum.x);
         let each = self.engine.outputs().zip(values);
         let mut estimates: Vec<_> = each.map(|(output, value)| output.estimate(value)).collect();
-        let verdict = Verdict::new(self, minimum, &covariance, &mut estimates);
+        let verdict = Judgement::new(self, minimum, &covariance, &mut estimates);
         self.add_standard_errors(minimum, &covariance, &mut estimates);
         (verdict.status, estimates)
     }
@@ -40,9 +40,12 @@ impl Optimum {
     pub fn into_best_fit(self) -> Fit {
         let fit = self.into_fit();
         let (model, mut x) = (fit.model(), fit.optimum.x.clone());
-        let lost = |&(i, _): &(usize, &Coordinate)| match fit.optimum.rests[i] {
-            Rest::Falling | Rest::Rising | Rest::Flat => true,
-            rest => rest == Rest::Interior && fit.level.iter().any(|direction| moves(direction, i)),
+        let lost = |&(i, _): &(usize, &Coordinate)| match fit.optimum.statuses[i] {
+            BoundStatus::Falling | BoundStatus::Rising | BoundStatus::Flat => true,
+            status => {
+                status == BoundStatus::Interior
+                    && fit.level.iter().any(|direction| moves(direction, i))
+            }
         };
         for (i, coordinate) in model.coordinates.iter().enumerate().filter(lost) {
             x[i] = coordinate.start;
@@ -69,10 +72,10 @@ impl Optimum {
         let mut estimates: Vec<_> = outputs
             .map(|output| output.estimate(values[output.node().index()]))
             .collect();
-        let Verdict {
+        let Judgement {
             status,
             mut problems,
-        } = Verdict::new(&mut worker, &self.minimum, &covariance, &mut estimates);
+        } = Judgement::new(&mut worker, &self.minimum, &covariance, &mut estimates);
         worker.add_standard_errors(&self.minimum, &covariance, &mut estimates);
         let criteria = Criteria::new(model, &self.minimum, &values);
         problems.extend(criteria.least_squares_warning(model));
@@ -80,8 +83,8 @@ impl Optimum {
         let moving = self
             .gradient
             .iter()
-            .zip(&self.rests)
-            .filter(|(_, rest)| !rest.is_held());
+            .zip(&self.statuses)
+            .filter(|(_, status)| !status.is_active());
         let max_gradient = moving.fold(0.0, |most, (slope, _)| slope.abs().max(most));
         Fit {
             status,
@@ -113,7 +116,7 @@ fn active_constraints(model: &Model, multipliers: &[f64]) -> Vec<ActiveConstrain
     });
     let active = cells
         .zip(multipliers)
-        .filter(|((each, _), push)| each.equality || **push != 0.0);
+        .filter(|((each, _), multiplier)| each.equality || **multiplier != 0.0);
     active
         .map(|((constraint, cell), &multiplier)| ActiveConstraint {
             name: constraint.quantity.name.clone(),

@@ -7,10 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::{Criteria, Engine, Optimum, Residual, ResidualCheck, Worker};
 use crate::diagnostic::Diagnostic;
+use crate::model::{Member, Model, Quantity};
+use crate::verdict::Verdict;
 
-use crate::model::{Member, Model};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// How a search ended. A template's fit must also be confirmed before it is trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Status {
     Converged,
@@ -22,6 +23,16 @@ pub enum Status {
 impl Status {
     pub fn is_trusted(self) -> bool {
         self == Self::Converged
+    }
+}
+
+impl From<Status> for Verdict {
+    fn from(status: Status) -> Self {
+        match status {
+            Status::Converged => Self::Converged,
+            Status::Singular => Self::Singular,
+            Status::NotConverged => Self::NotConverged,
+        }
     }
 }
 
@@ -72,12 +83,16 @@ impl Estimate {
 
 /// A cell's name with its subscripts, unquoted.
 pub fn label(name: &str, index: &[Member]) -> String {
-    let subscripts: Vec<String> = index.iter().map(Member::to_string).collect();
-    if index.is_empty() {
-        name.to_owned()
-    } else {
-        format!("{name}[{}]", subscripts.join(","))
+    match index {
+        [] => name.to_owned(),
+        _ => format!("{name}[{}]", subscripts(index)),
     }
+}
+
+/// Subscripts in one piece of text: `1976,kwethluk`.
+pub fn subscripts(index: &[Member]) -> String {
+    let members: Vec<_> = index.iter().map(Member::to_string).collect();
+    members.join(",")
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -179,4 +194,13 @@ impl Fit {
             .filter(|&at| estimated(&self.estimates[at]))
             .collect()
     }
+}
+
+/// Each unknown and report, with its estimates.
+pub fn arrays<'a>(
+    model: &'a Model,
+    mut estimates: &'a [Estimate],
+) -> impl Iterator<Item = (&'a Quantity, &'a [Estimate])> {
+    let quantities = model.quantities();
+    quantities.filter_map(move |each| Some((each, estimates.split_off(..each.nodes.len())?)))
 }

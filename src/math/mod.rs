@@ -7,6 +7,7 @@ mod elementary;
 mod gamma;
 mod incomplete;
 mod kernels;
+mod lehmann;
 mod normal;
 mod random;
 mod statistics;
@@ -17,6 +18,7 @@ mod vector;
 pub use elementary::{inv_logit, lambert_w, softplus};
 pub use gamma::{lgamma, polygamma};
 pub use incomplete::{Tails, beta_tails, gamma_tails, student_t_cdf, student_t_tails};
+pub use lehmann::{Lehmann, lehmann};
 pub use normal::{
     LN_SQRT_TWO_PI, erf, log_normal_cdf, normal_cdf, normal_quantile, normal_quantile_of_log,
 };

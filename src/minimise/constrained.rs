@@ -59,6 +59,9 @@ pub fn solve(
         merit.walls.fill(false);
         search.eager = true;
         let outcome = search.run(merit, inner);
+        if outcome == Outcome::Cancelled {
+            return outcome;
+        }
         if !outcome.is_minimum() && raise_barriers(merit, search) {
             search.point.x = origin;
             if !(search.start(merit) || restore(merit, search, coordinates)) {
@@ -158,7 +161,7 @@ fn calibrate(merit: &mut Merit, search: &Search) {
     }
 }
 
-/// How far each constraint is from being met, or from being released, in rough standard errors.
+/// How far each constraint is from being met, or from being inactive, in rough standard errors.
 fn violations(merit: &Merit, unit: f64) -> Vec<f64> {
     let each = merit.penalties.iter().zip(&merit.values);
     each.map(|(penalty, &value)| {

@@ -35,7 +35,7 @@ impl Curvature {
 #[derive(Debug)]
 pub struct Factor {
     /// The coordinates that were left out. Each is treated as independent of the rest.
-    pub held: Vec<bool>,
+    pub active: Vec<bool>,
     free: Vec<usize>,
     /// For every coordinate, one over the root of its (repaired) diagonal entry.
     pub scale: Vec<f64>,
@@ -50,8 +50,8 @@ pub struct Factor {
 
 impl Factor {
     /// No diagonal entry is taken as less than its `floor`. `hint` is the shift that served last.
-    pub fn new(hessian: &DMatrix<f64>, held: &[bool], floor: &[f64], hint: f64) -> Self {
-        let free: Vec<usize> = (0..held.len()).filter(|&i| !held[i]).collect();
+    pub fn new(hessian: &DMatrix<f64>, active: &[bool], floor: &[f64], hint: f64) -> Self {
+        let free: Vec<usize> = (0..active.len()).filter(|&i| !active[i]).collect();
         let scale = floor.iter().enumerate().map(|(i, floor)| {
             let diagonal = finite(hessian[(i, i)]).abs().max(*floor);
             if diagonal > 1e-290 {
@@ -61,7 +61,7 @@ impl Factor {
             }
         });
         let mut factor = Self {
-            held: held.to_vec(),
+            active: active.to_vec(),
             scale: scale.collect(),
             lower: DMatrix::zeros(free.len(), free.len()),
             inverse: OnceLock::new(),
@@ -142,7 +142,7 @@ impl Factor {
             return None;
         }
         let (_, vectors) = dense::eigen(&matrix)?;
-        let mut direction = vec![0.0; self.held.len()];
+        let mut direction = vec![0.0; self.active.len()];
         for (&i, entry) in self.free.iter().zip(column(&vectors, 0)) {
             direction[i] = entry * self.scale[i];
         }

@@ -27,9 +27,9 @@ impl Search {
             direction.iter_mut().for_each(|entry| *entry *= length);
             self.direction = direction;
             let mut settled = true;
-            for i in 0..self.held.len() {
+            for i in 0..self.active.len() {
                 if self.is_blocked(i, self.direction[i]) {
-                    (self.held[i], settled) = (true, false);
+                    (self.active[i], settled) = (true, false);
                 }
             }
             if settled {
@@ -51,15 +51,15 @@ impl Search {
         (x <= coordinate.lower && movement < 0.0) || (x >= coordinate.upper && movement > 0.0)
     }
 
-    pub fn hold(&mut self) {
-        for i in 0..self.held.len() {
-            self.held[i] = self.is_blocked(i, -self.point.gradient[i]);
+    pub fn update_active_set(&mut self) {
+        for i in 0..self.active.len() {
+            self.active[i] = self.is_blocked(i, -self.point.gradient[i]);
         }
     }
 
     pub fn mask(&self, vector: &mut [f64]) {
-        for (entry, &held) in vector.iter_mut().zip(&self.held) {
-            *entry = if held { 0.0 } else { *entry };
+        for (entry, &active) in vector.iter_mut().zip(&self.active) {
+            *entry = if active { 0.0 } else { *entry };
         }
     }
 

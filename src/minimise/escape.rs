@@ -2,7 +2,7 @@
 
 use std::mem::swap;
 
-use super::Rest;
+use super::BoundStatus;
 use super::merit::Merit;
 use super::search::{RADIUS, Search};
 use super::tolerance::TOLERABLE;
@@ -89,7 +89,7 @@ impl Search {
             return false;
         };
         let mut moved = false;
-        for i in 0..self.held.len() {
+        for i in 0..self.active.len() {
             self.drifts[i] = None;
             let coordinate = self.coordinates[i];
             let stride = coordinate.stride(self.point.x[i]);
@@ -112,16 +112,16 @@ impl Search {
                 }
             }
             let (drift, bound) = match sides {
-                [Side::Level, Side::Rises] => (Rest::Falling, coordinate.lower),
-                [Side::Rises, Side::Level] => (Rest::Rising, coordinate.upper),
-                [Side::Level, Side::Level] => (Rest::Flat, f64::INFINITY),
+                [Side::Level, Side::Rises] => (BoundStatus::Falling, coordinate.lower),
+                [Side::Rises, Side::Level] => (BoundStatus::Rising, coordinate.upper),
+                [Side::Level, Side::Level] => (BoundStatus::Flat, f64::INFINITY),
                 _ => continue,
             };
             if bound.is_infinite() {
                 self.drifts[i] = Some(drift);
             } else if self.point.x[i] != bound {
                 let reached = self.slide(merit, i, bound);
-                self.drifts[i] = (!reached).then_some(Rest::Flat);
+                self.drifts[i] = (!reached).then_some(BoundStatus::Flat);
                 moved |= reached;
             }
         }
@@ -192,9 +192,9 @@ impl Search {
         let Some(factor) = self.factor() else {
             return;
         };
-        self.hold();
+        self.update_active_set();
         for (i, scale) in factor.scale.iter().enumerate() {
-            let slope = if self.held[i] {
+            let slope = if self.active[i] {
                 0.0
             } else {
                 self.point.gradient[i]

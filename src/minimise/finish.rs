@@ -44,7 +44,7 @@ impl Search {
                 return;
             }
             std::mem::swap(&mut self.point, &mut self.trial);
-            self.hold();
+            self.update_active_set();
             let decrement = self.choose_direction();
             if decrement >= self.decrement {
                 std::mem::swap(&mut self.point, &mut self.trial);

@@ -27,16 +27,16 @@ impl Search {
             return false;
         };
         let tolerance = TOLERABLE * self.magnitude() + 10.0 * self.noise();
-        self.held.clone_from(&factor.held);
+        self.active.clone_from(&factor.active);
         let mut facets = vec![self.facet(&factor, self.point.clone())];
         let mut previous = f64::INFINITY;
-        for _ in 0..100 + 4 * self.held.len().min(100) {
+        for _ in 0..100 + 4 * self.active.len().min(100) {
             let gram = DMatrix::from_fn(facets.len(), facets.len(), |i, j| {
                 dot(&facets[i].point.gradient, &facets[j].solved)
             });
             let shares = shortest_average(&gram);
             self.direction.fill(0.0);
-            let mut average = vec![0.0; self.held.len()];
+            let mut average = vec![0.0; self.active.len()];
             for (facet, &share) in facets.iter().zip(&shares) {
                 add_scaled(&mut self.direction, -share, &facet.solved);
                 add_scaled(&mut average, share, &facet.point.gradient);
@@ -45,8 +45,8 @@ impl Search {
             if decrement <= tolerance {
                 self.decrement = decrement.max(0.0);
                 self.point.gradient = average;
-                return (0..self.held.len())
-                    .all(|i| !self.held[i] || self.is_blocked(i, -self.point.gradient[i]));
+                return (0..self.active.len())
+                    .all(|i| !self.active[i] || self.is_blocked(i, -self.point.gradient[i]));
             }
             if decrement >= previous {
                 return false;

@@ -32,6 +32,8 @@ use curvature::Curvature;
 use merit::Merit;
 use search::Search;
 
+use crate::progress::Cancel;
+
 /// A function to minimise. It may return NaN or infinity wherever it is not defined.
 pub trait Objective {
     /// The value at `x`. The gradient overwrites `gradient`.
@@ -161,6 +163,7 @@ pub enum Outcome {
     Infeasible,
     /// The value or the gradient is not finite at the start.
     BadStart,
+    Cancelled,
 }
 
 impl Outcome {
@@ -171,7 +174,7 @@ impl Outcome {
 
 /// Where a coordinate ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Rest {
+pub enum BoundStatus {
     Interior,
     Fixed,
     Lower,
@@ -183,9 +186,9 @@ pub enum Rest {
     Flat,
 }
 
-impl Rest {
+impl BoundStatus {
     /// Whether a gradient here is no sign of failure.
-    pub fn is_held(self) -> bool {
+    pub fn is_active(self) -> bool {
         matches!(self, Self::Fixed | Self::Lower | Self::Upper)
     }
 }
@@ -215,18 +218,18 @@ pub struct Minimum {
     pub gradient: Vec<f64>,
     /// The step that the search would try next.
     pub step: Vec<f64>,
-    pub rests: Vec<Rest>,
+    pub statuses: Vec<BoundStatus>,
     /// For each constraint. An inequality that does not bind has zero.
     pub multipliers: Vec<f64>,
     /// Over the coordinates that are not fixed, if the search ended on one and had no constraints.
     pub hessian: Option<Arc<DMatrix<f64>>>,
     pub counts: Counts,
-    pub warm: Warm,
+    pub warm: WarmStart,
 }
 
 /// What one search learnt that speeds another on a similar objective. Cheap to clone.
 #[derive(Clone, Debug, Default)]
-pub struct Warm {
+pub struct WarmStart {
     searched: Arc<[usize]>,
     curvature: Option<Curvature>,
     penalties: Vec<merit::Penalty>,
@@ -238,23 +241,32 @@ pub fn minimise(
     coordinates: &[Coordinate],
     start: &[f64],
     precision: Precision,
-    warm: Option<&Warm>,
+    warm: Option<&WarmStart>,
 ) -> Minimum {
-    minimise_within(None, objective, coordinates, start, precision, warm)
+    let limits = Limits::default();
+    minimise_within(&limits, objective, coordinates, start, precision, warm)
 }
 
-/// The same, giving up after `most_steps` if that is sooner than usual.
+/// What ends a search early.
+#[derive(Default)]
+pub struct Limits {
+    /// If fewer than usual.
+    pub most_steps: Option<u64>,
+    pub cancel: Cancel,
+}
+
 pub fn minimise_within(
-    most_steps: Option<u64>,
+    limits: &Limits,
     objective: &mut dyn Objective,
     coordinates: &[Coordinate],
     start: &[f64],
     precision: Precision,
-    warm: Option<&Warm>,
+    warm: Option<&WarmStart>,
 ) -> Minimum {
     let mut merit = Merit::new(objective, coordinates, start);
     let mut search = Search::new(&merit, coordinates);
-    search.most_steps = search.most_steps.min(most_steps.unwrap_or(u64::MAX));
+    search.most_steps = search.most_steps.min(limits.most_steps.unwrap_or(u64::MAX));
+    search.cancel = limits.cancel.clone();
     if let Some(warm) = warm {
         search.curvature = (warm.curvature.as_ref())
             .and_then(|curvature| curvature.restricted(&warm.searched, &merit.searched));
@@ -272,11 +284,11 @@ pub fn minimise_within(
 fn conclude(mut merit: Merit, search: Search, outcome: Outcome) -> Minimum {
     let size = merit.x.len();
     let (mut gradient, mut step) = (vec![0.0; size], vec![0.0; size]);
-    let mut rests = vec![Rest::Fixed; size];
+    let mut statuses = vec![BoundStatus::Fixed; size];
     for (at, &coordinate) in merit.searched.iter().enumerate() {
         gradient[coordinate] = search.point.gradient[at];
         step[coordinate] = search.direction[at];
-        rests[coordinate] = search.rest(at);
+        statuses[coordinate] = search.status(at);
     }
     merit.place(&search.point.x);
     let (value, hessian) = if merit.is_constrained() {
@@ -289,12 +301,12 @@ fn conclude(mut merit: Merit, search: Search, outcome: Outcome) -> Minimum {
         value,
         gradient,
         step,
-        rests,
+        statuses,
         multipliers: merit.multipliers(),
         hessian,
         counts: merit.counts,
         x: merit.x,
-        warm: Warm {
+        warm: WarmStart {
             searched: merit.searched,
             curvature: search.curvature,
             penalties: merit.penalties,

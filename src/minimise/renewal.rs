@@ -75,8 +75,8 @@ impl Search {
         // The old matrices go first, so that two sets are never held at once.
         self.curvature = None;
         let hessian = Arc::new(merit.hessian(&self.point.x));
-        let mut factor = Factor::new(&hessian, &self.held, &self.floors(), hint);
-        let mut step = vec![0.0; self.held.len()];
+        let mut factor = Factor::new(&hessian, &self.active, &self.floors(), hint);
+        let mut step = vec![0.0; self.active.len()];
         let mut decrement = None;
         loop {
             self.free_gradient(&mut step);
@@ -115,11 +115,11 @@ impl Search {
         };
         let affordable = self.fresh || self.factor_cost() <= 8.0 + self.steps_since_factor as f64;
         let hint = match &curvature.factor {
-            Some(factor) if factor.held == self.held || !affordable => return,
+            Some(factor) if factor.active == self.active || !affordable => return,
             Some(factor) => factor.shift,
             None => 0.0,
         };
-        let mut factor = Factor::new(&curvature.hessian, &self.held, &self.floors(), hint);
+        let mut factor = Factor::new(&curvature.hessian, &self.active, &self.floors(), hint);
         if factor.shift < hint {
             factor.damp(&curvature.hessian, hint);
         }

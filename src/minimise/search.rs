@@ -6,11 +6,11 @@ use argmin::core::{Error, Executor, IterState, KV, Problem, Solver, State, Termi
 use nalgebra::DMatrix;
 
 use super::curvature::{Curvature, Factor};
-
 use super::memory::Memory;
 use super::merit::Merit;
 use super::renewal::Cycle;
-use super::{Coordinate, Effort, Outcome, Precision, Rest};
+use super::{BoundStatus, Coordinate, Effort, Outcome, Precision};
+use crate::progress::Cancel;
 
 /// The longest first trial of a step, in strides, unless the last step was longer.
 pub const RADIUS: f64 = 3.0;
@@ -42,8 +42,8 @@ pub struct Search {
     /// Twice the fall that a whole step predicts.
     pub decrement: f64,
     /// The coordinates that stay on their bounds for this step.
-    pub held: Vec<bool>,
-    pub drifts: Vec<Option<Rest>>,
+    pub active: Vec<bool>,
+    pub drifts: Vec<Option<BoundStatus>>,
     pub curvature: Option<Curvature>,
     pub radius: f64,
     pub work: Vec<f64>,
@@ -64,6 +64,7 @@ pub struct Search {
     pub steps_since_factor: usize,
     pub escapes: usize,
     pub most_steps: u64,
+    pub cancel: Cancel,
     pub largest_value: f64,
     outcome: Option<Outcome>,
 }
@@ -88,7 +89,7 @@ impl Search {
             point,
             direction: vec![0.0; size],
             decrement: f64::INFINITY,
-            held: vec![false; size],
+            active: vec![false; size],
             drifts: vec![None; size],
             curvature: None,
             radius: RADIUS,
@@ -105,6 +106,7 @@ impl Search {
             steps_since_factor: usize::MAX / 2,
             escapes: 0,
             most_steps: 5000 + 100 * size as u64,
+            cancel: Cancel::default(),
             largest_value: 0.0,
             outcome: None,
         }
@@ -134,16 +136,16 @@ impl Search {
         self.renew = true;
     }
 
-    pub fn rest(&self, i: usize) -> Rest {
+    pub fn status(&self, i: usize) -> BoundStatus {
         let (x, coordinate) = (self.point.x[i], &self.coordinates[i]);
-        if self.drifts[i] == Some(Rest::Flat) {
-            Rest::Flat
+        if self.drifts[i] == Some(BoundStatus::Flat) {
+            BoundStatus::Flat
         } else if x <= coordinate.lower {
-            Rest::Lower
+            BoundStatus::Lower
         } else if x >= coordinate.upper {
-            Rest::Upper
+            BoundStatus::Upper
         } else {
-            self.drifts[i].unwrap_or(Rest::Interior)
+            self.drifts[i].unwrap_or(BoundStatus::Interior)
         }
     }
 
@@ -157,11 +159,14 @@ impl Search {
     }
 
     fn iterate(&mut self, merit: &mut Merit) -> Option<Outcome> {
+        if self.cancel.is_cancelled() {
+            return Some(Outcome::Cancelled);
+        }
         merit.counts.iterations += 1;
         if self.point.value < BOTTOMLESS {
             return Some(Outcome::Unbounded);
         }
-        self.hold();
+        self.update_active_set();
         if self.renew || self.is_due() {
             self.renew_hessian(merit);
         } else {
@@ -226,8 +231,8 @@ impl Search {
 
     fn remember(&mut self) {
         let (new, old) = (&self.point, &self.trial);
-        let moves = self.held.iter().enumerate().map(|(i, &held)| {
-            let change = if held {
+        let moves = self.active.iter().enumerate().map(|(i, &active)| {
+            let change = if active {
                 0.0
             } else {
                 new.gradient[i] - old.gradient[i]
@@ -251,9 +256,9 @@ fn first_scale(coordinate: &Coordinate, x: f64) -> f64 {
     scale.min(coordinate.upper - coordinate.lower)
 }
 
-type Progress = IterState<(), (), (), (), (), f64>;
+type IterationState = IterState<(), (), (), (), (), f64>;
 
-impl<'a, 'b> Solver<&'a mut Merit<'b>, Progress> for &mut Search {
+impl<'a, 'b> Solver<&'a mut Merit<'b>, IterationState> for &mut Search {
     fn name(&self) -> &str {
         "Hessian-preconditioned bounded L-BFGS"
     }
@@ -261,8 +266,8 @@ impl<'a, 'b> Solver<&'a mut Merit<'b>, Progress> for &mut Search {
     fn next_iter(
         &mut self,
         problem: &mut Problem<&'a mut Merit<'b>>,
-        state: Progress,
-    ) -> Result<(Progress, Option<KV>), Error> {
+        state: IterationState,
+    ) -> Result<(IterationState, Option<KV>), Error> {
         let merit = problem.problem.as_mut();
         self.outcome = self.iterate(merit.ok_or_else(|| Error::msg("no objective"))?);
         let state = state.cost(self.point.value);

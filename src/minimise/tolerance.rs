@@ -35,8 +35,8 @@ impl Search {
     /// The decrement that the last few bits of the coordinates account for.
     fn grain(&self) -> f64 {
         self.factor().map_or(0.0, |factor| {
-            let each = self.point.x.iter().zip(&factor.scale).zip(&self.held);
-            each.filter(|(_, held)| !**held)
+            let each = self.point.x.iter().zip(&factor.scale).zip(&self.active);
+            each.filter(|(_, active)| !**active)
                 .map(|((x, scale), _)| (4.0 * f64::EPSILON * x / scale).powi(2))
                 .sum()
         })

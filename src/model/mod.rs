@@ -2,6 +2,7 @@
 
 mod cells;
 mod explain;
+mod sizes;
 mod trail;
 mod unknown;
 
@@ -9,6 +10,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use cells::{Axis, Cells, Member};
+pub use sizes::{Sizes, notes};
 pub use trail::Point;
 pub use unknown::{Bound, Coordinate, Parameterisation, Shape, Transform, Unknown, UnknownCell};
 

@@ -2,22 +2,16 @@
 
 use std::path::Path;
 
-use super::folder::Folder;
 use crate::admb::Results;
-use crate::data::Files;
+use crate::store::folder::Folder;
 
 /// A file that the template wrote goes in the folder whatever its path, and replaces no result or input.
-pub fn add_files(folder: &mut Folder, results: Results, files: &Files) {
-    for (name, bytes) in results.files {
-        folder.add(name, bytes);
+pub fn add_files(folder: &mut Folder, results: &Results) {
+    for (name, bytes) in &results.files {
+        folder.add(name, bytes.as_slice());
     }
-    let inputs: Vec<_> = files
-        .hashes()
-        .iter()
-        .flat_map(|(path, _)| path.canonicalize())
-        .collect();
-    for (path, text) in results.written {
-        let mut name = plain_name(&path);
+    for (path, text) in &results.written {
+        let mut name = plain_name(path);
         if name.is_empty() || text.is_empty() {
             continue;
         }
@@ -31,13 +25,13 @@ pub fn add_files(folder: &mut Folder, results: Results, files: &Files) {
         while folder
             .names()
             .any(|other| other.eq_ignore_ascii_case(&name))
-            || (folder.path().join(&name).canonicalize()).is_ok_and(|path| inputs.contains(&path))
+            || folder.is_spared(&name)
         {
             name.insert_str(0, "template-");
         }
-        folder.add(name, text);
+        folder.add(name, text.as_str());
     }
-    for name in results.stale {
+    for name in &results.stale {
         if folder.names().all(|other| other != name) {
             folder.remove(name);
         }

@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::csv::dimensions;
-use super::document::Document;
 use super::terminal::Table;
+use crate::estimate::arrays;
 use crate::estimate::{Estimate, Kind, Output, ResidualCheck, TermValue};
-use crate::model::{Model, Quantity};
-use crate::words::{count, fixed, significant};
+use crate::model::Model;
+use crate::report::term_figures;
+use crate::store::csv::dimensions;
+use crate::store::document::Document;
+use crate::words::{count, fixed};
 
 /// With the heading, the terms and the last line, this fills a window of about 40 lines.
 const SCREEN_ROWS: usize = 24;
@@ -50,15 +52,6 @@ pub fn add_rows(
         .field("dimensions", names)
 }
 
-/// Each unknown and report, with its estimates.
-pub fn arrays<'a>(
-    model: &'a Model,
-    mut estimates: &'a [Estimate],
-) -> impl Iterator<Item = (&'a Quantity, &'a [Estimate])> {
-    let quantities = model.quantities();
-    quantities.filter_map(move |each| Some((each, estimates.split_off(..each.nodes.len())?)))
-}
-
 pub fn terms_table(terms: &[TermValue], checks: &[ResidualCheck]) -> String {
     const MOST_TERMS: usize = 16;
     let headers = [
@@ -92,38 +85,6 @@ pub fn terms_table(terms: &[TermValue], checks: &[ResidualCheck]) -> String {
     match terms.len().saturating_sub(MOST_TERMS) {
         0 => table.to_string(),
         more => format!("{table}  … and {}\n", count(more, "more term")),
-    }
-}
-
-/// A term's count, skipped count, value, RMSE and runs test, blank where it has none.
-pub fn term_figures(term: &TermValue, check: Option<&ResidualCheck>) -> [String; 5] {
-    let runs = check.and_then(|check| check.runs_p);
-    [
-        fixed(term.count as f64, 0),
-        if term.skipped > 0 {
-            fixed(term.skipped as f64, 0)
-        } else {
-            String::new()
-        },
-        objective(term.value),
-        check.map_or(String::new(), |check| significant(check.rmse, 3)),
-        runs.map_or(String::new(), chance),
-    ]
-}
-
-pub fn chance(p: f64) -> String {
-    if p < 0.001 {
-        "<0.001".into()
-    } else {
-        fixed(p, 3)
-    }
-}
-
-/// Objectives are compared by difference, so they keep their decimals.
-pub fn objective(value: f64) -> String {
-    match value.abs() < 0.1 {
-        true => significant(value, 4),
-        false => fixed(value, 4),
     }
 }
 

@@ -2,70 +2,79 @@
 
 use rustc_hash::FxHashSet;
 
-use super::check::{Sizes, notes};
-use super::csv::{Csv, Subscripts, dimensions};
-use super::document::Document;
-use super::estimates::{add_rows, arrays, estimates_table, objective, terms_table};
-use super::folder::Folder;
-use super::terminal::{Style, paragraphs, subscripts};
-use crate::estimate::{Estimate, Fit, Kind, Residual, Status};
-use crate::model::{Model, Shape, Term, TermKind};
-use crate::words::{count, fixed, significant};
+use super::Present;
+use super::estimates::{add_rows, estimates_table, terms_table};
+use super::terminal::{Style, paragraphs};
+use crate::command::Conclusion;
+use crate::command::fit::{self, Correlations};
+use crate::estimate::{Estimate, Fit, Kind, Residual, arrays, subscripts};
+use crate::model::{Model, Shape, Sizes, Term, TermKind, notes};
+use crate::store::csv::{Csv, Subscripts, dimensions};
+use crate::store::document::Document;
+use crate::store::folder::Folder;
+use crate::store::key_results::KeyResults;
+use crate::verdict::Verdict;
+use crate::words::{count, fixed, objective, significant};
 
 /// Past this, the pairs take longer to write than the model does to fit.
 const FEW_PARAMETERS: usize = 500;
 /// Past this, they would take gigabytes.
 const MOST_CORRELATED: usize = 10_000;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Correlations {
-    None,
-    FewParameters,
-    Parameters,
-    /// Parameters and reports.
-    All,
+impl Present for fit::Fit {
+    fn fields(&self, document: Document) -> Document {
+        let fit = &self.fit;
+        let document = document
+            .field("objective", fit.objective)
+            .field("max_gradient", fit.max_gradient)
+            .fields(&fit.criteria);
+        add_rows(document, fit.model(), &fit.terms, &fit.estimates)
+            .rows("active_constraints", &fit.active_constraints)
+            .rows("residual_checks", &fit.residual_checks)
+    }
+
+    fn add_files(&self, _: &Conclusion, folder: &mut Folder) {
+        folder.add("estimates.csv", estimates_csv(&self.fit));
+        folder.add("residuals.csv", residuals_csv(&self.fit));
+        match correlated(&self.fit, self.correlations) {
+            Ok(among) => folder.add("correlation.csv", correlation_csv(&self.fit, &among)),
+            Err(_) => folder.remove("correlation.csv"),
+        }
+        super::admb::add_files(folder, &self.template_files);
+    }
+
+    fn summary(&self, conclusion: &Conclusion, all: bool) -> String {
+        let remark = correlated(&self.fit, self.correlations).err();
+        summary(&self.fit, conclusion.verdict(), all) + &remark.unwrap_or_default()
+    }
 }
 
-pub fn document(fit: &Fit) -> Document {
-    let document = Document::new("fit", "")
-        .field("status", fit.status)
-        .field("objective", fit.objective)
-        .field("max_gradient", fit.max_gradient)
-        .fields(&fit.criteria);
-    add_rows(document, fit.model(), &fit.terms, &fit.estimates)
-        .rows("active_constraints", &fit.active_constraints)
-        .rows("residual_checks", &fit.residual_checks)
-        .problems(&fit.model().warnings)
-        .problems(&fit.problems)
+/// In place of the estimates, what has moved since earlier results.
+pub fn changes(fit: &Fit, verdict: Verdict, earlier: &KeyResults, all: bool) -> String {
+    let moves = earlier.moves_to(&KeyResults::of(fit));
+    format!("{}\n{}", heading(fit, verdict), moves.table(all))
 }
 
-/// Adds the CSV files. Returns a remark for the summary, which is usually empty.
-pub fn add_tables(folder: &mut Folder, fit: &Fit, correlations: Correlations) -> String {
-    folder.add("estimates.csv", estimates_csv(fit));
-    folder.add("residuals.csv", residuals_csv(fit));
+/// The estimates that correlation.csv covers, or else a remark on why there is none.
+fn correlated(fit: &Fit, correlations: Correlations) -> Result<Vec<usize>, String> {
     let mut among = fit.estimated_parameters();
     if correlations == Correlations::All {
         let varies = |each: &Estimate| each.kind == Kind::Report && each.se > Some(0.0);
         among.extend((0..fit.estimates.len()).filter(|&at| varies(&fit.estimates[at])));
     }
-    let remark = match correlations {
-        Correlations::None => String::new(),
+    match correlations {
+        Correlations::None => Err(String::new()),
         _ if among.len() > MOST_CORRELATED => {
-            format!(
-                "\nThere is no correlation.csv for more than {}.",
-                count(MOST_CORRELATED, "estimate")
-            )
+            let most = count(MOST_CORRELATED, "estimate");
+            Err(format!(
+                "\nThere is no correlation.csv for more than {most}."
+            ))
         }
-        Correlations::FewParameters if among.len() > FEW_PARAMETERS => {
-            "\nWith so many parameters, correlation.csv needs `--correlations parameters`.".into()
-        }
-        _ => {
-            folder.add("correlation.csv", correlation_csv(fit, &among));
-            return String::new();
-        }
-    };
-    folder.remove("correlation.csv");
-    remark
+        Correlations::FewParameters if among.len() > FEW_PARAMETERS => Err(
+            "\nWith so many parameters, correlation.csv needs `--correlations parameters`.".into(),
+        ),
+        _ => Ok(among),
+    }
 }
 
 fn estimates_csv(fit: &Fit) -> String {
@@ -142,13 +151,15 @@ fn correlation_csv(fit: &Fit, among: &[usize]) -> String {
     csv.finish()
 }
 
-/// The verdict, the sizes and the objective. A template's fit may converge and not be trusted.
-pub fn heading(fit: &Fit, trusted: bool) -> String {
-    let verdict = match fit.status {
-        Status::Converged if trusted => Style::Green.on("Converged"),
-        Status::Converged => Style::Red.on("Not to be trusted (the template disagrees)"),
-        Status::Singular => Style::Red.on("Not to be trusted (singular Hessian)"),
-        Status::NotConverged => Style::Red.on("Not to be trusted (no convergence)"),
+/// The verdict, the sizes and the objective.
+fn heading(fit: &Fit, verdict: Verdict) -> String {
+    let verdict = match verdict {
+        Verdict::Converged => Style::Green.on("Converged"),
+        Verdict::Unconfirmed => {
+            Style::Red.on("Not to be trusted (the template does not confirm it)")
+        }
+        Verdict::Singular => Style::Red.on("Not to be trusted (singular Hessian)"),
+        _ => Style::Red.on("Not to be trusted (no convergence)"),
     };
     let model = fit.model();
     let mut text = format!("{verdict}: {}\n", Sizes::of(model).describe());
@@ -183,7 +194,7 @@ fn set_aside(model: &Model) -> String {
     lines.iter().map(faint).collect()
 }
 
-pub fn summary(fit: &Fit, trusted: bool, all: bool) -> String {
+fn summary(fit: &Fit, verdict: Verdict, all: bool) -> String {
     // A CV means nothing for a logarithm or a deviation, which may be of either sign.
     let unknowns = fit.model().unknowns.iter();
     let unbounded = unknowns.filter(|each| {
@@ -213,7 +224,7 @@ pub fn summary(fit: &Fit, trusted: bool, all: bool) -> String {
     };
     let headers = [">Estimate", ">Std. error", ">CV", ">Bias-corrected"];
     paragraphs([
-        heading(fit, trusted),
+        heading(fit, verdict),
         set_aside(fit.model()),
         terms_table(&fit.terms, &fit.residual_checks),
         estimates_table(fit.model(), &fit.estimates, all, &headers, figures),

@@ -1,51 +1,19 @@
 //! The results of `redd goal`.
 
-use std::collections::BTreeMap;
-
 use serde_json::{Value, json};
 
-use super::csv::Csv;
-use super::document::Document;
-use super::folder::Folder;
+use super::Present;
 use super::sample::QUANTILE_HEADERS;
 use super::terminal::{Style, Table, paragraphs};
-use crate::sample::goal::{Correction, Goal, LEVELS, Method, Prospect, RANGE_MULTIPLES};
+use crate::command::Conclusion;
+use crate::command::goal::Goal;
+use crate::report::goal::{POINT_HEADERS, RANGE_HEADERS, range_ends};
+use crate::sample::goal::{Correction, LEVELS, Method, Prospect};
+use crate::store::csv::Csv;
+use crate::store::document::Document;
+use crate::store::draws::DRAWS_FILE;
+use crate::store::folder::Folder;
 use crate::words::{count, fixed, significant};
-
-pub const POINT_HEADERS: [&str; 4] = ["", ">Median", ">5%", ">95%"];
-pub const RANGE_HEADERS: [&str; 6] = [
-    "",
-    ">Escapement",
-    ">Median yield",
-    ">Optimal yield",
-    ">Overfishing",
-    ">Optimal recruitment",
-];
-
-/// The ends of the customary range and of any proposed one, each with its name.
-pub fn range_ends<'a, T>(
-    s_msy: &str,
-    customary: &'a [T],
-    proposed: &'a [T],
-) -> impl Iterator<Item = (String, &'a T)> {
-    let multiples = RANGE_MULTIPLES.map(|multiple| format!("{multiple} × {s_msy}"));
-    let sides = ["Proposed lower", "Proposed upper"].map(String::from);
-    (multiples.into_iter().zip(customary)).chain(sides.into_iter().zip(proposed))
-}
-
-/// A goal with all that is shown of it.
-pub struct Report {
-    pub goal: Goal,
-    /// The command that made the draws, if known, and their file, if they were read from one.
-    pub source: Option<String>,
-    pub file: Option<String>,
-    /// The name that each of the curve's parameters has among the draws.
-    pub names: BTreeMap<&'static str, String>,
-    /// The ends of a proposed range, or nothing.
-    proposed: Vec<Prospect>,
-    customary: [Prospect; 2],
-    profile: Vec<Prospect>,
-}
 
 const PROFILES: [&str; 3] = ["optimal_yield", "overfishing", "optimal_recruitment"];
 
@@ -67,20 +35,13 @@ fn row(prospect: &Prospect) -> Value {
     row
 }
 
-impl Report {
-    pub fn new(goal: Goal, proposed: &[f64]) -> Self {
-        Self {
-            source: None,
-            file: None,
-            names: BTreeMap::new(),
-            proposed: proposed.iter().map(|&each| goal.prospect(each)).collect(),
-            customary: goal.customary_range().map(|each| goal.prospect(each)),
-            profile: goal.profile(proposed.last().copied().unwrap_or(0.0)),
-            goal,
-        }
-    }
-
-    pub fn document(&self, status: &str) -> Document {
+impl Present for Goal {
+    fn fields(&self, document: Document) -> Document {
+        let names = self
+            .draws
+            .columns
+            .iter()
+            .map(|(role, (name, _))| (*role, name.as_str()));
         let estimates = self.goal.points.iter().map(|point| {
             let spread = &point.spread;
             json!({
@@ -88,31 +49,30 @@ impl Report {
                 "mean": spread.mean, "sd": spread.sd, "quantiles": spread.quantiles,
             })
         });
-        Document::new("goal", status)
+        document
             .field("method", self.goal.method)
             .field("correction", self.goal.correction)
-            .field("source", &self.source)
-            .field("file", &self.file)
-            .field("names", &self.names)
+            .field("source", &self.draws.source)
+            .field("file", &self.draws.file)
+            .field("names", Value::from_iter(names))
             .field("draws", self.goal.draws())
             .field("left_out", self.goal.left_out)
             .rows("estimates", estimates)
             .rows("s_msy_range", self.customary.iter().map(row))
             .rows("proposed_range", self.proposed.iter().map(row))
             .rows("profile", self.profile.iter().map(row))
-            .option("method", self.goal.method)
-            .option("correction", self.goal.correction)
-            .option(
-                "range",
-                self.proposed
-                    .iter()
-                    .map(|each| each.escapement)
-                    .collect::<Vec<_>>(),
-            )
-            .problems(&self.goal.problems)
     }
 
-    pub fn add_tables(&self, folder: &mut Folder) {
+    fn add_files(&self, _: &Conclusion, folder: &mut Folder) {
+        // An earlier run may have been a long one, and only `redd sample` replaces it.
+        if let Some(run) = self
+            .draws
+            .sample
+            .as_ref()
+            .filter(|_| !folder.path().join(DRAWS_FILE).exists())
+        {
+            folder.add_all(&run.result.folder(&run.conclusion, folder.path()));
+        }
         let mut points = Csv::new(["name", "mean", "sd"].iter().chain(&QUANTILE_HEADERS));
         for point in &self.goal.points {
             points
@@ -140,7 +100,7 @@ impl Report {
         folder.add("goal_profile.csv", profile.finish());
     }
 
-    pub fn summary(&self) -> String {
+    fn summary(&self, _: &Conclusion, _: bool) -> String {
         let mut points = Table::new(&POINT_HEADERS);
         for point in &self.goal.points {
             let figures = [0.5, 0.05, 0.95].map(|p| significant(point.spread.quantile(p), 4));
@@ -161,14 +121,17 @@ impl Report {
             format!("{ranges}  {key}\n"),
         ])
     }
+}
 
+impl Goal {
     fn heading(&self) -> String {
-        let noun = match self.source.as_deref() {
+        let noun = match self.draws.source.as_deref() {
             Some("sample") => "posterior draw",
             Some("bootstrap") => "bootstrap replicate",
             _ => "draw",
         };
         let place = self
+            .draws
             .file
             .as_ref()
             .map_or(String::new(), |file| format!(" in {file}"));
@@ -178,13 +141,13 @@ impl Report {
         };
         let correction = match (
             self.goal.correction,
-            self.names.get("sigma"),
-            self.names.get("phi"),
+            self.draws.columns.get("sigma"),
+            self.draws.columns.get("phi"),
         ) {
-            (Correction::Lognormal, Some(sigma), Some(phi)) => {
+            (Correction::Lognormal, Some((sigma, _)), Some((phi, _))) => {
                 format!("{sigma}² / (2 (1 - {phi}²)) added to lnalpha, for mean recruitment")
             }
-            (Correction::Lognormal, Some(sigma), None) => {
+            (Correction::Lognormal, Some((sigma, _)), None) => {
                 format!("{sigma}² / 2 added to lnalpha, for mean recruitment; there is no phi")
             }
             _ => "none, for median recruitment (`--correction lognormal` gives the mean)".into(),

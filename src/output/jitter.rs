@@ -1,23 +1,19 @@
 //! The results of `redd jitter`.
 
-use super::csv::Csv;
-use super::document::{Document, Provenance};
-use super::folder::Folder;
-use super::outputs::OutputTable;
+use super::Present;
 use super::terminal::Table;
-use crate::estimate::{Fit, label};
-use crate::study::jitter::Jitter;
+use crate::command::Check;
+use crate::command::Conclusion;
+use crate::estimate::label;
+use crate::refit::jitter::Jitter;
+use crate::store::csv::Csv;
+use crate::store::document::Document;
+use crate::store::folder::Folder;
+use crate::store::output_table::OutputTable;
+use crate::verdict::Verdict;
 use crate::words::{count, fixed, significant};
 
 const MOST_SHOWN: usize = 10;
-
-pub fn document(document: Document, jitter: &Jitter) -> Document {
-    document
-        .field("starts", jitter.runs.len())
-        .field("failed", failed(jitter))
-        .rows("optima", &jitter.optima)
-        .problems(&jitter.problems)
-}
 
 fn failed(jitter: &Jitter) -> usize {
     jitter
@@ -27,75 +23,94 @@ fn failed(jitter: &Jitter) -> usize {
         .count()
 }
 
-pub fn add_files(folder: &mut Folder, fit: &Fit, jitter: &Jitter, provenance: Provenance) {
-    let mut csv = Csv::new(["start", "objective", "optimum", "failure"]);
-    for run in &jitter.runs {
-        csv.integer(run.start as i64)
-            .number(run.objective)
-            .number(run.optimum.map(|at| at as f64));
-        match run.failure {
-            Some(cause) => csv.text(cause),
-            None => csv.missing(),
-        };
+impl Present for Check<Jitter> {
+    fn fields(&self, document: Document) -> Document {
+        document
+            .field("objective", self.fit.objective)
+            .field("starts", self.found.runs.len())
+            .field("failed", failed(&self.found))
+            .rows("optima", &self.found.optima)
     }
-    folder.add("jitter.csv", csv.finish());
 
-    let mut table = OutputTable::new(fit.model(), &["optimum"], &["value"]);
-    for (number, optimum) in (1..).zip(&jitter.optima) {
-        for (estimate, &value) in fit.estimates.iter().zip(&optimum.values) {
-            table.csv.integer(number);
-            table.cell(estimate).number(value);
+    fn add_files(&self, conclusion: &Conclusion, folder: &mut Folder) {
+        let (fit, jitter) = (&self.fit, &self.found);
+        let mut csv = Csv::new(["start", "objective", "optimum", "failure"]);
+        for run in &jitter.runs {
+            csv.integer(run.start as i64)
+                .number(run.objective)
+                .number(run.optimum.map(|at| at as f64));
+            match run.failure {
+                Some(cause) => csv.text(cause),
+                None => csv.missing(),
+            };
         }
-    }
-    folder.add("optima.csv", table.csv.finish());
+        folder.add("jitter.csv", csv.finish());
 
-    let Some(best) = jitter.optima.first() else {
-        return folder.remove("best.json");
-    };
-    let estimates = fit
-        .engine()
-        .outputs()
-        .zip(&best.values)
-        .map(|(output, &value)| output.estimate(value));
-    let document = Document::new("jitter", "converged")
-        .field("objective", best.objective)
-        .rows("estimates", estimates);
-    folder.add("best.json", document.provenance(provenance).to_json());
-}
-
-pub fn summary(jitter: &Jitter) -> String {
-    let mut table = Table::new(&[
-        ">Objective",
-        ">Above best",
-        ">Starts",
-        "",
-        "Differs most from the best in",
-    ]);
-    for optimum in jitter.optima.iter().take(MOST_SHOWN) {
-        let differences = optimum.differences.iter().take(2).map(|each| {
-            let (value, best) = (significant(each.value, 4), significant(each.best, 4));
-            format!("{} ({value}, not {best})", label(&each.name, &each.index))
-        });
-        table.row([
-            fixed(optimum.objective, 4),
-            fixed(optimum.objective - jitter.optima[0].objective, 4),
-            optimum.starts.to_string(),
-            if optimum.from_spec {
-                "and the first fit"
-            } else {
-                ""
+        let mut table = OutputTable::new(fit.model(), &["optimum"], &["value"]);
+        for (number, optimum) in (1..).zip(&jitter.optima) {
+            for (estimate, &value) in fit.estimates.iter().zip(&optimum.values) {
+                table.csv.integer(number);
+                table.cell(estimate).number(value);
             }
-            .to_owned(),
-            differences.collect::<Vec<_>>().join("; "),
-        ]);
+        }
+        folder.add("optima.csv", table.csv.finish());
+
+        let Some(best) = jitter.optima.first() else {
+            return folder.remove("best.json");
+        };
+        let estimates = fit
+            .engine()
+            .outputs()
+            .zip(&best.values)
+            .map(|(output, &value)| output.estimate(value));
+        let verdict = match conclusion.verdict() {
+            Verdict::Unconfirmed => Verdict::Unconfirmed,
+            _ => Verdict::Converged,
+        };
+        let document = Document::new("jitter", verdict)
+            .field("objective", best.objective)
+            .rows("estimates", estimates);
+        folder.add(
+            "best.json",
+            document.provenance(conclusion.provenance.clone()).to_json(),
+        );
     }
-    let optima = match jitter.optima.len() {
-        1 => "one optimum".to_owned(),
-        several => format!("{several} optima"),
-    };
-    format!(
-        "{} found {optima}; {} failed\n\n{table}",
-        count(jitter.runs.len(), "start"),
-        failed(jitter)
-    )
+
+    fn summary(&self, _: &Conclusion, _: bool) -> String {
+        let jitter = &self.found;
+        let mut table = Table::new(&[
+            ">Objective",
+            ">Above best",
+            ">Starts",
+            "",
+            "Differs most from the best in",
+        ]);
+        for optimum in jitter.optima.iter().take(MOST_SHOWN) {
+            let differences = optimum.differences.iter().take(2).map(|each| {
+                let (value, best) = (significant(each.value, 4), significant(each.best, 4));
+                format!("{} ({value}, not {best})", label(&each.name, &each.index))
+            });
+            table.row([
+                fixed(optimum.objective, 4),
+                fixed(optimum.objective - jitter.optima[0].objective, 4),
+                optimum.starts.to_string(),
+                if optimum.from_spec {
+                    "and the first fit"
+                } else {
+                    ""
+                }
+                .to_owned(),
+                differences.collect::<Vec<_>>().join("; "),
+            ]);
+        }
+        let optima = match jitter.optima.len() {
+            1 => "one optimum".to_owned(),
+            several => format!("{several} optima"),
+        };
+        format!(
+            "{} found {optima}; {} failed\n\n{table}",
+            count(jitter.runs.len(), "start"),
+            failed(jitter)
+        )
+    }
 }

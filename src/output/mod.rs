@@ -1,33 +1,67 @@
-//! Results as text, JSON and CSV, and the folder that they are saved in.
+//! Each command's result as JSON, as files and as a summary for a terminal.
 //!
-//! Most files serve the command of their name. They share `document` (JSON), `csv`, `text`, `estimates`
-//! and `outputs` (tables of a model's cells), and save through `folder`. `saved`, `draws`, `journal`
-//! and `lock` read back what was saved.
+//! A command's file here implements [`Present`] for its result. They share `terminal` (styles and tables),
+//! `estimates` (the rows of a fit) and `admb` (a template's own files).
 
-pub mod admb;
-pub mod bootstrap;
-pub mod check;
-pub mod compare;
-pub mod csv;
-pub mod document;
-pub mod draws;
-pub mod estimates;
-pub mod eval;
+mod admb;
+mod bench;
+mod bootstrap;
+mod check;
+mod compare;
+mod estimates;
+mod eval;
 pub mod fit;
-pub mod folder;
-pub mod goal;
-pub mod jitter;
-pub mod journal;
-pub mod key_results;
-pub mod lock;
-pub mod markup;
-pub mod outputs;
-pub mod plot;
-pub mod profile;
-pub mod report;
-pub mod retro;
-pub mod sample;
-pub mod saved;
-pub mod simulate;
-pub mod study;
+mod goal;
+mod import;
+mod jitter;
+mod lock;
+mod profile;
+mod project;
+mod report;
+mod retro;
+mod sample;
+mod shards;
+mod simulate;
+mod study;
 pub mod terminal;
+
+use std::path::Path;
+
+use crate::command::Conclusion;
+use crate::store::document::Document;
+use crate::store::folder::Folder;
+
+pub trait Present {
+    /// Adds the JSON fields that are its own.
+    fn fields(&self, document: Document) -> Document;
+
+    /// Adds its files, other than the JSON.
+    fn add_files(&self, _conclusion: &Conclusion, _folder: &mut Folder) {}
+
+    /// Unless `all`, this fits one screen.
+    fn summary(&self, conclusion: &Conclusion, all: bool) -> String;
+
+    /// False if there is nothing yet for the results folder.
+    fn is_finished(&self) -> bool {
+        true
+    }
+
+    fn to_json(&self, conclusion: &Conclusion) -> String {
+        self.fields(Document::new(conclusion.command, conclusion.verdict()))
+            .problems(&conclusion.problems)
+            .provenance(conclusion.provenance.clone())
+            .to_json()
+    }
+
+    /// All that it saves in a results folder, with the JSON last.
+    fn folder(&self, conclusion: &Conclusion, path: &Path) -> Folder {
+        let mut folder = Folder::new(path);
+        folder.spare(&conclusion.inputs);
+        self.add_files(conclusion, &mut folder);
+        folder.add(
+            format!("{}.json", conclusion.command),
+            self.to_json(conclusion),
+        );
+        folder
+    }
+}

@@ -4,32 +4,51 @@ use std::path::Path;
 
 use serde_json::json;
 
-use super::csv::Csv;
-use super::document::Document;
-use super::saved::Saved;
+use super::Present;
 use super::terminal::Table;
+use crate::command::Check;
+use crate::command::Conclusion;
 use crate::estimate::Estimate;
-use crate::study::profile::Profile;
+use crate::refit::profile::Profile;
+use crate::store::csv::Csv;
+use crate::store::document::Document;
+use crate::store::folder::Folder;
+use crate::store::saved::Saved;
 use crate::words::{fixed, significant};
 
 const MOST_TERMS_SHOWN: usize = 7;
 
-pub fn document(document: Document, estimate: &Estimate, profile: &Profile) -> Document {
-    document
-        .field("name", &estimate.name)
-        .field("index", &estimate.index)
-        .field("value", estimate.value)
-        .field("lower", profile.lower)
-        .field("upper", profile.upper)
-        .field("failed", profile.failed)
-        .rows("estimates", [estimate])
-        .rows("points", &profile.points)
-        .problems(&profile.problems)
+impl Present for Check<Profile> {
+    fn fields(&self, document: Document) -> Document {
+        let (profile, estimate) = (&self.found, &self.found.estimate);
+        document
+            .field("objective", self.fit.objective)
+            .field("name", &estimate.name)
+            .field("index", &estimate.index)
+            .field("value", estimate.value)
+            .field("lower", profile.lower)
+            .field("upper", profile.upper)
+            .field("failed", profile.failed)
+            .rows("estimates", [estimate])
+            .rows("points", &profile.points)
+    }
+
+    fn add_files(&self, conclusion: &Conclusion, folder: &mut Folder) {
+        folder.add("profile.csv", table(&self.found));
+        folder.add(
+            own_file(folder.path(), &self.found.estimate),
+            self.to_json(conclusion),
+        );
+    }
+
+    fn summary(&self, _: &Conclusion, _: bool) -> String {
+        summary(&self.found.estimate, &self.found)
+    }
 }
 
 /// The name for a copy of the JSON, which the profile of another quantity does not replace. Names may
 /// differ only in punctuation, or in letter case, which Windows and macOS ignore.
-pub fn own_file(folder: &Path, estimate: &Estimate) -> String {
+fn own_file(folder: &Path, estimate: &Estimate) -> String {
     const LONGEST: usize = 60;
     let plain = |letter: char| {
         if letter.is_alphanumeric() {
@@ -65,7 +84,7 @@ fn minima(profile: &Profile) -> Vec<f64> {
     (0..profile.points[0].terms.len()).map(least).collect()
 }
 
-pub fn table(profile: &Profile) -> String {
+fn table(profile: &Profile) -> String {
     let (mut csv, minima) = (
         Csv::new(["value", "term", "objective", "change"]),
         minima(profile),
@@ -86,7 +105,7 @@ pub fn table(profile: &Profile) -> String {
     csv.finish()
 }
 
-pub fn summary(estimate: &Estimate, profile: &Profile) -> String {
+fn summary(estimate: &Estimate, profile: &Profile) -> String {
     let (minima, terms) = (minima(profile), &profile.points[0].terms);
     let range = |term: usize| {
         profile

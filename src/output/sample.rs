@@ -3,67 +3,96 @@
 use rayon::prelude::*;
 use serde_json::json;
 
-use super::csv::{Csv, Subscripts, dimensions};
-use super::document::Document;
-use super::folder::Folder;
-use super::terminal::{Style, Table, paragraphs, subscripts};
-use crate::estimate::Output;
+use super::Present;
+use super::terminal::{Style, Table, paragraphs};
+use crate::command::Conclusion;
+use crate::command::sample::Sample;
+use crate::estimate::{Output, subscripts};
 use crate::sample::{Chain, Posterior, Row, Summary};
+use crate::store::csv::{Csv, Subscripts, dimensions};
+use crate::store::document::Document;
+use crate::store::draws::DRAWS_FILE;
+use crate::store::folder::Folder;
+use crate::verdict::Verdict;
 use crate::words::{count, fixed, significant};
 
-pub const DRAWS_FILE: &str = "draws.csv";
 pub const QUANTILE_HEADERS: [&str; 7] = ["q2.5", "q5", "q25", "q50", "q75", "q95", "q97.5"];
 const MOST_SHOWN: usize = 24;
 
-pub fn document(posterior: &Posterior, summary: &Summary, status: &str) -> Document {
-    let chains = posterior.chains.iter().map(|chain| {
-        json!({
-            "chain": chain.number,
-            "draws": chain.draws.len(),
-            "divergences": chain.divergences,
-            "at_max_depth": chain.saturated,
-            "gradients": chain.gradients,
-        })
-    });
-    let mut document = Document::new("sample", status)
-        .field("draws", posterior.draws())
-        .field("divergences", summary.divergences)
-        .rows("implicated", &summary.implicated)
-        .rows("chains", chains)
-        .rows("estimates", &summary.rows)
-        .problems(&posterior.model.warnings)
-        .problems(&summary.problems);
-    for (name, value) in json!(posterior.settings).as_object().into_iter().flatten() {
-        document = document.option(name, value);
+impl Present for Sample {
+    fn fields(&self, document: Document) -> Document {
+        let (posterior, summary) = (&self.posterior, &self.summary);
+        let chains = posterior.chains.iter().map(|chain| {
+            json!({
+                "chain": chain.number,
+                "draws": chain.draws.len(),
+                "divergences": chain.divergences,
+                "at_max_depth": chain.saturated,
+                "gradients": chain.gradients,
+            })
+        });
+        document
+            .field("draws", posterior.draws())
+            .field("divergences", summary.divergences)
+            .rows("implicated", &summary.implicated)
+            .rows("chains", chains)
+            .rows("estimates", &summary.rows)
     }
-    document
-}
 
-pub fn add_tables(folder: &mut Folder, posterior: &Posterior, summary: &Summary) {
-    folder.add("sample.csv", estimates(posterior, summary));
-    let labels: Vec<_> = posterior.columns.iter().map(Output::label).collect();
-    folder.add(
-        DRAWS_FILE,
-        by_draw(posterior, &labels, |csv, chain, at| {
-            for &value in &chain.draws[at].values {
-                csv.number(value);
+    fn add_files(&self, _: &Conclusion, folder: &mut Folder) {
+        let (posterior, summary) = (&self.posterior, &self.summary);
+        folder.add("sample.csv", estimates(posterior, summary));
+        let labels: Vec<_> = posterior.columns().iter().map(Output::label).collect();
+        folder.add(
+            DRAWS_FILE,
+            by_draw(posterior, &labels, |csv, chain, at| {
+                for &value in &chain.draws[at].values {
+                    csv.number(value);
+                }
+            }),
+        );
+        let headers = ["lp__", "stepsize__", "n_leapfrog__", "divergent__"].map(String::from);
+        folder.add(
+            "sampler.csv",
+            by_draw(posterior, &headers, |csv, chain, at| {
+                let draw = &chain.draws[at];
+                csv.number(draw.log_density).number(draw.step_size);
+                csv.integer(draw.steps as i64)
+                    .integer(draw.divergent.into());
+            }),
+        );
+        if let Some((name, bytes)) = &self.psv {
+            folder.add(name, bytes.as_slice());
+        }
+    }
+
+    fn summary(&self, conclusion: &Conclusion, _: bool) -> String {
+        let (posterior, summary) = (&self.posterior, &self.summary);
+        let verdict = match conclusion.verdict() {
+            Verdict::Converged => Style::Green.on("Converged"),
+            Verdict::Interrupted => Style::Yellow.on("Interrupted"),
+            Verdict::Unconfirmed => {
+                Style::Red.on("Not to be trusted (the template does not confirm it)")
             }
-        }),
-    );
-    let headers = ["lp__", "stepsize__", "n_leapfrog__", "divergent__"].map(String::from);
-    folder.add(
-        "sampler.csv",
-        by_draw(posterior, &headers, |csv, chain, at| {
-            let draw = &chain.draws[at];
-            csv.number(draw.log_density).number(draw.step_size);
-            csv.integer(draw.steps as i64)
-                .integer(draw.divergent.into());
-        }),
-    );
+            _ => Style::Red.on("Not converged"),
+        };
+        let each = || summary.rows.iter().map(|row| row.convergence);
+        let heading = format!(
+            "{verdict}: {} from {}, {}\nLargest R-hat {}; fewest effective draws {} (bulk), {} (tail)\n",
+            count(posterior.draws(), "draw"),
+            count(posterior.chains.len(), "chain"),
+            count(summary.divergences, "divergence"),
+            fixed(each().map(|each| each.rhat).fold(f64::NAN, f64::max), 3),
+            fixed(each().map(|each| each.ess_bulk).fold(f64::NAN, f64::min), 0),
+            fixed(each().map(|each| each.ess_tail).fold(f64::NAN, f64::min), 0),
+        );
+        paragraphs([heading, main_rows(posterior, summary)])
+    }
 }
 
 fn estimates(posterior: &Posterior, summary: &Summary) -> String {
-    let arrays = posterior.columns.iter().filter(|column| column.cell == 0);
+    let outputs = posterior.columns();
+    let arrays = outputs.iter().filter(|column| column.cell == 0);
     let columns = Subscripts::of(arrays.map(|column| &column.quantity.cells));
     let after = [
         &["kind", "mean", "sd"][..],
@@ -71,7 +100,7 @@ fn estimates(posterior: &Posterior, summary: &Summary) -> String {
         &["rhat", "ess_bulk", "ess_tail"],
     ];
     let mut csv = columns.csv(&["name", "index"], &after.concat());
-    for (column, row) in posterior.columns.iter().zip(&summary.rows) {
+    for (column, row) in outputs.iter().zip(&summary.rows) {
         csv.text(&row.name).text(&subscripts(&row.index));
         columns
             .positions(dimensions(&column.quantity.cells))
@@ -123,28 +152,10 @@ fn by_draw(
         .fold(header.finish(), |all, part| all + &part)
 }
 
-pub fn summary(posterior: &Posterior, summary: &Summary, interrupted: bool) -> String {
-    let verdict = match (interrupted, summary.trusted) {
-        (true, _) => Style::Yellow.on("Interrupted"),
-        (false, true) => Style::Green.on("Converged"),
-        (false, false) => Style::Red.on("Not converged"),
-    };
-    let each = || summary.rows.iter().map(|row| row.convergence);
-    let heading = format!(
-        "{verdict}: {} from {}, {}\nLargest R-hat {}; fewest effective draws {} (bulk), {} (tail)\n",
-        count(posterior.draws(), "draw"),
-        count(posterior.chains.len(), "chain"),
-        count(summary.divergences, "divergence"),
-        fixed(each().map(|each| each.rhat).fold(f64::NAN, f64::max), 3),
-        fixed(each().map(|each| each.ess_bulk).fold(f64::NAN, f64::min), 0),
-        fixed(each().map(|each| each.ess_tail).fold(f64::NAN, f64::min), 0),
-    );
-    paragraphs([heading, main_rows(posterior, summary)])
-}
-
 /// Everything if it fits, and otherwise single numbers before short arrays.
 fn main_rows(posterior: &Posterior, summary: &Summary) -> String {
-    let all = posterior.columns.iter().zip(&summary.rows);
+    let outputs = posterior.columns();
+    let all = outputs.iter().zip(&summary.rows);
     let varying: Vec<(&Output, &Row)> = all.filter(|(_, row)| !row.fixed).collect();
     let size = |column: &Output| column.quantity.nodes.len();
     let mut sizes: Vec<_> = varying.iter().map(|(column, _)| size(column)).collect();

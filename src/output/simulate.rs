@@ -1,188 +1,31 @@
-//! The files of `redd simulate`: a copy of the spec's inputs with the drawn cells replaced.
+//! The results of `redd simulate`.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Component, Path, PathBuf};
+use super::Present;
+use crate::command::Conclusion;
+use crate::command::simulate::Simulation;
+use crate::store::document::Document;
+use crate::store::folder::Folder;
+use crate::words::{count, list};
 
-use super::csv::Subscripts;
-use super::folder::Folder;
-use super::outputs::OutputTable;
-use crate::diagnostic::Diagnostic;
-use crate::estimate::{Engine, Residual, residuals};
-use crate::model::{Model, Reading};
-use crate::study::simulator::Draw;
-use crate::study::tables::{self, Change, Tables};
-use crate::words::portable;
-
-pub struct Simulation<'a> {
-    engine: &'a Engine,
-    tables: Tables<'a>,
-    /// Each input file's name in the results, and its bytes.
-    inputs: BTreeMap<PathBuf, (String, Vec<u8>)>,
-    unwritten: BTreeMap<&'a str, Diagnostic>,
-    pub folder: Folder,
-    /// The files that hold drawn values.
-    pub simulated: BTreeSet<String>,
-    pub warnings: Vec<Diagnostic>,
-}
-
-fn resolved(path: &Path) -> PathBuf {
-    Path::new(".")
-        .join(path)
-        .canonicalize()
-        .unwrap_or_else(|_| path.to_owned())
-}
-
-impl<'a> Simulation<'a> {
-    pub fn new(engine: &'a Engine, folder: Folder) -> Result<Self, Diagnostic> {
-        let home = engine.spec.path.parent().unwrap_or(Path::new(""));
-        let home = home.strip_prefix(".").unwrap_or(home);
-        let paths: Vec<PathBuf> = engine
-            .spec
-            .files
-            .hashes()
-            .into_iter()
-            .map(|(path, _)| path)
-            .collect();
-        let originals: BTreeSet<PathBuf> = paths.iter().map(|path| resolved(path)).collect();
-        let (mut inputs, mut warnings) = (BTreeMap::new(), Vec::new());
-        for path in paths {
-            let Ok(bytes) = std::fs::read(&path) else {
-                continue;
-            };
-            let plain = |inner: &&Path| {
-                inner
-                    .components()
-                    .all(|part| matches!(part, Component::Normal(_)))
-            };
-            let name = match path.strip_prefix(home).ok().filter(plain) {
-                Some(inner) => portable(inner),
-                None => {
-                    let name = format!(
-                        "outside/{}-{}",
-                        warnings.len() + 1,
-                        path.file_name().unwrap_or_default().display()
-                    );
-                    let message = format!(
-                        "{} lies outside the spec's folder, so it is saved as {name}",
-                        path.display()
-                    );
-                    warnings.push(moved(message));
-                    name
-                }
-            };
-            if originals.contains(&resolved(&folder.path().join(&name))) {
-                let message = format!(
-                    "simulating into {} would replace {}",
-                    folder.path().display(),
-                    path.display()
-                );
-                return Err(Diagnostic::error("would_replace_data", message)
-                    .help("give `--out` another folder"));
-            }
-            inputs.insert(resolved(&path), (name, bytes));
-        }
-        Ok(Self {
-            engine,
-            tables: Tables::new(&engine.model, false),
-            inputs,
-            unwritten: BTreeMap::new(),
-            folder,
-            simulated: BTreeSet::new(),
-            warnings,
-        })
+impl Present for Simulation {
+    fn fields(&self, document: Document) -> Document {
+        document
+            .field("replicates", self.replicates)
+            .rows("files", &self.simulated)
     }
 
-    /// `truth` holds the value of every node in the world that made the draw.
-    pub fn add(&mut self, subfolder: &str, draw: &Draw, truth: &[f64]) {
-        let model = &*self.engine.model;
-        let (changes, lost) = self.tables.changes(draw);
-        self.unwritten.extend(
-            lost.into_iter()
-                .map(|term| (term.name.as_str(), tables::unwritten(term))),
-        );
-        // Several `data` statements may read one table.
-        let mut edits = BTreeMap::<(PathBuf, String), (&Reading, Vec<Change>)>::new();
-        for (reading, changes) in model
-            .readings
-            .iter()
-            .zip(changes)
-            .filter(|(_, each)| !each.is_empty())
-        {
-            let key = (resolved(&reading.path), reading.table.name());
-            edits
-                .entry(key)
-                .or_insert((reading, Vec::new()))
-                .1
-                .extend(changes);
-        }
-        for (path, (name, bytes)) in &self.inputs {
-            let mut own = edits.iter().filter(|(key, _)| key.0 == *path).peekable();
-            if own.peek().is_none() {
-                self.folder.add(format!("{subfolder}{name}"), bytes.clone());
-            }
-            for (sheet, ((_, title), (reading, changes))) in (1..).zip(own) {
-                let is_workbook = reading.table.is_workbook();
-                let name = if is_workbook {
-                    format!("{name}.{sheet}.csv")
-                } else {
-                    name.clone()
-                };
-                self.folder.add(
-                    format!("{subfolder}{name}"),
-                    reading.table.rewritten(changes),
-                );
-                if self.simulated.insert(name.clone()) && is_workbook {
-                    self.warnings.push(moved(format!(
-                        "Redd does not write workbooks, so {title} is saved as {name}"
-                    )));
-                }
-            }
-        }
-        let mut table = OutputTable::new(model, &[], &["value"]);
-        for output in self.engine.outputs() {
-            let estimate = output.estimate(truth[output.node().index()]);
-            table.cell(&estimate).number(estimate.value);
-        }
-        self.add_own(subfolder, "truth.csv", table.csv.finish());
-        self.add_own(subfolder, "observations.csv", observations(model, truth));
+    fn add_files(&self, _: &Conclusion, folder: &mut Folder) {
+        folder.add_all(&self.folder);
     }
 
-    /// Gives way to an input file of the same name.
-    fn add_own(&mut self, subfolder: &str, name: &str, text: String) {
-        let taken = self
-            .inputs
-            .values()
-            .any(|(input, _)| input.eq_ignore_ascii_case(name));
-        self.folder.add(
-            format!("{subfolder}{}{name}", if taken { "simulate_" } else { "" }),
-            text,
-        );
+    fn summary(&self, _: &Conclusion, _: bool) -> String {
+        let files = match self.simulated.is_empty() {
+            true => "observations.csv alone".to_owned(),
+            false => list(self.simulated.iter().cloned()),
+        };
+        format!(
+            "Drew {}, with new values in: {files}\ntruth.csv has the values that they were drawn from.\n",
+            count(self.replicates as usize, "data set"),
+        )
     }
-
-    /// A warning for each term whose draws are not all in the files.
-    pub fn unwritten(&self) -> impl Iterator<Item = Diagnostic> {
-        self.unwritten.values().cloned()
-    }
-}
-
-fn moved(message: String) -> Diagnostic {
-    Diagnostic::warning("file_moved", message)
-        .help("point the copy of the spec at it before fitting")
-}
-
-fn observations(model: &Model, truth: &[f64]) -> String {
-    let names = |term| Residual::axes(term).map(|axis| axis.name.as_str());
-    let subscripts = Subscripts::new(model.terms.iter().map(names));
-    let positions: Vec<_> = model
-        .terms
-        .iter()
-        .map(|term| subscripts.positions(names(term)))
-        .collect();
-    let mut csv = subscripts.csv(&["term"], &["observed", "fitted"]);
-    for residual in residuals::all(model, truth) {
-        let term = &model.terms[residual.term as usize];
-        positions[residual.term as usize].write(csv.text(&term.name), &residual.index(term));
-        csv.number(residual.observed).number(residual.fitted);
-    }
-    csv.finish()
 }

@@ -2,12 +2,15 @@
 
 use serde_json::Value;
 
-use super::csv::Csv;
-use super::document::Document;
-use super::folder::Folder;
-use super::saved::Saved;
+use super::Present;
 use super::terminal::Table;
-use crate::study::plan::{Findings, Tidy};
+use crate::command::Conclusion;
+use crate::command::study::Study;
+use crate::store::csv::Csv;
+use crate::store::document::Document;
+use crate::store::folder::Folder;
+use crate::store::saved::Saved;
+use crate::study::{Findings, ResultTable};
 use crate::words::{count, significant};
 
 const MOST_SHOWN: usize = 16;
@@ -36,40 +39,49 @@ fn file_name(table: &str) -> String {
     format!("{prefix}{table}.csv")
 }
 
-pub fn document(document: Document, tasks: u64, findings: &Findings) -> Document {
-    let document = document
-        .field("kind", findings.kind)
-        .field("tasks", tasks)
-        .field("failed", findings.failed);
-    let tables = findings
-        .tables
-        .iter()
-        .filter(|table| table.name != "replicates");
-    tables
-        .fold(document, |document, table| {
-            document.rows(table.name, &table.rows)
-        })
-        .problems(&findings.problems)
-}
-
-pub fn add_tables(folder: &mut Folder, findings: &Findings) {
-    // A file with so plain a name as models.csv may be the user's, unless the last study lists it.
-    let earlier = Saved::read(folder.path(), "study").ok();
-    let is_ours = |name: &str| {
-        earlier
-            .as_ref()
-            .is_some_and(|saved| name == "replicates" || saved.json[name].is_array())
-    };
-    for name in TABLES {
-        match findings
+impl Present for Study {
+    fn fields(&self, document: Document) -> Document {
+        let findings = &self.findings;
+        let document = document
+            .field("kind", findings.kind)
+            .field("tasks", self.tasks)
+            .field("failed", findings.failed);
+        let tables = findings
             .tables
             .iter()
-            .find(|table| table.name == name && !table.rows.is_empty())
-        {
-            Some(table) => folder.add(file_name(name), csv(table)),
-            None if is_ours(name) => folder.remove(file_name(name)),
-            None => {}
+            .filter(|table| table.name != "replicates");
+        tables.fold(document, |document, table| {
+            document.rows(table.name, &table.rows)
+        })
+    }
+
+    fn add_files(&self, _: &Conclusion, folder: &mut Folder) {
+        if self.has_journal {
+            folder.remove("study.journal");
         }
+        // A file with so plain a name as models.csv may be the user's, unless the last study lists it.
+        let earlier = Saved::read(folder.path(), "study").ok();
+        let is_ours = |name: &str| {
+            earlier
+                .as_ref()
+                .is_some_and(|saved| name == "replicates" || saved.json[name].is_array())
+        };
+        for name in TABLES {
+            match self
+                .findings
+                .tables
+                .iter()
+                .find(|table| table.name == name && !table.rows.is_empty())
+            {
+                Some(table) => folder.add(file_name(name), csv(table)),
+                None if is_ours(name) => folder.remove(file_name(name)),
+                None => {}
+            }
+        }
+    }
+
+    fn summary(&self, _: &Conclusion, _: bool) -> String {
+        summary(self.tasks, &self.findings)
     }
 }
 
@@ -82,7 +94,7 @@ fn text(value: &Value) -> String {
     }
 }
 
-fn csv(table: &Tidy) -> String {
+fn csv(table: &ResultTable) -> String {
     // The base case lacks the grid's columns, and a failed fit its figures.
     let widest = table.rows.iter().max_by_key(|row| row.len());
     let mut columns: Vec<&String> = Vec::new();
@@ -111,30 +123,31 @@ fn csv(table: &Tidy) -> String {
     csv.finish()
 }
 
-pub fn summary(tasks: u64, findings: &Findings) -> String {
+fn summary(tasks: u64, findings: &Findings) -> String {
     let mut summary = format!(
         "{}; {} failed\n",
         count(tasks as usize, "fit"),
         findings.failed
     );
-    for tidy in findings
+    for results in findings
         .tables
         .iter()
         .filter(|table| !table.shown.is_empty() && !table.rows.is_empty())
     {
         let is_number = |column: &str| {
-            tidy.rows
+            results
+                .rows
                 .iter()
                 .any(|row| row.get(column).is_some_and(Value::is_number))
         };
-        let headers: Vec<String> = tidy
+        let headers: Vec<String> = results
             .shown
             .iter()
             .map(|column| format!("{}{column}", if is_number(column) { ">" } else { "" }))
             .collect();
         let mut table = Table::new(&headers.iter().map(String::as_str).collect::<Vec<_>>());
-        for row in tidy.rows.iter().take(MOST_SHOWN) {
-            table.row(tidy.shown.iter().map(|&column| {
+        for row in results.rows.iter().take(MOST_SHOWN) {
+            table.row(results.shown.iter().map(|&column| {
                 let value = row.get(column).unwrap_or(&Value::Null);
                 let digits = if column == "objective" || column.starts_with("aic") {
                     7
@@ -149,12 +162,12 @@ pub fn summary(tasks: u64, findings: &Findings) -> String {
                 }
             }));
         }
-        summary += &format!("\n{}\n{table}", tidy.title);
-        if tidy.rows.len() > MOST_SHOWN {
+        summary += &format!("\n{}\n{table}", results.title);
+        if results.rows.len() > MOST_SHOWN {
             summary += &format!(
                 "  … and {} more in {}\n",
-                tidy.rows.len() - MOST_SHOWN,
-                file_name(tidy.name)
+                results.rows.len() - MOST_SHOWN,
+                file_name(results.name)
             );
         }
     }

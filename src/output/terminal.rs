@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use crate::model::Member;
 use crate::words::significant;
 
 #[derive(Clone, Copy)]
@@ -18,12 +17,6 @@ impl Style {
     pub fn on(self, text: impl fmt::Display) -> String {
         format!("\x1b[{}m{text}\x1b[0m", self as u8)
     }
-}
-
-/// Subscripts in one piece of text: `1976,kwethluk`.
-pub fn subscripts(index: &[Member]) -> String {
-    let members: Vec<_> = index.iter().map(Member::to_string).collect();
-    members.join(",")
 }
 
 pub fn duration(seconds: f64) -> String {

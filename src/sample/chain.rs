@@ -1,15 +1,16 @@
 //! One Markov chain, from its start to its last draw.
 
 use std::cell::RefCell;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use nuts_rs::{Chain as _, CpuMath, DiagNutsSettings, Progress};
 
 use super::metric::Metric;
 use super::target::{Target, Transformed};
-use super::{Sampler, Settings, start};
+use super::{SampleOptions, Sampler, start};
 use crate::diagnostic::Diagnostic;
+use crate::estimate::Output;
 use crate::math;
+use crate::progress::Monitor;
 
 /// Enough to see where divergences gather, without storing a whole failed run twice.
 const MOST_DIVERGENCES_LOCATED: usize = 500;
@@ -47,20 +48,19 @@ pub struct Draw {
 impl Chain {
     pub(super) fn run(
         sampler: &Sampler,
-        columns: usize,
-        settings: &Settings,
+        settings: &SampleOptions,
+        seed: u64,
         number: usize,
-        tick: &(dyn Fn() + Sync),
-        stop: &AtomicBool,
+        monitor: Monitor,
     ) -> Result<Self, Diagnostic> {
+        let columns = Output::all(sampler.model).count();
         let walker = Walker {
             target: &RefCell::new(Target::new(sampler)),
             settings,
             number,
-            tick,
-            stop,
+            monitor,
         };
-        let mut random = math::random(settings.seed, number as u64);
+        let mut random = math::random(seed, number as u64);
         let mut x = start::scatter(sampler, &mut walker.target.borrow_mut(), &mut random);
         let early = (EARLY_SHARE * settings.warmup as f64) as usize;
         let metric = walker.explore(&mut x, early, &mut random)?;
@@ -112,10 +112,9 @@ impl Chain {
 /// What every stage of a chain shares.
 struct Walker<'w> {
     target: &'w RefCell<Target>,
-    settings: &'w Settings,
+    settings: &'w SampleOptions,
     number: usize,
-    tick: &'w (dyn Fn() + Sync),
-    stop: &'w AtomicBool,
+    monitor: Monitor<'w>,
 }
 
 impl Walker<'_> {
@@ -180,11 +179,11 @@ impl Walker<'_> {
         chain
             .set_position(&start)
             .map_err(|_| self.failure(&"the density or its slope is not finite where it stands"))?;
-        for iteration in (0..iterations).take_while(|_| !self.stop.load(Ordering::Relaxed)) {
+        for iteration in (0..iterations).take_while(|_| !self.monitor.is_cancelled()) {
             let (position, progress) = chain.draw().map_err(|error| self.failure(&error))?;
             x.copy_from_slice(&position);
             metric.to_model(x);
-            (self.tick)();
+            self.monitor.advance();
             visit(iteration, x, &progress);
         }
         Ok(())
@@ -206,22 +205,16 @@ mod tests {
     #[test]
     fn a_chain_that_cannot_go_on_says_so() {
         let (spec, model) = crate::testing::lower("param x = 1\npenalty p = x - log(x)");
+        let model = model.into();
         let sampler = Sampler::new(&model, &spec.compiler).unwrap();
-        let settings = Settings {
-            chains: 1,
-            draws: 1,
-            warmup: 0,
-            thin: 1,
-            target_accept: 0.8,
-            max_depth: 10,
-            seed: 1,
-        };
         let walker = Walker {
             target: &RefCell::new(Target::new(&sampler)),
-            settings: &settings,
+            settings: &SampleOptions::default(),
             number: 2,
-            tick: &|| (),
-            stop: &AtomicBool::new(false),
+            monitor: Monitor {
+                progress: &(),
+                cancel: &spec.cancel,
+            },
         };
         let outside = walker.explore(&mut [-1.0], 10, &mut math::random(1, 1));
         let error = outside.err().unwrap();

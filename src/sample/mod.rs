@@ -14,7 +14,6 @@ mod target;
 mod warnings;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use rayon::prelude::*;
 use serde::Serialize;
@@ -28,31 +27,49 @@ use crate::estimate::Output;
 use crate::graph::Node;
 use crate::jit::Compiler;
 use crate::model::Model;
+use crate::progress::Monitor;
 
-#[derive(Clone, Copy, Debug, Serialize)]
-pub struct Settings {
+/// How to sample. Start from `default()`, and change what you need.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct SampleOptions {
+    /// Chains to run: 4.
     pub chains: usize,
-    /// Kept from each chain.
+    /// Draws to keep from each chain: 1,000.
     pub draws: usize,
+    /// Iterations in which each chain tunes itself first: 1,000.
     pub warmup: usize,
-    /// Iterations for each draw that is kept.
+    /// Iterations for each draw that is kept: 1.
     pub thin: usize,
+    /// Nearer 1 takes shorter steps, which diverge less: 0.8.
     pub target_accept: f64,
+    /// An iteration takes at most 2 to this power of steps: 10.
     pub max_depth: u32,
-    #[serde(skip)]
-    pub seed: u64,
 }
 
-impl Settings {
+impl Default for SampleOptions {
+    fn default() -> Self {
+        Self {
+            chains: 4,
+            draws: 1000,
+            warmup: 1000,
+            thin: 1,
+            target_accept: 0.8,
+            max_depth: 10,
+        }
+    }
+}
+
+impl SampleOptions {
     /// Of one chain, with its warm-up.
-    pub fn iterations(&self) -> usize {
+    pub(crate) fn iterations(&self) -> usize {
         self.warmup + self.draws * self.thin
     }
 }
 
 /// A model, lowered for sampling, with its compiled code.
 pub struct Sampler<'m> {
-    model: &'m Model,
+    model: &'m Arc<Model>,
     /// The target, then each constraint.
     density: Compiled,
     /// Each of [`Output::all`].
@@ -62,17 +79,16 @@ pub struct Sampler<'m> {
     centre: Vec<f64>,
 }
 
-pub struct Posterior<'m> {
-    pub model: &'m Model,
-    /// What each draw holds.
-    pub columns: Vec<Output<'m>>,
+/// Each draw has a column for each of [`Output::all`].
+pub struct Posterior {
+    pub model: Arc<Model>,
     /// If sampling was stopped, these differ in length, and those with no draw are left out.
     pub chains: Vec<Chain>,
-    pub settings: Settings,
+    pub settings: SampleOptions,
 }
 
 impl<'m> Sampler<'m> {
-    pub fn new(model: &'m Model, compiler: &Arc<Compiler>) -> Result<Self, Diagnostic> {
+    pub fn new(model: &'m Arc<Model>, compiler: &Arc<Compiler>) -> Result<Self, Diagnostic> {
         warnings::verify_can_sample(model)?;
         let compile =
             |outputs: &[Node]| Compiled::new(&model.graph, &model.inputs(), outputs, compiler);
@@ -97,29 +113,31 @@ impl<'m> Sampler<'m> {
         Ok(sampler)
     }
 
-    /// Calls `tick` at each iteration of each chain, and ends early once `stop` is set.
+    /// The monitor advances at each iteration of each chain.
     pub fn run(
         &self,
-        settings: Settings,
-        tick: &(dyn Fn() + Sync),
-        stop: &AtomicBool,
-    ) -> Result<Posterior<'m>, Diagnostic> {
-        let columns: Vec<_> = Output::all(self.model).collect();
+        settings: SampleOptions,
+        seed: u64,
+        monitor: Monitor,
+    ) -> Result<Posterior, Diagnostic> {
         let numbers = (1..settings.chains + 1).into_par_iter().with_max_len(1);
-        let run = |number| Chain::run(self, columns.len(), &settings, number, tick, stop);
+        let run = |number| Chain::run(self, &settings, seed, number, monitor);
         let chains: Vec<_> = numbers.map(run).collect();
         let mut chains = chains.into_iter().collect::<Result<Vec<_>, _>>()?;
         chains.retain(|chain| !chain.draws.is_empty());
         Ok(Posterior {
-            model: self.model,
-            columns,
+            model: Arc::clone(self.model),
             chains,
             settings,
         })
     }
 }
 
-impl Posterior<'_> {
+impl Posterior {
+    pub fn columns(&self) -> Vec<Output<'_>> {
+        Output::all(&self.model).collect()
+    }
+
     pub fn draws(&self) -> usize {
         self.chains.iter().map(|chain| chain.draws.len()).sum()
     }

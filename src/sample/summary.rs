@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::convergence::{Convergence, Diagnostician};
 use super::{Posterior, warnings};
 use crate::diagnostic::Diagnostic;
-use crate::estimate::Kind;
+use crate::estimate::{Kind, Output};
 use crate::math::Spread;
 use crate::model::Member;
 use crate::words::list;
@@ -66,14 +66,14 @@ impl Summary {
             .map(|chain| chain.draws.len())
             .collect();
         let diagnostician = Diagnostician::new(&lengths);
-        let columns = (0..posterior.columns.len()).into_par_iter();
+        let columns = posterior.columns().into_par_iter().enumerate();
         let mut summary = Self {
             rows: columns
-                .map(|at| Row::new(posterior, &diagnostician, at))
+                .map(|(at, column)| Row::new(posterior, &diagnostician, column, at))
                 .collect(),
             divergences: posterior.chains.iter().map(|chain| chain.divergences).sum(),
             implicated: Vec::new(),
-            problems: warnings::of_model(posterior.model),
+            problems: warnings::of_model(&posterior.model),
             trusted: true,
         };
         summary.judge_mixing(posterior);
@@ -95,12 +95,13 @@ impl Summary {
     }
 
     fn judge_mixing(&mut self, posterior: &Posterior) {
+        let columns = posterior.columns();
         let warning = |code, message: &str, rows: &[(usize, f64)], figure: fn(f64) -> String| {
             let named = |&(at, value): &(usize, f64)| {
-                format!("`{}` ({})", posterior.columns[at].label(), figure(value))
+                format!("`{}` ({})", columns[at].label(), figure(value))
             };
             let message = format!("{message} for {}", list(rows.iter().map(named)));
-            Diagnostic::warning(code, message).at(&posterior.columns[rows[0].0].quantity.span, "")
+            Diagnostic::warning(code, message).at(&columns[rows[0].0].quantity.span, "")
         };
         let unmixed = self.worst(DOUBTFUL_RHAT, |row| row.convergence.rhat);
         if let Some(&(_, rhat)) = unmixed.first() {
@@ -173,13 +174,14 @@ impl Summary {
                 row.divergence_rank.abs()
             }
         };
+        let columns = posterior.columns();
         let suspects = self.worst(0.0, strength);
         let notable = suspects
             .iter()
             .take_while(|each| each.1 >= 0.7 * suspects[0].1);
         let mut places = Vec::new();
         for &(at, _) in notable.take(MOST_IMPLICATED) {
-            let (row, column) = (&self.rows[at], &posterior.columns[at]);
+            let (row, column) = (&self.rows[at], &columns[at]);
             let side = if row.divergence_rank < 0.0 {
                 "low"
             } else {
@@ -201,15 +203,20 @@ impl Summary {
             is low there, write its effects as that standard deviation times standard normal ones",
         );
         match suspects.first() {
-            Some(&(at, _)) => problem.at(&posterior.columns[at].quantity.span, ""),
+            Some(&(at, _)) => problem.at(&columns[at].quantity.span, ""),
             None => problem,
         }
     }
 }
 
 impl Row {
-    fn new(posterior: &Posterior, diagnostician: &Diagnostician, at: usize) -> Self {
-        let (column, mut draws) = (&posterior.columns[at], posterior.column(at));
+    fn new(
+        posterior: &Posterior,
+        diagnostician: &Diagnostician,
+        column: Output,
+        at: usize,
+    ) -> Self {
+        let mut draws = posterior.column(at);
         let mut convergence = diagnostician.diagnose(&mut draws);
         draws.retain(|draw| !draw.is_nan());
         let spread = Spread::of_sorted(&draws);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-pub use self::confirm::{agree, disagreement, unchecked};
+pub use self::confirm::{Replay, agree, disagreement, unchecked};
 pub use self::layout::stated_objective;
 
 use self::layout::Row;
@@ -33,8 +33,6 @@ pub struct Results {
     /// Files that an earlier fit may have left, to be removed unless this one replaces them.
     pub stale: Vec<String>,
     pub problems: Vec<Diagnostic>,
-    /// False if the fit may not be ADMB's, or the objective uses data that are not in the file.
-    pub confirmed: bool,
 }
 
 /// A cell of the template.
@@ -95,14 +93,14 @@ impl Loaded {
 
     /// The name and bytes of the .psv file: the estimated parameters in each draw, chain after chain.
     pub fn psv(&self, posterior: &Posterior) -> (String, Vec<u8>) {
-        let cell = |column: &Output| {
+        let cell = |column: Output| {
             (
                 column.quantity.name.clone(),
                 column.quantity.cells.index(column.cell),
             )
         };
         let positions: FxHashMap<Cell, usize> =
-            posterior.columns.iter().map(cell).zip(0..).collect();
+            Output::all(&posterior.model).map(cell).zip(0..).collect();
         let entries = self
             .unknowns()
             .into_iter()
@@ -134,21 +132,15 @@ impl Loaded {
             .collect()
     }
 
-    /// `as_written` is false if constants were changed, which the template's own code cannot follow.
-    pub fn results(&self, fit: &Fit, as_written: bool) -> Results {
-        let estimates = fit.estimates.iter().enumerate();
-        let positions: FxHashMap<Cell, usize> = estimates
-            .map(|(at, each)| ((each.name.clone(), each.index.clone()), at))
-            .collect();
+    /// ADMB's files, from a fit and the replay at its estimates.
+    pub fn results(&self, fit: &Fit, replay: Replay) -> Results {
+        let positions = positions(&fit.estimates);
         let position = |entry: &Entry| positions.get(entry.cell.as_ref()?).copied();
-        let mut point = self.point(|cell| Some(fit.estimates[*positions.get(cell)?].value));
         let mut results = Results {
-            confirmed: !self.state.uses_missing_data,
+            written: replay.written,
+            problems: replay.report_problems,
             ..Results::default()
         };
-
-        results.doubt(self.effect_past_bound(&point));
-
         let mut listed: Vec<_> = self.unknowns().into_iter().flatten().collect();
         listed.retain(|entry| {
             entry.estimated && position(entry).is_none_or(|at| !fit.estimates[at].fixed)
@@ -159,51 +151,15 @@ impl Loaded {
             .filter(|entry| entry.global.kind == DeclarationKind::Parameter)
             .count();
         let reports = self.entries(|global| global.kind == DeclarationKind::Reported);
-        let error = |entry: &Entry| {
-            position(entry)
-                .and_then(|at| fit.estimates[at].se)
-                .unwrap_or(0.0)
-        };
-        let errors: Vec<_> = (reports.iter())
-            .filter_map(|entries| {
-                Some((
-                    entries.first()?.global.name.clone(),
-                    entries.iter().map(error).collect(),
-                ))
-            })
-            .collect();
         listed.extend(reports.into_iter().flatten());
 
-        if as_written {
-            match run::evaluate(
-                &self.template,
-                &self.state,
-                &self.spec.files,
-                &point,
-                Some(&errors),
-            ) {
-                Ok(evaluation) => {
-                    if let (true, Ok(objective)) =
-                        (evaluation.report_may_feed_back, &evaluation.objective)
-                    {
-                        results.doubt(self.change_by_reports(&point, *objective));
-                    }
-                    results.compare(evaluation.objective, &fit.terms);
-                    results.problems.extend(evaluation.warnings);
-                    (point, results.written) = (evaluation.parameters, evaluation.files);
-                }
-                Err(cause) => results.compare(Err(cause), &fit.terms),
-            }
-        } else {
-            let message =
-                "the template's reports are not written, as its own code cannot follow `--set`";
-            let doubt = Diagnostic::warning("admb_report_skipped", message);
-            results
-                .problems
-                .push(doubt.help("change the value in a copy of the data file, and use `--ind`"));
-        }
-
-        let par = layout::par(&self.state, &point, count, fit.objective, fit.max_gradient);
+        let par = layout::par(
+            &self.state,
+            &replay.point,
+            count,
+            fit.objective,
+            fit.max_gradient,
+        );
         results.files.push((self.file_name("par"), par.into()));
         let listed: Vec<_> = listed
             .iter()
@@ -269,4 +225,11 @@ impl Loaded {
         let cor = layout::cor(&rows, &correlation, log_determinant);
         results.files.push((self.file_name("cor"), cor.into()));
     }
+}
+
+fn positions(estimates: &[Estimate]) -> FxHashMap<Cell, usize> {
+    let cells = estimates
+        .iter()
+        .map(|each| (each.name.clone(), each.index.clone()));
+    cells.zip(0..).collect()
 }

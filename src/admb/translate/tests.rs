@@ -271,7 +271,8 @@ fn a_start_on_a_bound_is_accepted() {
     let template = "DATA_SECTION\nPARAMETER_SECTION\n  init_bounded_vector p(1,2,0,4)\n  objective_function_value f\nPROCEDURE_SECTION\n  f = norm2(p - 1);\n";
     let loaded = load_text(template, "", "0 4").unwrap();
     assert!((objective_in(&loaded, None) - 10.0).abs() < 1e-8);
-    assert!(loaded.fit(&Options::default()).unwrap().objective < 1e-10);
+    let engine = crate::estimate::Engine::new(&loaded.spec, &Options::default()).unwrap();
+    assert!(loaded.optimise(&engine).unwrap().value < 1e-10);
 }
 
 #[test]

@@ -26,14 +26,14 @@ impl Text {
     pub fn commented(&mut self, line: &str, comments: &Comments, origin: &Span) {
         self.comments(&comments.above);
         match comments.after.as_deref().filter(|after| has_words(after)) {
-            Some(after) => self.line(&format!("{line}  # {}", tidy(after)), Some(origin)),
+            Some(after) => self.line(&format!("{line}  # {}", comment_text(after)), Some(origin)),
             None => self.line(line, Some(origin)),
         }
     }
 
     pub fn comments(&mut self, lines: &[String]) {
         for line in lines.iter().filter(|line| has_words(line)) {
-            self.line(&format!("# {}", tidy(line)), None);
+            self.line(&format!("# {}", comment_text(line)), None);
         }
     }
 
@@ -55,7 +55,7 @@ fn has_words(comment: &str) -> bool {
     comment.contains(char::is_alphanumeric)
 }
 
-fn tidy(comment: &str) -> String {
+fn comment_text(comment: &str) -> String {
     let words = comment
         .trim_matches(['=', '-', '*', '/', ' '])
         .split_whitespace();

@@ -29,7 +29,7 @@ impl Judge<'_> {
                 "the objective falls without limit".to_owned(),
                 "check the sign of each penalty, and give these bounds or priors",
             ),
-            Outcome::IterationLimit => (
+            Outcome::IterationLimit | Outcome::Cancelled => (
                 "the search ran out of steps".to_owned(),
                 "give these bounds, priors or a later phase, or fix one to see whether the rest converge",
             ),
@@ -40,7 +40,7 @@ impl Judge<'_> {
                  then try `redd jitter`",
             ),
         };
-        let movers = self.movers(worker, &minimum.step, &self.restlessness(worker));
+        let movers = self.movers(worker, &minimum.step, &self.predicted_gains(worker));
         let described = movers.iter().map(|&(at, change)| {
             let way = if change < 0.0 { "falling" } else { "rising" };
             format!(
@@ -64,7 +64,7 @@ impl Judge<'_> {
 
     /// What each coordinate's next step would gain. One that is too short to see counts for nothing, as
     /// a spread near 0 gives its effects gradients of any size.
-    fn restlessness(&self, worker: &Worker) -> Vec<f64> {
+    fn predicted_gains(&self, worker: &Worker) -> Vec<f64> {
         let Minimum {
             x, step, gradient, ..
         } = self.minimum;

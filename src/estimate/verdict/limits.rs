@@ -3,8 +3,8 @@
 use super::Judge;
 use crate::diagnostic::Diagnostic;
 use crate::estimate::Status;
-use crate::estimate::optimum::VANISHED;
-use crate::minimise::Rest;
+use crate::estimate::search::VANISHED;
+use crate::minimise::BoundStatus;
 use crate::model::Shape;
 use crate::words::{list, rounded};
 
@@ -21,9 +21,9 @@ impl Judge<'_> {
             let meets = |bound: f64| {
                 bound.is_finite() && (value - bound).abs() <= 1e-8 * bound.abs().max(1e-3)
             };
-            let (side, bound) = match cell.coordinate.map(|(i, _)| self.minimum.rests[i]) {
-                Some(Rest::Lower | Rest::Falling) => ("lower", cell.lower.value),
-                Some(Rest::Upper | Rest::Rising) => ("upper", cell.upper.value),
+            let (side, bound) = match cell.coordinate.map(|(i, _)| self.minimum.statuses[i]) {
+                Some(BoundStatus::Lower | BoundStatus::Falling) => ("lower", cell.lower.value),
+                Some(BoundStatus::Upper | BoundStatus::Rising) => ("upper", cell.upper.value),
                 None if meets(cell.lower.value) => ("lower", cell.lower.value),
                 None if meets(cell.upper.value) => ("upper", cell.upper.value),
                 None if unknown.shape == Shape::Simplex && value < VANISHED && !unknown.random => {
@@ -67,7 +67,7 @@ impl Judge<'_> {
             let quantity = &constraint.quantity;
             let pushes = multipliers.by_ref().take(quantity.nodes.len()).enumerate();
             let active: Vec<usize> = pushes
-                .filter(|(_, push)| **push != 0.0)
+                .filter(|(_, multiplier)| **multiplier != 0.0)
                 .map(|(cell, _)| cell)
                 .collect();
             // The bounds of a simplex or a sum to zero are constraints, and have been told of already.

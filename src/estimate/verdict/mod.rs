@@ -8,14 +8,14 @@ mod undetermined;
 
 use nalgebra::DMatrix;
 
-use super::covariance::Covariance;
+use super::uncertainty::Covariance;
 use super::{Engine, Estimate, Kind, Output, Status, Worker};
 use crate::diagnostic::Diagnostic;
-use crate::minimise::{Minimum, Rest};
+use crate::minimise::{BoundStatus, Minimum};
 use crate::model::{Model, Quantity};
 use crate::words::list;
 
-pub struct Verdict {
+pub struct Judgement {
     pub status: Status,
     pub problems: Vec<Diagnostic>,
 }
@@ -28,10 +28,10 @@ struct Judge<'a> {
     minimum: &'a Minimum,
     covariance: &'a Covariance,
     estimates: &'a mut [Estimate],
-    verdict: Verdict,
+    verdict: Judgement,
 }
 
-impl Verdict {
+impl Judgement {
     /// Also marks the estimates that rest on a bound.
     pub(super) fn new(
         worker: &mut Worker,
@@ -54,7 +54,7 @@ impl Verdict {
             minimum,
             covariance,
             estimates,
-            verdict: Verdict {
+            verdict: Judgement {
                 status: Status::Converged,
                 problems: Vec::new(),
             },
@@ -112,8 +112,8 @@ impl Judge<'_> {
             .fold(warning, |warning, quantity| warning.at(&quantity.span, ""))
     }
 
-    fn resting(&self, rest: Rest) -> impl Iterator<Item = usize> {
-        (0..self.output_of.len()).filter(move |&i| self.minimum.rests[i] == rest)
+    fn with_status(&self, status: BoundStatus) -> impl Iterator<Item = usize> {
+        (0..self.output_of.len()).filter(move |&i| self.minimum.statuses[i] == status)
     }
 
     /// The parameters that a direction moves, most first, each with its change on the declared scale.

@@ -4,12 +4,12 @@ use super::Judge;
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Status, Worker};
 use crate::math::dense::column;
-use crate::minimise::Rest;
+use crate::minimise::BoundStatus;
 use crate::words::{MOST_LISTED, list, rounded};
 
 impl Judge<'_> {
     pub(super) fn unused(&mut self) {
-        let idle: Vec<usize> = self.resting(Rest::Flat).collect();
+        let idle: Vec<usize> = self.with_status(BoundStatus::Flat).collect();
         if idle.is_empty() {
             return;
         }

@@ -62,7 +62,7 @@ fn rests_on_a_bound_where_the_gradient_is_infinite() {
     let f = |x: &[Jet]| x[0].pow(0.5) + (x[1] - 2.0).square();
     let found = bounded(f, &[within(0.0, 1.0)], &[0.5, 0.0]);
     assert_at(&found, &[0.0, 2.0], 1e-12);
-    assert_eq!(found.rests, [Rest::Lower, Rest::Interior]);
+    assert_eq!(found.statuses, [BoundStatus::Lower, BoundStatus::Interior]);
 }
 
 #[test]
@@ -80,7 +80,10 @@ fn an_optimum_at_an_open_bound_is_flagged() {
     let f = |x: &[Jet]| (x[0].exp() + 1.0).square() + (x[1] - x[0].exp() - 2.0).square();
     let found = bounded(f, &[TRANSFORMED], &[1.0, 0.0]);
     assert_value(&found, 1.0, 1e-9);
-    assert_eq!(found.rests, [Rest::Falling, Rest::Interior]);
+    assert_eq!(
+        found.statuses,
+        [BoundStatus::Falling, BoundStatus::Interior]
+    );
 }
 
 #[test]
@@ -96,7 +99,7 @@ fn a_plateau_is_not_an_optimum() {
 fn unused_and_confounded_coordinates_do_no_harm() {
     let found = free(|x| (x[0] * x[1] - 6.0).square() + 1.0, &[1.0, 1.0, 7.0]);
     assert_value(&found, 1.0, 1e-14);
-    assert_eq!((found.x[2], found.rests[2]), (7.0, Rest::Flat));
+    assert_eq!((found.x[2], found.statuses[2]), (7.0, BoundStatus::Flat));
 }
 
 #[test]

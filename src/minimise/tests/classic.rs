@@ -156,7 +156,7 @@ fn hock_schittkowski_bounds() {
     let upper = [1.0, 2.0, 3.0, 4.0, 5.0];
     let found = bounded(hs45, &upper.map(|upper| within(0.0, upper)), &[2.0; 5]);
     assert_at(&found, &upper, 0.0);
-    assert_eq!(found.rests, [Rest::Upper; 5]);
+    assert_eq!(found.statuses, [BoundStatus::Upper; 5]);
     let hs110 = |x: &[Jet]| {
         sum(x
             .iter()

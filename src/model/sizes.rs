@@ -1,0 +1,64 @@
+//! How large a model is, and what was set aside in reading its data.
+
+use serde::Serialize;
+
+use super::{Model, Term, TermKind};
+use crate::words::count;
+
+#[derive(Serialize)]
+pub struct Sizes {
+    /// Those estimated, less one for each simplex or sum to zero.
+    pub parameters: usize,
+    pub fixed: usize,
+    pub random_effects: usize,
+    pub observations: usize,
+    pub reports: usize,
+    pub constraints: usize,
+}
+
+impl Sizes {
+    pub fn of(model: &Model) -> Self {
+        let random_effects = model.coordinates.iter().filter(|each| each.random).count();
+        let cells = model.unknowns.iter().flat_map(|unknown| &unknown.cells);
+        let observed = |term: &&Term| term.kind == TermKind::Observe;
+        let constraints = model.constraints.iter();
+        Self {
+            parameters: model.coordinates.len() - random_effects,
+            fixed: cells.filter(|cell| cell.fixed).count(),
+            random_effects,
+            observations: model.terms.iter().filter(observed).map(Term::count).sum(),
+            reports: model.reports.iter().map(|each| each.nodes.len()).sum(),
+            constraints: constraints.map(|each| each.quantity.nodes.len()).sum(),
+        }
+    }
+
+    /// `67 parameters, 456 observations`, with the rest where there are any.
+    pub fn describe(&self) -> String {
+        let mut parts = vec![count(self.parameters, "parameter")];
+        if self.fixed > 0 {
+            parts[0] += &format!(" (and {} fixed)", self.fixed);
+        }
+        let others = [
+            (self.random_effects, "random effect"),
+            (self.observations, "observation"),
+            (self.constraints, "constraint"),
+        ];
+        let present = others.into_iter().filter(|(number, _)| *number > 0);
+        parts.extend(present.map(|(number, noun)| count(number, noun)));
+        parts.join(", ")
+    }
+}
+
+/// A line for each thing that was set aside or inferred in a file.
+pub fn notes(model: &Model) -> Vec<String> {
+    let mut lines = Vec::new();
+    for reading in &model.readings {
+        for note in reading.table.notes() {
+            let line = format!("  {}: {note}\n", reading.file);
+            if !lines.contains(&line) {
+                lines.push(line);
+            }
+        }
+    }
+    lines
+}

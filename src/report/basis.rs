@@ -1,0 +1,147 @@
+//! The estimates that a report is built on: those of a fit, or a posterior's medians.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::assessment::{Assessment, Doubts, Fitted};
+use crate::diagnostic::Diagnostic;
+use crate::estimate::{
+    self, Estimate, Fit, Output, Residual, ResidualCheck, Start, TermValue, label,
+};
+use crate::model::{Member, Model};
+use crate::store::saved::Saved;
+use crate::verdict::Verdict;
+
+pub struct Basis {
+    pub model: Arc<Model>,
+    /// `None` for a posterior.
+    pub fit: Option<Fit>,
+    pub doubts: Doubts,
+    pub verdict: Verdict,
+    /// Of every node of the graph.
+    pub values: Vec<f64>,
+    /// For a posterior: the median, with the standard deviation as `se`.
+    pub estimates: Vec<Estimate>,
+    pub terms: Vec<TermValue>,
+    pub residuals: Vec<Residual>,
+    /// Only from a fit.
+    pub checks: Vec<ResidualCheck>,
+}
+
+impl Basis {
+    pub fn from_fit(fitted: Fitted) -> Self {
+        let (
+            verdict,
+            Fitted {
+                mut fit, doubts, ..
+            },
+        ) = (fitted.verdict(), fitted);
+        let mut residuals = std::mem::take(&mut fit.residuals);
+        residuals.retain(|each| !each.omitted);
+        Self {
+            model: Arc::clone(fit.model()),
+            values: fit.values(),
+            estimates: fit.estimates.clone(),
+            terms: fit.terms.clone(),
+            residuals,
+            checks: fit.residual_checks.clone(),
+            fit: Some(fit),
+            doubts,
+            verdict,
+        }
+    }
+
+    /// Fitted values are taken with each unknown at its posterior median.
+    pub fn from_posterior(
+        assessment: &Assessment,
+        model: Model,
+        sample: &Saved,
+    ) -> Result<Self, Diagnostic> {
+        let spreads = Spreads::read(sample)?;
+        let cell = |row: &Spread| (row.name.clone(), row.index.clone(), row.quantile("0.5"));
+        let medians: Start = spreads.0.values().map(cell).collect();
+        let x = medians.coordinates(&model);
+        let (values, doubts) = (model.values_at(&x, &[]), assessment.doubts_at(&model, &x));
+        let estimate = |output: Output| {
+            let mut estimate = output.estimate(values[output.node().index()]);
+            if let Some(row) = spreads.of(&estimate).filter(|_| !estimate.fixed) {
+                (estimate.value, estimate.se) = (row.quantile("0.5"), row.sd);
+            }
+            estimate
+        };
+        let residuals = estimate::residuals::all(&model, &values);
+        Ok(Self {
+            fit: None,
+            verdict: doubts.verdict(match sample.field("status")? {
+                Verdict::Interrupted => Verdict::NotConverged,
+                other => other,
+            }),
+            doubts,
+            estimates: Output::all(&model).map(estimate).collect(),
+            terms: TermValue::all(&model, &values),
+            checks: Vec::new(),
+            residuals,
+            values,
+            model: Arc::new(model),
+        })
+    }
+}
+
+/// A row of `estimates` from `sample`, `bootstrap` or `goal`.
+#[derive(Deserialize)]
+pub struct Spread {
+    name: String,
+    index: Vec<Member>,
+    /// The estimate that a bootstrap is about.
+    pub value: Option<f64>,
+    pub mean: Option<f64>,
+    pub sd: Option<f64>,
+    quantiles: Value,
+    pub rhat: Option<f64>,
+    pub ess_bulk: Option<f64>,
+}
+
+impl Spread {
+    pub fn quantile(&self, probability: &str) -> f64 {
+        number(&self.quantiles[probability])
+    }
+
+    pub fn interval(&self) -> (f64, f64) {
+        (self.quantile("0.025"), self.quantile("0.975"))
+    }
+}
+
+/// By the name of the cell.
+pub struct Spreads(pub FxHashMap<String, Spread>);
+
+impl Spreads {
+    pub fn read(saved: &Saved) -> Result<Self, Diagnostic> {
+        let rows: Vec<Spread> = saved.field("estimates")?;
+        let named = rows
+            .into_iter()
+            .map(|row| (label(&row.name, &row.index), row));
+        Ok(Self(named.collect()))
+    }
+
+    pub fn of(&self, estimate: &Estimate) -> Option<&Spread> {
+        self.0.get(&estimate.label())
+    }
+}
+
+/// NaN for what JSON writes as `null`.
+pub fn number(json: &Value) -> f64 {
+    json.as_f64().unwrap_or(f64::NAN)
+}
+
+pub fn rows(json: &Value) -> &[Value] {
+    json.as_array().map_or(&[][..], Vec::as_slice)
+}
+
+/// The cell that a row's `name` and `index` give.
+pub fn cell_name(row: &Value) -> String {
+    let index = Vec::<Member>::deserialize(&row["index"]).unwrap_or_default();
+    label(row["name"].as_str().unwrap_or_default(), &index)
+}
