@@ -30,7 +30,7 @@ struct Shared {
     /// The data as read, by slot.
     data: Vec<f64>,
     /// For each step: whether anything that is not linear lies downstream of it.
-    curved: OnceLock<Vec<bool>>,
+    nonlinear: OnceLock<Vec<bool>>,
 }
 
 pub struct Size {
@@ -53,7 +53,7 @@ impl Compiled {
         Self(Arc::new(Shared {
             machine: Machine::new(program, compiler),
             data,
-            curved: OnceLock::new(),
+            nonlinear: OnceLock::new(),
         }))
     }
 
@@ -170,10 +170,10 @@ impl Evaluator {
                 .fold(true, |all, each| all & each.is_finite());
             self.order = order;
         }
-        let curved = (order > 1).then(|| {
+        let nonlinear = (order > 1).then(|| {
             &shared
-                .curved
-                .get_or_init(|| sparsity::curved_steps(&shared.machine, self.order))[..]
+                .nonlinear
+                .get_or_init(|| sparsity::nonlinear_steps(&shared.machine, self.order))[..]
         });
         let (machine, partials, adjoints) = (
             &shared.machine,
@@ -187,7 +187,7 @@ impl Evaluator {
                 partials,
                 adjoints,
                 finite: self.finite,
-                curved,
+                nonlinear,
             },
             &mut self.workspace,
         )
@@ -300,7 +300,7 @@ impl Evaluator {
     pub fn add_curvatures(&mut self, direct: impl FnOnce(&mut [Lanes]), totals: &mut [f64]) {
         let (expansion, workspace) = self.expansion(2);
         let curvatures = Expansion {
-            curved: None,
+            nonlinear: None,
             ..expansion
         }
         .curvatures(workspace, direct);

@@ -6,17 +6,17 @@ use super::{Compiled, Evaluator};
 use crate::jit::Machine;
 
 /// For each step: whether any of its results reaches an operand that has a second derivative.
-pub fn curved_steps(machine: &Machine, order: u8) -> Vec<bool> {
+pub fn nonlinear_steps(machine: &Machine, order: u8) -> Vec<bool> {
     let program = machine.program();
     let (mut slots, mut steps) = (
         vec![false; program.varying],
         vec![false; program.steps.len()],
     );
-    for (step, curved) in program.steps.iter().zip(&mut steps).rev() {
+    for (step, nonlinear) in program.steps.iter().zip(&mut steps).rev() {
         let listed = machine.partials(order, step);
         for row in program.rows(step) {
             if slots[row[0] as usize] {
-                *curved = true;
+                *nonlinear = true;
                 listed
                     .first
                     .iter()
@@ -64,7 +64,10 @@ impl Compiled {
     /// `order` is the highest that will be needed, so that no other is compiled.
     pub fn hessian_pattern(&self, inputs: &[usize], order: u8) -> Vec<Vec<u32>> {
         let (machine, program) = (&self.0.machine, self.program());
-        let curved = self.0.curved.get_or_init(|| curved_steps(machine, order));
+        let nonlinear = self
+            .0
+            .nonlinear
+            .get_or_init(|| nonlinear_steps(machine, order));
         // What each slot depends on, and then what its adjoint does.
         let mut values = vec![Set::default(); program.varying];
         let mut adjoints = values.clone();
@@ -74,8 +77,8 @@ impl Compiled {
         for (step, _) in program
             .steps
             .iter()
-            .zip(curved)
-            .filter(|(_, curved)| **curved)
+            .zip(nonlinear)
+            .filter(|(_, nonlinear)| **nonlinear)
         {
             let listed = machine.partials(order, step);
             for row in program.rows(step) {

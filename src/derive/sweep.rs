@@ -70,14 +70,14 @@ macro_rules! sweep {
 pub struct Workspace([Vec<Lanes>; 6]);
 
 impl Workspace {
-    fn planes<const N: usize>(&mut self, slots: usize) -> [&mut [Lanes]; N] {
-        let mut planes = self.0.iter_mut();
+    fn arrays<const N: usize>(&mut self, slots: usize) -> [&mut [Lanes]; N] {
+        let mut arrays = self.0.iter_mut();
         [(); N].map(|()| {
-            let plane = planes.next().expect("no sweep needs more planes");
-            if plane.len() != slots {
-                *plane = zeros(slots);
+            let array = arrays.next().expect("no sweep needs more arrays");
+            if array.len() != slots {
+                *array = zeros(slots);
             }
-            &mut plane[..]
+            &mut array[..]
         })
     }
 }
@@ -91,14 +91,14 @@ pub struct Expansion<'a> {
     pub adjoints: &'a [f64],
     pub finite: bool,
     /// The steps whose results matter to second derivatives; `None` when all results are wanted.
-    pub curved: Option<&'a [bool]>,
+    pub nonlinear: Option<&'a [bool]>,
 }
 
 /// One step's instances, each with its partial derivatives.
 pub struct Batch<'a> {
     pub listed: &'a Partials,
     pub accumulates: bool,
-    curved: bool,
+    nonlinear: bool,
     cleared_before: &'a [Range<usize>],
     rows: ChunksExact<'a, u32>,
     partials: &'a [f64],
@@ -116,9 +116,9 @@ impl<'a> Batch<'a> {
 }
 
 #[inline(always)]
-fn zero(plane: &mut [Lanes], ranges: &[Range<usize>]) {
+fn zero(array: &mut [Lanes], ranges: &[Range<usize>]) {
     for slots in ranges {
-        plane[slots.clone()].fill(Lanes::default());
+        array[slots.clone()].fill(Lanes::default());
     }
 }
 
@@ -132,7 +132,7 @@ impl<'a> Expansion<'a> {
         Batch {
             listed,
             accumulates: program.kernel(step).accumulates,
-            curved: self.curved.is_none_or(|curved| curved[at]),
+            nonlinear: self.nonlinear.is_none_or(|nonlinear| nonlinear[at]),
             cleared_before: program.cleared_before(step),
             rows: program.rows(step),
             partials: take(step.count as usize * listed.count),
@@ -161,11 +161,11 @@ impl<'a> Expansion<'a> {
         })
     }
 
-    /// Zeroes the inputs and sums of a plane, and returns the inputs.
-    fn clear<'p>(&self, plane: &'p mut [Lanes]) -> &'p mut [Lanes] {
+    /// Zeroes the inputs and sums of an array, and returns the inputs.
+    fn clear<'p>(&self, array: &'p mut [Lanes]) -> &'p mut [Lanes] {
         let program = self.machine.program();
-        plane[..program.sums.end].fill(Lanes::default());
-        &mut plane[..program.inputs]
+        array[..program.sums.end].fill(Lanes::default());
+        &mut array[..program.inputs]
     }
 
     /// How every slot changes along these directions.
@@ -174,7 +174,7 @@ impl<'a> Expansion<'a> {
         workspace: &'w mut Workspace,
         direct: impl FnOnce(&mut [Lanes]),
     ) -> &'w [Lanes] {
-        let [tangents] = workspace.planes(self.adjoints.len());
+        let [tangents] = workspace.arrays(self.adjoints.len());
         direct(self.clear(tangents));
         sweep!(self.forward(tangents));
         tangents
@@ -185,7 +185,7 @@ impl<'a> Expansion<'a> {
         workspace: &'w mut Workspace,
         direct: impl FnOnce(&mut [Lanes]),
     ) -> &'w [Lanes] {
-        let [tangents, changes] = workspace.planes(self.adjoints.len());
+        let [tangents, changes] = workspace.arrays(self.adjoints.len());
         direct(self.clear(tangents));
         sweep!(self.forward(tangents));
         sweep!(self.backward(tangents, changes));
@@ -198,7 +198,7 @@ impl<'a> Expansion<'a> {
         workspace: &'w mut Workspace,
         direct: impl FnOnce(&mut [Lanes]),
     ) -> &'w [Lanes] {
-        let [tangents, curvatures] = workspace.planes(self.adjoints.len());
+        let [tangents, curvatures] = workspace.arrays(self.adjoints.len());
         direct(self.clear(tangents));
         sweep!(self.forward(tangents));
         self.clear(curvatures);
@@ -212,7 +212,7 @@ impl<'a> Expansion<'a> {
         workspace: &'w mut Workspace,
         direct: impl FnOnce(&mut [Lanes], &mut [Lanes]),
     ) -> &'w [Lanes] {
-        let [u, u_changes, v, v_changes, mixed, gradient] = workspace.planes(self.adjoints.len());
+        let [u, u_changes, v, v_changes, mixed, gradient] = workspace.arrays(self.adjoints.len());
         direct(self.clear(u), self.clear(v));
         for (tangents, changes) in [(&mut *u, &mut *u_changes), (&mut *v, &mut *v_changes)] {
             sweep!(self.forward(tangents));
@@ -227,7 +227,7 @@ impl<'a> Expansion<'a> {
     #[inline(always)]
     fn forward<P: Product>(&self, tangents: &mut [Lanes]) {
         for batch in self.batches() {
-            if !batch.curved {
+            if !batch.nonlinear {
                 continue;
             }
             for (row, partials) in batch.instances() {
@@ -250,7 +250,7 @@ impl<'a> Expansion<'a> {
         zero(changes, self.machine.program().first_cleared());
         for batch in self.batches_backward() {
             zero(changes, batch.cleared_before);
-            let first = if batch.curved {
+            let first = if batch.nonlinear {
                 &batch.listed.first[..]
             } else {
                 &[]
@@ -278,7 +278,7 @@ impl<'a> Expansion<'a> {
     #[inline(always)]
     fn forward_mixed<P: Product>(&self, [u, v]: [&[Lanes]; 2], mixed: &mut [Lanes]) {
         for batch in self.batches() {
-            if !batch.curved {
+            if !batch.nonlinear {
                 continue;
             }
             for (row, partials) in batch.instances() {
@@ -312,7 +312,7 @@ impl<'a> Expansion<'a> {
         zero(gradient, self.machine.program().first_cleared());
         for batch in self.batches_backward() {
             zero(gradient, batch.cleared_before);
-            let first = if batch.curved {
+            let first = if batch.nonlinear {
                 &batch.listed.first[..]
             } else {
                 &[]

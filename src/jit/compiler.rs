@@ -12,9 +12,9 @@ use cranelift_module::{Module, default_libcall_names};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::access::AccessPattern;
 use super::emit;
 use super::operations::Callees;
-use super::pattern::Pattern;
 use crate::diagnostic::Diagnostic;
 use crate::program::{Kernel, Partials, Task};
 
@@ -25,7 +25,7 @@ pub type Entry = unsafe extern "C" fn(*mut f64, *mut f64, *const f64, *const u32
 pub struct Variant {
     pub kernel: Arc<Kernel>,
     pub task: Task,
-    pub pattern: Pattern,
+    pub pattern: AccessPattern,
 }
 
 pub struct Code {

@@ -8,11 +8,11 @@ use cranelift_codegen::ir::{
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 
+use super::access::{Access, AccessPattern};
 use super::compiler::Variant;
 use super::operations::{Callees, Operations};
-use super::pattern::{Access, Pattern};
 use crate::graph::Node;
-use crate::program::{Plane, Routine};
+use crate::program::{Array, Routine};
 
 const FLAGS: MemFlagsData = MemFlagsData::new().with_notrap();
 const NUMBER: i64 = size_of::<f64>() as i64;
@@ -41,8 +41,8 @@ pub fn function(
     let [values, second, slopes, table, end] =
         std::array::from_fn(|at| builder.block_params(entry)[at]);
     let columns = match &variant.pattern {
-        Pattern::Rows => vec![Access::Listed; variant.kernel.width()],
-        Pattern::Runs { columns, .. } => columns.clone(),
+        AccessPattern::Rows => vec![Access::Listed; variant.kernel.width()],
+        AccessPattern::Runs { columns, .. } => columns.clone(),
     };
     let mut emitter = Emitter {
         operations: Operations {
@@ -50,15 +50,15 @@ pub fn function(
             callees: Callees::default(),
         },
         routine,
-        planes: [values, second, slopes],
+        arrays: [values, second, slopes],
         firsts: vec![None; columns.len()],
         fixed: vec![None; routine.graph.len()],
         columns,
     };
     match variant.pattern {
         _ if routine.stores.is_empty() => {}
-        Pattern::Rows => emitter.rows(table, end, partials),
-        Pattern::Runs { paired, .. } => emitter.runs(table, end, paired),
+        AccessPattern::Rows => emitter.rows(table, end, partials),
+        AccessPattern::Runs { paired, .. } => emitter.runs(table, end, paired),
     }
     let Operations {
         mut builder,
@@ -75,7 +75,7 @@ struct Emitter<'a> {
     routine: &'a Routine,
     columns: Vec<Access>,
     /// The start of the values, of the adjoints or partials, and of the slopes.
-    planes: [Value; 3],
+    arrays: [Value; 3],
     /// The first slot of the current run, for each column that is not listed.
     firsts: Vec<Option<Value>>,
     /// The nodes that are the same throughout the current run.
@@ -87,8 +87,8 @@ struct Emitter<'a> {
 struct Turn {
     /// The listed slots of the instance.
     table: Value,
-    /// Each plane, moved on by the instances already done.
-    planes: [Value; 3],
+    /// Each array, moved on by the instances already done.
+    arrays: [Value; 3],
     /// The total so far for each store to a fixed column.
     totals: Vec<Value>,
 }
@@ -101,11 +101,11 @@ struct Instance {
     slots: Vec<[Option<Value>; 2]>,
 }
 
-fn plane_number(plane: Plane) -> usize {
-    match plane {
-        Plane::Values => 0,
-        Plane::Adjoints | Plane::Partials => 1,
-        Plane::Slopes => 2,
+fn array_number(array: Array) -> usize {
+    match array {
+        Array::Values => 0,
+        Array::Adjoints | Array::Partials => 1,
+        Array::Slopes => 2,
     }
 }
 
@@ -173,16 +173,16 @@ impl<'a> Emitter<'a> {
     }
 
     fn rows(&mut self, table: Value, end: Value, partials: usize) {
-        let carried = [table, self.planes[1]];
+        let carried = [table, self.arrays[1]];
         self.repeat(
             &carried[..1 + usize::from(partials > 0)],
             end,
             |this, carried| {
-                let mut planes = this.planes;
-                planes[1] = *carried.get(1).unwrap_or(&planes[1]);
+                let mut arrays = this.arrays;
+                arrays[1] = *carried.get(1).unwrap_or(&arrays[1]);
                 let mut turn = Turn {
                     table: carried[0],
-                    planes,
+                    arrays,
                     totals: Vec::new(),
                 };
                 this.instance(&mut turn, false);
@@ -224,7 +224,7 @@ impl<'a> Emitter<'a> {
             let turn = this.run(
                 Turn {
                     table,
-                    planes: this.planes,
+                    arrays: this.arrays,
                     totals,
                 },
                 length,
@@ -246,7 +246,7 @@ impl<'a> Emitter<'a> {
         });
     }
 
-    fn fixed_stores(&self) -> impl Iterator<Item = (Plane, usize)> {
+    fn fixed_stores(&self) -> impl Iterator<Item = (Array, usize)> {
         let addresses = self.routine.stores.iter().map(|each| each.0);
         addresses.filter(|address| self.columns[address.1] == Access::Fixed)
     }
@@ -261,17 +261,17 @@ impl<'a> Emitter<'a> {
             .chain(self.routine.stores.iter().map(|each| each.0));
         let moving: Vec<usize> = addresses
             .filter(|address| self.columns[address.1] == Access::Consecutive)
-            .map(|address| plane_number(address.0))
+            .map(|address| array_number(address.0))
             .collect();
         // The values always move, as they count the instances.
         let moving: Vec<usize> = (0..3)
-            .filter(|plane| *plane == 0 || moving.contains(plane))
+            .filter(|array| *array == 0 || moving.contains(array))
             .collect();
         let lists = self.listed() > 0;
         let pack = |turn: &Turn| -> Vec<Value> {
             moving
                 .iter()
-                .map(|&plane| turn.planes[plane])
+                .map(|&array| turn.arrays[array])
                 .chain(lists.then_some(turn.table))
                 .chain(turn.totals.iter().copied())
                 .collect()
@@ -281,7 +281,7 @@ impl<'a> Emitter<'a> {
             moving
                 .iter()
                 .zip(carried)
-                .for_each(|(&plane, &value)| turn.planes[plane] = value);
+                .for_each(|(&array, &value)| turn.arrays[array] = value);
             if lists {
                 turn.table = carried[moving.len()];
             }
@@ -291,17 +291,17 @@ impl<'a> Emitter<'a> {
         let advance = |this: &mut Self, carried: &[Value], paired: bool| {
             let (mut turn, instances) = (unpack(carried), 1 + i64::from(paired));
             this.instance(&mut turn, paired);
-            for &plane in &moving {
-                turn.planes[plane] = this
+            for &array in &moving {
+                turn.arrays[array] = this
                     .builder()
                     .ins()
-                    .iadd_imm_s(turn.planes[plane], instances * NUMBER);
+                    .iadd_imm_s(turn.arrays[array], instances * NUMBER);
             }
             let stride = instances * this.listed() * SLOT;
             turn.table = this.builder().ins().iadd_imm_s(turn.table, stride);
             pack(&turn)
         };
-        let (end, carried) = (self.place(self.planes[0], length), pack(&start));
+        let (end, carried) = (self.place(self.arrays[0], length), pack(&start));
         if !paired {
             return unpack(
                 &self.repeat(&carried, end, |this, carried| advance(this, carried, false)),
@@ -367,22 +367,22 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    fn place(&mut self, plane: Value, slot: Value) -> Value {
+    fn place(&mut self, array: Value, slot: Value) -> Value {
         let offset = self.builder().ins().ishl_imm_u(slot, 3);
-        self.builder().ins().iadd(plane, offset)
+        self.builder().ins().iadd(array, offset)
     }
 
     fn first_slot(&self, column: usize) -> Value {
         self.firsts[column].expect("a run gives the first slot of each column that is not listed")
     }
 
-    fn fixed_place(&mut self, (plane, column): (Plane, usize)) -> Value {
-        self.place(self.planes[plane_number(plane)], self.first_slot(column))
+    fn fixed_place(&mut self, (array, column): (Array, usize)) -> Value {
+        self.place(self.arrays[array_number(array)], self.first_slot(column))
     }
 
     fn listed_place(
         &mut self,
-        (plane, column): (Plane, usize),
+        (array, column): (Array, usize),
         half: usize,
         turn: &Turn,
         instance: &mut Instance,
@@ -398,7 +398,7 @@ impl<'a> Emitter<'a> {
                 .ins()
                 .uload32(FLAGS, turn.table, offset as i32)
         });
-        self.place(self.planes[plane_number(plane)], slot)
+        self.place(self.arrays[array_number(array)], slot)
     }
 
     fn load_twice(&mut self, place: Value) -> Value {
@@ -406,10 +406,10 @@ impl<'a> Emitter<'a> {
         self.builder().ins().splat(F64X2, number)
     }
 
-    fn load(&mut self, address: (Plane, usize), turn: &Turn, instance: &mut Instance) -> Value {
+    fn load(&mut self, address: (Array, usize), turn: &Turn, instance: &mut Instance) -> Value {
         if self.columns[address.1] == Access::Consecutive {
             let place = self.place(
-                turn.planes[plane_number(address.0)],
+                turn.arrays[array_number(address.0)],
                 self.first_slot(address.1),
             );
             return if instance.paired {
@@ -467,14 +467,14 @@ impl<'a> Emitter<'a> {
             slots: vec![[None; 2]; self.columns.len()],
         };
         let mut totals = 0..;
-        for &(address @ (plane, column), node) in &self.routine.stores {
+        for &(address @ (array, column), node) in &self.routine.stores {
             let value = self.value(node, turn, &mut instance);
-            if plane == Plane::Partials {
+            if array == Array::Partials {
                 let number = self.builder().ins().extractlane(value, 0);
                 self.builder().ins().store(
                     FLAGS,
                     number,
-                    turn.planes[1],
+                    turn.arrays[1],
                     (column as i64 * NUMBER) as i32,
                 );
                 continue;
@@ -486,7 +486,7 @@ impl<'a> Emitter<'a> {
                 }
                 Access::Consecutive => {
                     let place =
-                        self.place(turn.planes[plane_number(plane)], self.first_slot(column));
+                        self.place(turn.arrays[array_number(array)], self.first_slot(column));
                     let value = if paired {
                         value
                     } else {

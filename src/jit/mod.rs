@@ -1,14 +1,14 @@
 //! Machine code for programs. This is the only `unsafe` in Redd.
 //!
-//! `pattern` chooses how a group's code finds its slots, `emit` and `operations` write the code,
+//! `access` chooses how a group's code finds its slots, `emit` and `operations` write the code,
 //! and `compiler` owns it. A [`Machine`] calls it, step by step, on a validated program.
 
+mod access;
 mod batch;
 mod compiler;
 mod emit;
 mod operations;
 mod pages;
-mod pattern;
 
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -20,14 +20,14 @@ pub use pages::zeros;
 
 use crate::graph::Function;
 use crate::program::{Kernel, Partials, Program, Step, Task};
+use access::AccessPattern;
 use compiler::{Code, Variant};
-use pattern::Pattern;
 
 /// A program with its code. Code for derivatives is compiled when first needed.
 pub struct Machine {
     program: Program,
     /// How each group reads its instances.
-    patterns: Vec<Pattern>,
+    patterns: Vec<AccessPattern>,
     /// The instances of the steps that go in runs, and each step's part of that list.
     runs: Vec<u32>,
     parts: Vec<Range<usize>>,
@@ -52,7 +52,7 @@ impl Machine {
         if let Err(rule) = program.validate() {
             panic!("the planner broke the rule that {rule}");
         }
-        let patterns = pattern::choose(&program);
+        let patterns = access::choose(&program);
         let mut runs = Vec::new();
         let encode = |step: &Step| {
             let start = runs.len();
@@ -96,7 +96,7 @@ impl Machine {
     /// The code of each group.
     fn compile(&self, task: Task) -> Vec<Arc<Code>> {
         let mut reduced = FxHashMap::default();
-        let variant = |(kernel, pattern): (&Arc<Kernel>, &Pattern)| Variant {
+        let variant = |(kernel, pattern): (&Arc<Kernel>, &AccessPattern)| Variant {
             kernel: Arc::clone(
                 reduced
                     .entry(Arc::as_ptr(kernel))
@@ -104,7 +104,7 @@ impl Machine {
             ),
             task,
             pattern: if matches!(task, Task::Partials(_)) {
-                Pattern::Rows
+                AccessPattern::Rows
             } else {
                 pattern.clone()
             },

@@ -20,7 +20,7 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use crate::math::dense::dot;
 
 /// Where a symmetric matrix and its factor can be other than 0, in the order of elimination.
-pub struct Pattern {
+pub struct SparsityPattern {
     /// The upper triangle. Each column ends with its diagonal entry.
     upper: SymbolicSparseColMat<usize>,
     symbolic: SymbolicCholesky<usize>,
@@ -41,7 +41,7 @@ fn upper_triangle(neighbours: &[Vec<u32>]) -> SymbolicSparseColMat<usize> {
     SymbolicSparseColMat::new_checked(neighbours.len(), neighbours.len(), starts, None, rows)
 }
 
-impl Pattern {
+impl SparsityPattern {
     /// `neighbours` lists the rows of each column, in order.
     fn analyse(neighbours: &[Vec<u32>], ordering: SymmetricOrdering<usize>) -> Self {
         let upper = upper_triangle(neighbours);
@@ -121,31 +121,31 @@ impl Pattern {
 }
 
 pub struct Factor {
-    pattern: Arc<Pattern>,
+    sparsity: Arc<SparsityPattern>,
     values: Vec<f64>,
     scratch: MemBuffer,
 }
 
 impl Factor {
-    pub fn new(pattern: &Arc<Pattern>) -> Self {
+    pub fn new(sparsity: &Arc<SparsityPattern>) -> Self {
         Self {
-            values: vec![0.0; pattern.factor().len_val()],
+            values: vec![0.0; sparsity.factor().len_val()],
             scratch: MemBuffer::new(factorize_simplicial_numeric_llt_scratch::<usize, f64>(
-                pattern.size(),
+                sparsity.size(),
             )),
-            pattern: Arc::clone(pattern),
+            sparsity: Arc::clone(sparsity),
         }
     }
 
     /// Factors the matrix with these upper entries, or gives the column where it is not positive definite.
     pub fn compute(&mut self, upper: &[f64]) -> Result<(), usize> {
-        let matrix = SparseColMatRef::new(self.pattern.upper.as_ref(), upper);
+        let matrix = SparseColMatRef::new(self.sparsity.upper.as_ref(), upper);
         let stack = MemStack::new(&mut self.scratch);
         match factorize_simplicial_numeric_llt(
             &mut self.values,
             matrix,
             Default::default(),
-            self.pattern.factor(),
+            self.sparsity.factor(),
             stack,
         ) {
             Err(LltError::NonPositivePivot { index }) => Err(index.saturating_sub(1)),
@@ -155,7 +155,7 @@ impl Factor {
                     pivot * pivot > 1e-15 * upper[diagonal] && pivot.is_finite()
                 };
                 self.pivots()
-                    .zip(self.pattern.diagonal())
+                    .zip(self.sparsity.diagonal())
                     .position(|each| !sound(each))
                     .map_or(Ok(()), Err)
             }
@@ -163,7 +163,7 @@ impl Factor {
     }
 
     fn pivots(&self) -> impl Iterator<Item = f64> {
-        self.pattern.factor().col_ptr()[..self.pattern.size()]
+        self.sparsity.factor().col_ptr()[..self.sparsity.size()]
             .iter()
             .map(|&at| self.values[at])
     }
@@ -174,9 +174,9 @@ impl Factor {
 
     /// The pivot of a column, and its other rows and values.
     fn column(&self, column: usize) -> (f64, &[usize], &[f64]) {
-        let entries = self.pattern.column(column);
+        let entries = self.sparsity.column(column);
         let (rows, values) = (
-            &self.pattern.factor().row_idx()[entries.clone()],
+            &self.sparsity.factor().row_idx()[entries.clone()],
             &self.values[entries],
         );
         (values[0], &rows[1..], &values[1..])
@@ -223,16 +223,16 @@ impl Factor {
     /// The entries of the inverse wherever the factor has one, by Takahashi's recurrence.
     pub fn selected_inverse(&self, inverse: &mut Vec<f64>) {
         inverse.resize(self.values.len(), 0.0);
-        let (all_rows, mut gathered) = (self.pattern.factor().row_idx(), Vec::new());
-        for column in (0..self.pattern.size()).rev() {
+        let (all_rows, mut gathered) = (self.sparsity.factor().row_idx(), Vec::new());
+        for column in (0..self.sparsity.size()).rev() {
             let ((pivot, rows, values), entries) =
-                (self.column(column), self.pattern.column(column));
+                (self.column(column), self.sparsity.column(column));
             let (own, later) = inverse[entries.start..].split_at_mut(entries.len());
             let (diagonal, sums) = own.split_at_mut(1);
             sums.fill(0.0);
             for (at, &row) in rows.iter().enumerate() {
                 // The rows from here on are among those of column `row`, and often are all of them.
-                let other = self.pattern.column(row);
+                let other = self.sparsity.column(row);
                 let mut known = &later[other.start - entries.end..other.end - entries.end];
                 if known.len() > rows.len() - at {
                     let mut listed = all_rows[other].iter().zip(known);

@@ -16,7 +16,7 @@ mod uncertainty;
 use std::sync::Arc;
 
 use crate::derive::{Compiled, Evaluator, LANES, Lanes};
-use cholesky::{Factor, Pattern};
+use cholesky::{Factor, SparsityPattern};
 use colouring::Colouring;
 
 /// What is the same at every evaluation. Cheap to clone, and shared between threads.
@@ -27,7 +27,7 @@ struct Structure {
     compiled: Compiled,
     /// The inputs that are random effects, in the order of elimination.
     random: Vec<usize>,
-    pattern: Arc<Pattern>,
+    sparsity: Arc<SparsityPattern>,
     blocks: Vec<Block>,
 }
 
@@ -74,7 +74,7 @@ impl Laplace {
     pub fn new(compiled: &Compiled, random: &[usize]) -> Self {
         let mut neighbours = compiled.hessian_pattern(random, 3);
         let mut colouring = Colouring::new(&neighbours);
-        let (pattern, order) = Pattern::new(&mut neighbours);
+        let (sparsity, order) = SparsityPattern::new(&mut neighbours);
         colouring.renumber(&order);
         let random: Vec<usize> = order.iter().map(|&place| random[place]).collect();
         let mut blocks = vec![Block::default(); colouring.count.div_ceil(LANES)];
@@ -83,9 +83,9 @@ impl Laplace {
                 .directions
                 .push((input as u32, (colour as usize % LANES) as u8));
         }
-        for (in_matrix, (row, column)) in (0..).zip(pattern.entries()) {
+        for (in_matrix, (row, column)) in (0..).zip(sparsity.entries()) {
             let (source, colour) = colouring.locate(row, column);
-            let in_inverse = pattern
+            let in_inverse = sparsity
                 .place(row, column)
                 .expect("a factor has every entry of its matrix")
                 as u32;
@@ -101,7 +101,7 @@ impl Laplace {
         Self(Arc::new(Structure {
             compiled: compiled.clone(),
             random,
-            pattern: Arc::new(pattern),
+            sparsity: Arc::new(sparsity),
             blocks,
         }))
     }
@@ -111,12 +111,12 @@ impl Laplace {
         let structure = Arc::clone(&self.0);
         Marginal {
             evaluator: structure.compiled.evaluator(),
-            factor: Factor::new(&structure.pattern),
-            hessian: vec![0.0; structure.pattern.entries().count()],
+            factor: Factor::new(&structure.sparsity),
+            hessian: vec![0.0; structure.sparsity.entries().count()],
             inverse: Vec::new(),
             x: x.to_vec(),
             gradient: vec![0.0; x.len()],
-            tilt: vec![0.0; x.len()],
+            determinant_gradient: vec![0.0; x.len()],
             origin: x.to_vec(),
             settled: x.to_vec(),
             failure: None,
@@ -137,7 +137,7 @@ pub struct Marginal {
     factor: Factor,
     inverse: Vec<f64>,
     /// The gradient of ½ log |H|.
-    tilt: Vec<f64>,
+    determinant_gradient: Vec<f64>,
     /// Where searches began, and the last point at which one succeeded.
     origin: Vec<f64>,
     settled: Vec<f64>,
@@ -188,11 +188,11 @@ impl Marginal {
             self.settled.copy_from_slice(&self.x);
             self.differentiate_determinant();
         }
-        for (total, (joint, tilt)) in gradient
+        for (total, (joint, determinant)) in gradient
             .iter_mut()
-            .zip(self.gradient.iter().zip(&self.tilt))
+            .zip(self.gradient.iter().zip(&self.determinant_gradient))
         {
-            *total = joint + tilt;
+            *total = joint + determinant;
         }
         self.through_modes(gradient);
         let constant = self.structure.random.len() as f64 * crate::math::LN_SQRT_TWO_PI;
@@ -215,7 +215,7 @@ impl Marginal {
 
     fn differentiate_determinant(&mut self) {
         self.factor.selected_inverse(&mut self.inverse);
-        self.tilt.fill(0.0);
+        self.determinant_gradient.fill(0.0);
         for block in &self.structure.blocks {
             let direct = |weights: &mut [Lanes], directions: &mut [Lanes]| {
                 block.direct(directions);
@@ -226,7 +226,7 @@ impl Marginal {
                 }
             };
             self.evaluator
-                .add_curvature_gradient(direct, &mut self.tilt);
+                .add_curvature_gradient(direct, &mut self.determinant_gradient);
         }
     }
 

@@ -139,7 +139,7 @@ impl Marginal {
         let Err(column) = self.factor.compute(&self.hessian) else {
             return Ok(None);
         };
-        let (pattern, flat) = (&self.structure.pattern, self.structure.random[column]);
+        let (sparsity, flat) = (&self.structure.sparsity, self.structure.random[column]);
         // Where the curvature is slight, the gradient sets the scale, which limits the step.
         let scale = |(at, &input): (usize, &usize)| {
             self.hessian[at]
@@ -147,7 +147,7 @@ impl Marginal {
                 .max(self.gradient[input].abs())
                 .max(1e-8)
         };
-        let scales: Vec<f64> = pattern
+        let scales: Vec<f64> = sparsity
             .diagonal()
             .zip(&self.structure.random)
             .map(scale)
@@ -155,7 +155,7 @@ impl Marginal {
         let mut damped = self.hessian.clone();
         *damping = damping.clamp(1e-6, 1e6);
         while *damping < 1e30 {
-            pattern
+            sparsity
                 .diagonal()
                 .zip(&scales)
                 .for_each(|(at, scale)| damped[at] = self.hessian[at] + *damping * scale);

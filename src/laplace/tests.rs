@@ -140,13 +140,13 @@ fn variances_of_wide_combinations_match_the_closed_form() {
 }
 
 #[test]
-fn the_epsilon_correction_is_the_derivative_of_a_tilted_marginal() {
+fn the_epsilon_correction_is_the_derivative_of_the_marginal_in_epsilon() {
     let mut case = Case::new(
         "dim i = 1..11  param epsilon = 0  random u[i] = 0
          process walk[k in i]: u[k] ~ normal(mean = if k == 1 then 0 else u[k - 1], sd = 0.5)
          observe counts[k in i]: k ~ poisson(mean = 3 * exp(u[k]))
          report total = sum(k in i: exp(u[k])) * exp(u[2] - u[9])
-         penalty tilt = epsilon * total",
+         penalty added = epsilon * total",
     );
     let expected = (case.moved(0, 1e-5).0 - case.moved(0, -1e-5).0) / 2e-5;
     case.moved(0, 0.0);

@@ -74,7 +74,7 @@ impl Marginal {
     /// The variance of a combination, if the selected inverse holds every covariance that it needs.
     fn looked_up(&self, slopes: &[(u32, f64)]) -> Option<f64> {
         let covariance = |a: u32, b: u32| {
-            Some(self.inverse[self.structure.pattern.place(a as usize, b as usize)?])
+            Some(self.inverse[self.structure.sparsity.place(a as usize, b as usize)?])
         };
         let pairs = slopes
             .iter()
@@ -104,7 +104,7 @@ impl Marginal {
             };
             outputs.add_curvatures(direct, &mut traces);
         }
-        let mut shift = self.random_part(|input| -self.tilt[input]);
+        let mut shift = self.random_part(|input| -self.determinant_gradient[input]);
         self.factor.solve(&mut shift);
         let mut direction = DMatrix::zeros(self.x.len(), 1);
         random

@@ -49,7 +49,7 @@ struct Cut {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Facts {
+struct Usage {
     /// Stops counting at 2.
     uses: u8,
     /// The terms of the chain of additions that ends here, as far as [`LONG_SUM`].
@@ -61,40 +61,40 @@ struct Facts {
 }
 
 pub fn fuse(graph: &Graph, outputs: &[Node]) -> Units {
-    let mut facts = survey(graph, outputs);
-    let (cuts, sums) = cut(graph, outputs, &mut facts);
-    let mut shaper = Shaper {
+    let mut usage = find_usage(graph, outputs);
+    let (cuts, sums) = cut(graph, outputs, &mut usage);
+    let mut grouper = Grouper {
         graph,
-        facts: &facts,
+        usage: &usage,
         units: Units {
             sums,
             ..Units::default()
         },
-        ..Shaper::new(graph)
+        ..Grouper::new(graph)
     };
-    shaper.units.list.reserve_exact(cuts.len());
-    cuts.iter().rev().for_each(|cut| shaper.add(cut));
-    shaper.units
+    grouper.units.list.reserve_exact(cuts.len());
+    cuts.iter().rev().for_each(|cut| grouper.add(cut));
+    grouper.units
 }
 
 /// The earlier part of the chain of additions that ends at `node`.
-fn earlier_terms(graph: &Graph, facts: &[Facts], node: Node) -> Option<Node> {
+fn earlier_terms(graph: &Graph, usage: &[Usage], node: Node) -> Option<Node> {
     let left = graph.arguments(node)[0];
-    (facts[left.index()].terms > 0 && facts[left.index()].uses == 1).then_some(left)
+    (usage[left.index()].terms > 0 && usage[left.index()].uses == 1).then_some(left)
 }
 
-fn survey(graph: &Graph, outputs: &[Node]) -> Vec<Facts> {
-    let mut facts = vec![Facts::default(); graph.len()];
+fn find_usage(graph: &Graph, outputs: &[Node]) -> Vec<Usage> {
+    let mut usage = vec![Usage::default(); graph.len()];
     for (at, output) in outputs.iter().enumerate() {
-        facts[output.index()].uses = 2;
-        facts[output.index()].certain |= at == 0;
+        usage[output.index()].uses = 2;
+        usage[output.index()].certain |= at == 0;
     }
     for node in graph.nodes().rev() {
-        let Facts { uses, certain, .. } = facts[node.index()];
+        let Usage { uses, certain, .. } = usage[node.index()];
         if uses > 0 && graph.varies(node) {
             let op = graph.op(node);
             for (position, argument) in graph.arguments(node).iter().enumerate() {
-                let used = &mut facts[argument.index()];
+                let used = &mut usage[argument.index()];
                 used.uses = (used.uses + 1).min(2);
                 used.certain |=
                     certain && !op.may_ignore(position) && op.is_differentiable_in(position);
@@ -102,20 +102,20 @@ fn survey(graph: &Graph, outputs: &[Node]) -> Vec<Facts> {
         }
     }
     for node in graph.nodes() {
-        if facts[node.index()].uses > 0
+        if usage[node.index()].uses > 0
             && graph.varies(node)
             && matches!(graph.op(node), Op::Add | Op::Subtract)
         {
             let earlier =
-                earlier_terms(graph, &facts, node).map_or(1, |left| facts[left.index()].terms);
-            facts[node.index()].terms = (earlier + 1).min(LONG_SUM);
+                earlier_terms(graph, &usage, node).map_or(1, |left| usage[left.index()].terms);
+            usage[node.index()].terms = (earlier + 1).min(LONG_SUM);
         }
     }
-    facts
+    usage
 }
 
 /// The units, last first, and the number of sums.
-fn cut(graph: &Graph, outputs: &[Node], facts: &mut [Facts]) -> (Vec<Cut>, usize) {
+fn cut(graph: &Graph, outputs: &[Node], usage: &mut [Usage]) -> (Vec<Cut>, usize) {
     const UNUSED: u32 = u32::MAX;
     const SHARED: u32 = u32::MAX - 1;
     let mut users = vec![UNUSED; graph.len()];
@@ -136,11 +136,11 @@ fn cut(graph: &Graph, outputs: &[Node], facts: &mut [Facts]) -> (Vec<Cut>, usize
         if user == UNUSED || op == Op::Leaf || !graph.varies(node) {
             continue;
         }
-        if facts[node.index()].terms == LONG_SUM {
+        if usage[node.index()].terms == LONG_SUM {
             sums += 1;
             let mut link = Some(node);
             while let Some(addition) = link {
-                link = earlier_terms(graph, facts, addition);
+                link = earlier_terms(graph, usage, addition);
                 for (position, &top) in graph
                     .arguments(addition)
                     .iter()
@@ -177,7 +177,7 @@ fn cut(graph: &Graph, outputs: &[Node], facts: &mut [Facts]) -> (Vec<Cut>, usize
                 subtracts: false,
             });
         }
-        facts[node.index()].inside = joins;
+        usage[node.index()].inside = joins;
         cuts[unit].size += 1;
         graph
             .arguments(node)
@@ -205,9 +205,9 @@ enum Token {
 }
 
 /// Sorts units into groups by origin and shape.
-struct Shaper<'a> {
+struct Grouper<'a> {
     graph: &'a Graph,
-    facts: &'a [Facts],
+    usage: &'a [Usage],
     units: Units,
     tokens: Vec<Token>,
     /// The shared nodes among the tokens so far, with their places.
@@ -218,12 +218,12 @@ struct Shaper<'a> {
     kernels: FxHashSet<Arc<Kernel>>,
 }
 
-impl<'a> Shaper<'a> {
+impl<'a> Grouper<'a> {
     fn new(graph: &'a Graph) -> Self {
         let (groups, latest, kernels) = Default::default();
         Self {
             graph,
-            facts: &[],
+            usage: &[],
             units: Units::default(),
             tokens: Vec::new(),
             seen: Vec::new(),
@@ -242,7 +242,7 @@ impl<'a> Shaper<'a> {
             .extend(cut.subtracts.then_some(Token::Apply(Op::Negate)));
         self.tokens.push(Token::End {
             accumulates: cut.accumulates,
-            guarded: !self.facts[cut.result.index()].certain,
+            guarded: !self.usage[cut.result.index()].certain,
         });
         let group = self.group(cut);
         self.units.list.push(Unit {
@@ -253,13 +253,13 @@ impl<'a> Shaper<'a> {
     }
 
     fn visit(&mut self, node: Node, top: bool) {
-        let (graph, facts) = (self.graph, self.facts[node.index()]);
+        let (graph, usage) = (self.graph, self.usage[node.index()]);
         // Data are not shared within a kernel, or its shape would turn on which constants coincide.
-        let shared = facts.uses > 1 && graph.varies(node);
+        let shared = usage.uses > 1 && graph.varies(node);
         if shared && let Some(&(_, place)) = self.seen.iter().find(|each| each.0 == node) {
             return self.tokens.push(Token::Again(place));
         }
-        if top || facts.inside {
+        if top || usage.inside {
             graph
                 .arguments(node)
                 .iter()

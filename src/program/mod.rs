@@ -16,7 +16,7 @@ mod validate;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use routine::{Partials, Plane, Routine, Task};
+pub use routine::{Array, Partials, Routine, Task};
 
 use crate::graph::{Formula, Graph, Node};
 

@@ -15,7 +15,7 @@ pub enum Task {
 
 /// An array that a routine reads or writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Plane {
+pub enum Array {
     Values,
     Adjoints,
     /// The derivative of a last function, where that is batched too.
@@ -24,8 +24,8 @@ pub enum Plane {
     Partials,
 }
 
-/// A plane, and a column of the instance or a place among the partial derivatives.
-pub type Address = (Plane, usize);
+/// An array, and a column of the instance or a place among the partial derivatives.
+pub type Address = (Array, usize);
 
 pub struct Routine {
     pub graph: Graph,
@@ -118,10 +118,10 @@ impl Kernel {
         };
         let mut loads: Vec<_> = (1..)
             .zip(&operands)
-            .map(|(column, &node)| (node, (Plane::Values, column)))
+            .map(|(column, &node)| (node, (Array::Values, column)))
             .collect();
         if whole && self.formula.last_op().is_some_and(Op::is_costly) {
-            loads.push((value, (Plane::Values, 0)));
+            loads.push((value, (Array::Values, 0)));
         }
         let columns: Vec<usize> = (1..self.width())
             .filter(|column| self.varying[column - 1])
@@ -141,7 +141,7 @@ impl Kernel {
         );
         let mut partials = Partials::default();
         let stores = match task {
-            Task::Forward => vec![((Plane::Values, 0), body.value)],
+            Task::Forward => vec![((Array::Values, 0), body.value)],
             Task::Reverse => self.reverse(&mut body),
             Task::Partials(order) => expand(&mut body, order, &mut partials),
         };
@@ -158,9 +158,9 @@ impl Kernel {
     }
 
     fn reverse(&self, body: &mut Body) -> Vec<(Address, Node)> {
-        let mut seed = body.load((Plane::Adjoints, 0));
+        let mut seed = body.load((Array::Adjoints, 0));
         if self.batched_slope().is_some() {
-            let slope = body.load((Plane::Slopes, 0));
+            let slope = body.load((Array::Slopes, 0));
             seed = body.graph.binary(
                 if self.guarded {
                     Op::MultiplyOrZero
@@ -177,7 +177,7 @@ impl Kernel {
         body.columns
             .iter()
             .zip(shares)
-            .filter_map(|(&column, share)| Some(((Plane::Adjoints, column), share?)))
+            .filter_map(|(&column, share)| Some(((Array::Adjoints, column), share?)))
             .collect()
     }
 }
@@ -237,7 +237,7 @@ fn expand(body: &mut Body, order: u8, partials: &mut Partials) -> Vec<(Address, 
     nodes
         .into_iter()
         .enumerate()
-        .map(|(place, node)| ((Plane::Partials, place), node))
+        .map(|(place, node)| ((Array::Partials, place), node))
         .collect()
 }
 

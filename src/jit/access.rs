@@ -17,7 +17,7 @@ pub enum Access {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Pattern {
+pub enum AccessPattern {
     /// The program's own table: every slot of every instance.
     Rows,
     /// Each run is its length, the first slot of each column that is not listed, and then
@@ -43,7 +43,7 @@ fn continues(columns: &[Access], previous: &[u32], row: &[u32]) -> bool {
         })
 }
 
-pub fn choose(program: &Program) -> Vec<Pattern> {
+pub fn choose(program: &Program) -> Vec<AccessPattern> {
     let mut steps: Vec<Vec<&Step>> = vec![Vec::new(); program.kernels.len()];
     program
         .steps
@@ -55,10 +55,10 @@ pub fn choose(program: &Program) -> Vec<Pattern> {
         .collect()
 }
 
-fn choose_for(program: &Program, steps: &[&Step]) -> Pattern {
+fn choose_for(program: &Program, steps: &[&Step]) -> AccessPattern {
     let instances: usize = steps.iter().map(|step| step.count as usize).sum();
     if instances < FEWEST_FOR_RUNS || instances < SHORTEST_RUNS * steps.len() {
-        return Pattern::Rows;
+        return AccessPattern::Rows;
     }
     // Any pattern is right for any instances, so a sample is enough to choose by.
     const SAMPLE: usize = 4096;
@@ -89,19 +89,19 @@ fn choose_for(program: &Program, steps: &[&Step]) -> Pattern {
         let runs = steps.len() as f64 + breaks as f64 / sampled * (instances - steps.len()) as f64;
         let length = (instances as f64 / runs) as usize;
         if length >= SHORTEST_RUNS && columns.iter().any(|&access| access != Access::Listed) {
-            return Pattern::Runs {
+            return AccessPattern::Runs {
                 columns,
                 paired: instances >= FEWEST_FOR_PAIRS && length >= SHORTEST_PAIRED_RUNS,
             };
         }
     }
-    Pattern::Rows
+    AccessPattern::Rows
 }
 
-impl Pattern {
-    /// Appends a step's instances as runs. [`Pattern::Rows`] needs none.
+impl AccessPattern {
+    /// Appends a step's instances as runs. [`AccessPattern::Rows`] needs none.
     pub fn encode(&self, rows: ChunksExact<u32>, runs: &mut Vec<u32>) {
-        let Pattern::Runs { columns, .. } = self else {
+        let AccessPattern::Runs { columns, .. } = self else {
             return;
         };
         let slots = |row: &[u32], listed: bool, runs: &mut Vec<u32>| {
