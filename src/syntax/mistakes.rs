@@ -119,7 +119,7 @@ pub(super) fn verify_nesting(source: &Arc<Source>) -> Result<(), Diagnostic> {
             }
             // Two words in a row, neither of them an operator, end an expression.
             _ if starts_line(&source.text, at)
-                && !["then", "else", "and", "or", "if"].contains(&token)
+                && !["then", "else", "and", "or", "in", "if"].contains(&token)
                 && ends_operand(&source.text[..at]) =>
             {
                 depth -= std::mem::take(&mut levels[innermost]);
