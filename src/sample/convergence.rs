@@ -1,9 +1,9 @@
 //! Rank-normalised split R-hat and effective sample sizes, as defined by Vehtari, Gelman, Simpson,
 //! Carpenter and Bürkner (2021), Bayesian Analysis 16, 667-718.
 
-use std::f64::consts::PI;
-
-use nalgebra::Complex;
+use rustfft::algorithm::Radix4;
+use rustfft::num_complex::Complex;
+use rustfft::{Fft, FftDirection};
 use serde::Serialize;
 
 use crate::math::dense::dot;
@@ -171,43 +171,20 @@ impl Halves {
     /// For every lag, the sum of the products of values that far apart in one half.
     fn lagged_products(&self) -> Vec<f64> {
         let size = (2 * self.length).next_power_of_two();
-        let turn = |k: usize| -2.0 * PI * k as f64 / size as f64;
-        let roots: Vec<_> = (0..size / 2)
-            .map(|k| Complex::new(turn(k).cos(), turn(k).sin()))
-            .collect();
-        let mut power = vec![0.0; size];
+        let fft = Radix4::new(size, FftDirection::Forward);
+        let mut power = vec![Complex::ZERO; size];
         for half in self.centred.chunks(self.length) {
-            let spectrum = fourier_transform(half, &roots);
+            let mut spectrum: Vec<_> = half.iter().map(Complex::from).collect();
+            spectrum.resize(size, Complex::ZERO);
+            fft.process(&mut spectrum);
             power
                 .iter_mut()
                 .zip(spectrum)
                 .for_each(|(sum, each)| *sum += each.norm_sqr());
         }
-        let products = fourier_transform(&power, &roots);
-        products.iter().map(|each| each.re / size as f64).collect()
+        fft.process(&mut power);
+        power.iter().map(|each| each.re / size as f64).collect()
     }
-}
-
-/// Of the values padded with zeros to twice as many as the roots of unity given, a power of two.
-fn fourier_transform(values: &[f64], roots: &[Complex<f64>]) -> Vec<Complex<f64>> {
-    let size = 2 * roots.len();
-    let mut result = vec![Complex::new(0.0, 0.0); size];
-    for (at, &value) in values.iter().enumerate() {
-        result[at.reverse_bits() >> (usize::BITS - size.ilog2())].re = value;
-    }
-    for width in (0..size.ilog2()).map(|level| 1 << level) {
-        for block in result.chunks_mut(2 * width) {
-            let (low, high) = block.split_at_mut(width);
-            for ((a, b), root) in low
-                .iter_mut()
-                .zip(high)
-                .zip(roots.iter().step_by(roots.len() / width))
-            {
-                (*a, *b) = (*a + *b * root, *a - *b * root);
-            }
-        }
-    }
-    result
 }
 
 #[cfg(test)]

@@ -1,76 +1,53 @@
 //! Which variables each step and function can read and write, through aliases and arguments too.
 
+use fixedbitset::FixedBitSet;
+
 use super::code::{Code, FunctionId, Head, Program, Role, Step, StepKind, VariableId, walk_steps};
 
-/// A set of variables.
-#[derive(Clone, Default, PartialEq)]
-pub struct Set(Vec<u64>);
+/// A set of variables, which grows as needed.
+#[derive(Clone, Default)]
+pub struct Set(FixedBitSet);
 
 impl Set {
     pub fn of(variables: impl IntoIterator<Item = VariableId>) -> Self {
-        let mut set = Self::default();
-        variables
-            .into_iter()
-            .for_each(|variable| set.insert(variable));
-        set
+        Self(variables.into_iter().collect())
     }
 
     pub fn contains(&self, variable: VariableId) -> bool {
-        self.0
-            .get(variable / 64)
-            .is_some_and(|word| word >> (variable % 64) & 1 == 1)
+        self.0.contains(variable)
     }
 
     pub fn insert(&mut self, variable: VariableId) {
-        self.0.resize(self.0.len().max(variable / 64 + 1), 0);
-        self.0[variable / 64] |= 1 << (variable % 64);
+        self.0.grow_and_insert(variable);
     }
 
     pub fn remove(&mut self, variable: VariableId) {
-        if let Some(word) = self.0.get_mut(variable / 64) {
-            *word &= !(1 << (variable % 64));
+        if self.contains(variable) {
+            self.0.remove(variable);
         }
     }
 
     /// Adds the other's members, and says whether any was new.
     pub fn add(&mut self, other: &Set) -> bool {
-        self.0.resize(self.0.len().max(other.0.len()), 0);
-        let mut grew = false;
-        for (word, other) in self.0.iter_mut().zip(&other.0) {
-            grew |= other & !*word != 0;
-            *word |= other;
-        }
+        let grew = !other.0.is_subset(&self.0);
+        self.0.union_with(&other.0);
         grew
     }
 
     pub fn subtract(&mut self, other: &Set) {
-        self.0
-            .iter_mut()
-            .zip(&other.0)
-            .for_each(|(word, other)| *word &= !other);
+        self.0.difference_with(&other.0);
     }
 
     pub fn common(&self, other: &Set) -> Set {
-        Set(self
-            .0
-            .iter()
-            .zip(&other.0)
-            .map(|(word, other)| word & other)
-            .collect())
+        Set(&self.0 & &other.0)
     }
 
     pub fn meets(&self, other: &Set) -> bool {
-        self.0
-            .iter()
-            .zip(&other.0)
-            .any(|(word, other)| word & other != 0)
+        !self.0.is_disjoint(&other.0)
     }
 
     pub fn members(&self) -> impl Iterator<Item = VariableId> {
-        let words = self.0.iter().enumerate().filter(|(_, word)| **word != 0);
-        words
-            .flat_map(|(at, _)| at * 64..(at + 1) * 64)
-            .filter(|variable| self.contains(*variable))
+        self.0.ones()
     }
 }
 
