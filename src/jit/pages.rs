@@ -17,15 +17,11 @@ pub fn zeros<T: Clone + Default>(len: usize) -> Vec<T> {
     array
 }
 
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[cfg(target_os = "linux")]
 fn advise_huge(start: *mut u8, bytes: usize) {
-    // SAFETY: the range lies within one allocation, and neither call changes what any memory holds.
-    // Trimming first hands back what lowering has freed, which its thread's heap would otherwise keep.
-    unsafe {
-        libc::malloc_trim(0);
-        libc::madvise(start.cast(), bytes, libc::MADV_HUGEPAGE);
-    }
+    // SAFETY: the range lies within one allocation, and the advice does not change what it holds.
+    unsafe { libc::madvise(start.cast(), bytes, libc::MADV_HUGEPAGE) };
 }
 
-#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+#[cfg(not(target_os = "linux"))]
 fn advise_huge(_: *mut u8, _: usize) {}
