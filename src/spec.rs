@@ -44,7 +44,7 @@ impl Spec {
         path: &Path,
         files: Arc<Files>,
     ) -> Result<Self, Diagnostics> {
-        let compiler = Arc::new(Compiler::new()?);
+        let compiler = Arc::new(Compiler::new());
         let spec = with_deep_stack(|| {
             let mut gathered = Gathered::default();
             gathered.add(source, path, &files, &mut Vec::new());

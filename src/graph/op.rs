@@ -16,7 +16,7 @@ pub enum Op {
     Square,
     Sqrt,
     Abs,
-    /// `Min` and `Max` pass NaN on.
+    /// `Min` and `Max` pass NaN on, and put -0 below 0, as the machine code does.
     Min,
     Max,
     /// Comparisons give 1 or 0.
@@ -153,8 +153,8 @@ impl Op {
             Op::Sqrt => a.sqrt(),
             Op::Abs => a.abs(),
             Op::Min | Op::Max if a.is_nan() || b.is_nan() => f64::NAN,
-            Op::Min => a.min(b),
-            Op::Max => a.max(b),
+            Op::Min => std::cmp::min_by(a, b, f64::total_cmp),
+            Op::Max => std::cmp::max_by(a, b, f64::total_cmp),
             Op::Less => f64::from(a < b),
             Op::LessOrEqual => f64::from(a <= b),
             Op::Equal => f64::from(a == b),

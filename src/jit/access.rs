@@ -32,7 +32,8 @@ const FEWEST_FOR_PAIRS: usize = 256;
 const SHORTEST_RUNS: usize = 3;
 const SHORTEST_PAIRED_RUNS: usize = 6;
 
-fn continues(columns: &[Access], previous: &[u32], row: &[u32]) -> bool {
+/// Whether an instance is in the same run as the one before it.
+pub fn continues(columns: &[Access], previous: &[u32], row: &[u32]) -> bool {
     columns
         .iter()
         .zip(previous.iter().zip(row))

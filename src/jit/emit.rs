@@ -326,28 +326,8 @@ impl<'a> Emitter<'a> {
     /// Computes, ahead of a run, every node that depends only on fixed columns.
     fn hoist(&mut self) {
         let (routine, graph) = (self.routine, &self.routine.graph);
-        let load = |node: Node| {
-            routine
-                .loads
-                .iter()
-                .find(|each| each.0 == node)
-                .map(|each| each.1)
-        };
-        let mut needed = vec![false; graph.len()];
-        routine
-            .stores
-            .iter()
-            .for_each(|each| needed[each.1.index()] = true);
-        for node in graph.nodes().rev().filter(|&node| load(node).is_none()) {
-            if needed[node.index()] {
-                graph
-                    .arguments(node)
-                    .iter()
-                    .for_each(|argument| needed[argument.index()] = true);
-            }
-        }
-        for node in graph.nodes().filter(|node| needed[node.index()]) {
-            self.fixed[node.index()] = match (load(node), graph.as_constant(node)) {
+        for node in routine.needed() {
+            self.fixed[node.index()] = match (routine.source(node), graph.as_constant(node)) {
                 (Some(address), _) if self.columns[address.1] == Access::Fixed => {
                     let place = self.fixed_place(address);
                     Some(self.load_twice(place))
@@ -442,8 +422,8 @@ impl<'a> Emitter<'a> {
         if let Some(value) = instance.nodes[node.index()] {
             return value;
         }
-        let Routine { graph, loads, .. } = self.routine;
-        let value = if let Some(&(_, address)) = loads.iter().find(|each| each.0 == node) {
+        let graph = &self.routine.graph;
+        let value = if let Some(address) = self.routine.source(node) {
             self.load(address, turn, instance)
         } else if let Some(constant) = graph.as_constant(node) {
             self.operations.constant(constant)

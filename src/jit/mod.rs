@@ -2,11 +2,13 @@
 //!
 //! `access` chooses how a group's code finds its slots, `emit` and `operations` write the code,
 //! and `compiler` owns it. A [`Machine`] calls it, step by step, on a validated program.
+//! Where there can be no machine code, `interpreter` stands in for it.
 
 mod access;
 mod batch;
 mod compiler;
 mod emit;
+mod interpreter;
 mod operations;
 mod pages;
 
@@ -21,7 +23,8 @@ pub use pages::zeros;
 use crate::graph::Function;
 use crate::program::{Kernel, Partials, Program, Step, Task};
 use access::AccessPattern;
-use compiler::{Code, Variant};
+use compiler::{Body, Code, Variant};
+use interpreter::Scratch;
 
 /// A program with its code. Code for derivatives is compiled when first needed.
 pub struct Machine {
@@ -45,6 +48,7 @@ pub struct Memory {
     pub values: Box<[f64]>,
     pub adjoints: Box<[f64]>,
     slopes: Box<[f64]>,
+    scratch: Scratch,
 }
 
 impl Machine {
@@ -90,6 +94,7 @@ impl Machine {
             adjoints: zeros(self.program.varying).into(),
             // Few slots have a slope, and the pages of the rest are never touched.
             slopes: vec![0.0; self.program.varying].into(),
+            scratch: Scratch::default(),
         }
     }
 
@@ -126,10 +131,9 @@ impl Machine {
             .iter()
             .chain([&self.reverse])
             .filter_map(OnceLock::get);
-        let mut all: Vec<&Arc<Code>> = derivatives.chain([&self.forward]).flatten().collect();
-        all.sort_by_key(|code| Arc::as_ptr(code));
-        all.dedup_by_key(|code| Arc::as_ptr(code));
-        all.iter().map(|code| code.bytes).sum()
+        let all = derivatives.chain([&self.forward]).flatten();
+        let bytes: FxHashMap<_, _> = all.map(|code| (Arc::as_ptr(code), code.bytes)).collect();
+        bytes.values().sum()
     }
 
     fn verify(&self, memory: &Memory) {
@@ -151,6 +155,10 @@ impl Machine {
     /// Runs the forward or reverse code of a step.
     #[inline]
     fn run(&self, code: &Code, step: &Step, part: &Range<usize>, memory: &mut Memory) {
+        let entry = match &code.body {
+            Body::Native(entry) => entry,
+            Body::Interpreted(routine) => return routine.run(self.program.table(step), memory),
+        };
         let table = if part.is_empty() {
             self.program.table(step)
         } else {
@@ -161,7 +169,7 @@ impl Machine {
         // keeps it alive. It touches only the slots that the table lists; `Program::validate`
         // showed those to lie in arrays of the lengths that `verify` has checked.
         unsafe {
-            (code.entry)(
+            entry(
                 memory.values.as_mut_ptr(),
                 memory.adjoints.as_mut_ptr(),
                 memory.slopes.as_ptr(),
@@ -225,8 +233,15 @@ impl Machine {
         for step in steps {
             let own;
             (own, rest) = rest.split_at_mut(length(step));
-            let Range { start, end } = self.program.table(step).as_ptr_range();
-            let entry = codes[step.group as usize].entry;
+            let table = self.program.table(step);
+            let entry = match &codes[step.group as usize].body {
+                Body::Native(entry) => entry,
+                Body::Interpreted(routine) => {
+                    routine.evaluate(table, memory, own);
+                    continue;
+                }
+            };
+            let Range { start, end } = table.as_ptr_range();
             // SAFETY: as in `run`. In place of adjoints the code writes `partials.count` numbers
             // for each instance, which is the length of `own`.
             unsafe {

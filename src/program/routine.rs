@@ -36,6 +36,29 @@ pub struct Routine {
     pub adds: bool,
 }
 
+impl Routine {
+    /// Where a node is read from, if it is not computed.
+    pub fn source(&self, node: Node) -> Option<Address> {
+        Some(self.loads.iter().find(|each| each.0 == node)?.1)
+    }
+
+    /// The nodes that the stores depend on, oldest first.
+    pub fn needed(&self) -> impl Iterator<Item = Node> + use<> {
+        let mut needed = vec![false; self.graph.len()];
+        for (_, node) in &self.stores {
+            needed[node.index()] = true;
+        }
+        for node in self.graph.nodes().rev() {
+            if needed[node.index()] && self.source(node).is_none() {
+                for argument in self.graph.arguments(node) {
+                    needed[argument.index()] = true;
+                }
+            }
+        }
+        self.graph.nodes().filter(move |node| needed[node.index()])
+    }
+}
+
 /// The partial derivatives of a kernel that are not always 0: the columns that each is taken by,
 /// and its place among those that an instance writes. Mixed ones are listed in every order.
 #[derive(Default)]

@@ -7,6 +7,8 @@ mod command_line;
 mod estimation;
 mod goal;
 mod import;
+#[cfg(target_os = "linux")]
+mod interpreted;
 mod locks;
 mod manual;
 mod messages;
