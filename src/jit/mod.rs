@@ -1,14 +1,16 @@
 //! Machine code for programs. This is the only `unsafe` in Redd.
 //!
-//! `pattern` chooses how a group's code finds its slots, `emit` and `operations` write the code,
+//! `access` chooses how a group's code finds its slots, `emit` and `operations` write the code,
 //! and `compiler` owns it. A [`Machine`] calls it, step by step, on a validated program.
+//! Where there can be no machine code, `interpreter` stands in for it.
 
+mod access;
 mod batch;
 mod compiler;
 mod emit;
+mod interpreter;
 mod operations;
 mod pages;
-mod pattern;
 
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -20,14 +22,15 @@ pub use pages::zeros;
 
 use crate::graph::Function;
 use crate::program::{Kernel, Partials, Program, Step, Task};
-use compiler::{Code, Variant};
-use pattern::Pattern;
+use access::AccessPattern;
+use compiler::{Body, Code, Variant};
+use interpreter::Scratch;
 
 /// A program with its code. Code for derivatives is compiled when first needed.
 pub struct Machine {
     program: Program,
     /// How each group reads its instances.
-    patterns: Vec<Pattern>,
+    patterns: Vec<AccessPattern>,
     /// The instances of the steps that go in runs, and each step's part of that list.
     runs: Vec<u32>,
     parts: Vec<Range<usize>>,
@@ -45,6 +48,7 @@ pub struct Memory {
     pub values: Box<[f64]>,
     pub adjoints: Box<[f64]>,
     slopes: Box<[f64]>,
+    scratch: Scratch,
 }
 
 impl Machine {
@@ -52,7 +56,7 @@ impl Machine {
         if let Err(rule) = program.validate() {
             panic!("the planner broke the rule that {rule}");
         }
-        let patterns = pattern::choose(&program);
+        let patterns = access::choose(&program);
         let mut runs = Vec::new();
         let encode = |step: &Step| {
             let start = runs.len();
@@ -90,13 +94,14 @@ impl Machine {
             adjoints: zeros(self.program.varying).into(),
             // Few slots have a slope, and the pages of the rest are never touched.
             slopes: vec![0.0; self.program.varying].into(),
+            scratch: Scratch::default(),
         }
     }
 
     /// The code of each group.
     fn compile(&self, task: Task) -> Vec<Arc<Code>> {
         let mut reduced = FxHashMap::default();
-        let variant = |(kernel, pattern): (&Arc<Kernel>, &Pattern)| Variant {
+        let variant = |(kernel, pattern): (&Arc<Kernel>, &AccessPattern)| Variant {
             kernel: Arc::clone(
                 reduced
                     .entry(Arc::as_ptr(kernel))
@@ -104,7 +109,7 @@ impl Machine {
             ),
             task,
             pattern: if matches!(task, Task::Partials(_)) {
-                Pattern::Rows
+                AccessPattern::Rows
             } else {
                 pattern.clone()
             },
@@ -126,10 +131,9 @@ impl Machine {
             .iter()
             .chain([&self.reverse])
             .filter_map(OnceLock::get);
-        let mut all: Vec<&Arc<Code>> = derivatives.chain([&self.forward]).flatten().collect();
-        all.sort_by_key(|code| Arc::as_ptr(code));
-        all.dedup_by_key(|code| Arc::as_ptr(code));
-        all.iter().map(|code| code.bytes).sum()
+        let all = derivatives.chain([&self.forward]).flatten();
+        let bytes: FxHashMap<_, _> = all.map(|code| (Arc::as_ptr(code), code.bytes)).collect();
+        bytes.values().sum()
     }
 
     fn verify(&self, memory: &Memory) {
@@ -151,6 +155,10 @@ impl Machine {
     /// Runs the forward or reverse code of a step.
     #[inline]
     fn run(&self, code: &Code, step: &Step, part: &Range<usize>, memory: &mut Memory) {
+        let entry = match &code.body {
+            Body::Native(entry) => entry,
+            Body::Interpreted(routine) => return routine.run(self.program.table(step), memory),
+        };
         let table = if part.is_empty() {
             self.program.table(step)
         } else {
@@ -161,7 +169,7 @@ impl Machine {
         // keeps it alive. It touches only the slots that the table lists; `Program::validate`
         // showed those to lie in arrays of the lengths that `verify` has checked.
         unsafe {
-            (code.entry)(
+            entry(
                 memory.values.as_mut_ptr(),
                 memory.adjoints.as_mut_ptr(),
                 memory.slopes.as_ptr(),
@@ -225,8 +233,15 @@ impl Machine {
         for step in steps {
             let own;
             (own, rest) = rest.split_at_mut(length(step));
-            let Range { start, end } = self.program.table(step).as_ptr_range();
-            let entry = codes[step.group as usize].entry;
+            let table = self.program.table(step);
+            let entry = match &codes[step.group as usize].body {
+                Body::Native(entry) => entry,
+                Body::Interpreted(routine) => {
+                    routine.evaluate(table, memory, own);
+                    continue;
+                }
+            };
+            let Range { start, end } = table.as_ptr_range();
             // SAFETY: as in `run`. In place of adjoints the code writes `partials.count` numbers
             // for each instance, which is the length of `own`.
             unsafe {
