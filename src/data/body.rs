@@ -95,6 +95,12 @@ fn mentions(cell: &str, words: &[&str]) -> bool {
         .any(|word| words.iter().any(|known| word.eq_ignore_ascii_case(known)))
 }
 
+/// Whether a label says that it is a total, as `all` and `overall` need not.
+pub fn is_total(label: &str) -> bool {
+    let label = label.to_lowercase().replace('_', " ");
+    SUMS[..4].contains(&label.as_str()) || label == "grand total"
+}
+
 fn names_summary(cell: &str) -> bool {
     mentions(cell, &SUMS) || mentions(cell, &MEANS) || mentions(cell, &OTHER_SUMMARIES)
 }

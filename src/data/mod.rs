@@ -17,6 +17,7 @@ mod table;
 mod tests;
 mod workbook;
 
+pub use body::is_total;
 pub use files::Files;
 pub use grid::formula_guard;
 pub use par::{ParEntry, read_par};

@@ -1,6 +1,7 @@
 //! Calls, and the choice among a template's functions of one name.
 
 use super::array::Array;
+use super::limits::STEP;
 use super::machine::{Frame, Machine};
 use super::statement::Flow;
 use super::stop::Outcome;
@@ -66,7 +67,7 @@ impl<'t> Machine<'t> {
             sees_members: function.kind != FunctionKind::Free,
         };
         self.locals.extend(bound);
-        let flow = self.called(function, |machine| machine.block(&function.body));
+        let flow = self.spend(STEP).and_then(|()| self.block(&function.body));
         self.locals.truncate(self.frame.first_local);
         self.frame = caller;
         match flow? {

@@ -1,7 +1,7 @@
 //! Runs statements, and skips those that cannot be run.
 
 use super::effects::Effects;
-use super::limits::{Loop, STEP};
+use super::limits::STEP;
 use super::machine::Machine;
 use super::stop::{Outcome, Poison, Stop, unsupported};
 use super::value::Value;
@@ -118,15 +118,17 @@ impl<'t> Machine<'t> {
         body: &'t Statement,
         mut test: bool,
     ) -> Outcome<Flow> {
-        let mut progress = self.start_loop();
+        let mut passes = 0;
         loop {
+            passes += 1;
             if let Some(condition) = condition.filter(|_| test)
                 && !self.operand(condition)?.holds()?
             {
                 return Ok(Flow::Next);
             }
             test = true;
-            match self.body(body)? {
+            let span = condition.map_or(&body.span, |condition| &condition.span);
+            match self.body(body).map_err(|stop| stop.in_loop(span, passes))? {
                 Flow::Break => return Ok(Flow::Next),
                 Flow::Next | Flow::Continue => {}
                 returned => return Ok(returned),
@@ -134,14 +136,6 @@ impl<'t> Machine<'t> {
             if let Some(step) = step {
                 self.evaluate(step)?;
             }
-            self.end_pass(
-                &mut progress,
-                Loop {
-                    condition,
-                    step,
-                    body,
-                },
-            )?;
         }
     }
 
@@ -188,8 +182,10 @@ impl<'t> Machine<'t> {
 
     /// Turns a stop that need not end the run into poison.
     pub fn excuse(&mut self, stop: Stop) -> Outcome<Poison> {
-        // Failing is slow, and a loop may fail at every turn.
-        self.spend(100 * STEP)?;
+        // Failing is slow, and a loop may fail at every turn. A limit keeps the place where it was passed.
+        if !matches!(stop, Stop::Fatal(_)) {
+            self.spend(100 * STEP)?;
+        }
         match stop {
             Stop::Poisoned(poison) => Ok(poison),
             Stop::Skip(cause) => {

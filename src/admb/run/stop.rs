@@ -32,6 +32,19 @@ impl Stop {
             Self::Poisoned(_) => self,
         }
     }
+
+    /// Shows how far the loops around a limit had got, as any of them may be the one that never ends.
+    pub fn in_loop(self, span: &Span, pass: usize) -> Self {
+        const MOST_LABELS: usize = 5;
+        match self {
+            Self::Fatal(cause)
+                if cause.code == "admb_limit" && cause.labels.len() < MOST_LABELS =>
+            {
+                Self::Fatal(cause.at(span, format!("in pass {pass} of this loop")))
+            }
+            other => other,
+        }
+    }
 }
 
 pub fn unsupported(what: impl std::fmt::Display) -> Stop {

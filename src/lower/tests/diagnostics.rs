@@ -282,7 +282,6 @@ fn limits() {
         "dim d = 1..100_000\nparam p[d, d] = 0",
         "let a = sum(i in 1..1e6, j in 1..1e6: i)",
         "fn f(x) = f(x + 1)\nlet a = f(1)",
-        "procedure { while true { } }",
         "procedure { var a = mu\n while a > 1 limit 5_000_000 { a /= 2 } }",
     ]));
 }

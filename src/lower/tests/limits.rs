@@ -1,95 +1,100 @@
-//! Runaway specs are refused, and large ones that only look so at first are lowered whole.
-//! None is timed: without foresight, each refusal would take minutes here.
+//! Runaway specs are refused: at once if their declared sizes show it, and else by counting.
+
+use std::path::Path;
 
 use super::assert_values;
-use crate::lower::Options;
-use crate::testing::load;
+use crate::check::check;
+use crate::data::Files;
+use crate::diagnostic::Source;
+use crate::lower::budget::{LIMITS, Limits};
+use crate::lower::{Inputs, Options, lower_within};
+use crate::spec::with_deep_stack;
+use crate::syntax::parse;
 
 fn procedure(steps: &str) -> String {
     format!("procedure {{ var t = 0\n{steps} }}")
 }
 
-#[test]
-fn runaway_specs_are_refused() {
-    let arrays = |cells: &str, formula: &str| {
-        let array = |k: usize| {
-            format!(
-                "let a{k}[i in 1..{cells}] = {}\n",
-                formula.replace('k', &k.to_string())
-            )
-        };
-        (2..62).map(array).collect::<String>()
-    };
-    let long = "exp(-x * i) + log(1 + x * i) * sqrt(x + i) / (1 + x^2 * i) - tanh(x / i)";
-    let cases = [
-        procedure("for i in 1..1e4 { for j in 1..1e4 { t += 1 } }"),
-        procedure("for i in 1..1e5 { for j in i..1e5 { t += j } }"),
-        procedure(&format!("for i in 1..1e7 {{ t += {long} }}")),
-        procedure("for i in 1..1e5 { var k = 0  while k < 1e4 { k += 1 } }"),
-        procedure("var k = 0  while k < 1e9 { k += 1 }"),
-        procedure("while true { for i in 1..1e5 { t += 1 } }"),
-        procedure("for i in 1..1e12 { if t < 0 { break } }"),
-        "fn f(n) = if n < 2 then x else f(n - 1) + f(n - 2)\nlet a = f(60)".into(),
-        "let a = sum(i in 1..1e8: x)".into(),
-        "let a = median(i in 1..5e5: x)".into(),
-        format!("let a[i in 1..5e6] = if i == 1 then x else a[i - 1] * {long}"),
-        format!("let total = sum(a)\nlet a[i in 1..5e6] = {long}"),
-        arrays("1e6", "k"),
-        arrays(
-            "1e5",
-            "exp(log(sin(cos(tan(abs(sqrt(tanh(atan(exp(log(sin((x + k) * i))))))))))))",
-        ),
-        "param p[1..4000, 1..4000] = 0".into(),
-    ];
-    let refusal = |case: &String| {
-        let spec = load(&format!("param x = 0.5\n{case}"), &[]).unwrap();
-        let errors = spec.lower(&Options::default()).err().expect(case).0;
-        let errors = errors.iter().filter(|each| each.code != "unused");
-        let shown: Vec<_> = errors
-            .map(|each| format!("{} {each}\n", each.code))
-            .collect();
+fn arrays(cells: &str, formula: &str) -> String {
+    let array = |k: usize| {
         format!(
-            "=== {}\n{}\n",
-            case.lines().take(2).collect::<Vec<_>>().join(" "),
-            shown.concat()
+            "let a{k}[i in 1..{cells}] = {}\n",
+            formula.replace('k', &k.to_string())
         )
     };
-    insta::assert_snapshot!(cases.iter().map(refusal).collect::<String>());
+    (2..62).map(array).collect()
+}
+
+/// The errors of each case, with their labels.
+fn refusals(limits: Limits, cases: &[String]) -> String {
+    let mut shown = String::new();
+    for case in cases {
+        let source = Source::new("model.redd", format!("param x = 0.5\n{case}"));
+        let lowered = with_deep_stack(|| {
+            let mut spans = Vec::new();
+            let checked = check(parse(&source, &mut spans)?, spans);
+            let folders = &vec![Path::new("").into(); checked.declarations.len()];
+            let files = &Files::default();
+            lower_within(
+                limits,
+                &checked,
+                &Inputs { files, folders },
+                &Options::default(),
+            )
+        });
+        let start: Vec<_> = case.lines().take(2).collect();
+        shown += &format!("\n=== {}\n", start.join(" "));
+        let errors = lowered.err().expect(case).0;
+        for error in errors.iter().filter(|each| each.code != "unused") {
+            shown += &format!("{} {error}\n", error.code);
+            for (span, label) in &error.labels[1..] {
+                shown += &format!("  `{}` {label}\n", span.text());
+            }
+        }
+    }
+    shown
 }
 
 #[test]
-fn loops_that_start_at_a_runaway_pace_are_lowered_whole() {
-    let heavy = "for j in 1..5e4 { t += 1 }";
+fn declared_sizes_are_refused_at_once() {
     let cases = [
-        (
-            format!("for i in 1..2000 {{ if i <= 4 {{ {heavy} }} }}"),
-            2e5,
-        ),
-        (
-            format!("for i in 1..2000 {{ if t < 4e5 {{ {heavy} }} }}"),
-            4e5,
-        ),
-        (
-            format!(
-                "var v[0..2000] = 0  v[0] = 1  for i in 1..2000 {{ v[i] = 2 * v[i - 1]  if v[i] < 200 {{ {heavy} }} }}"
-            ),
-            3.5e5,
-        ),
-        (
-            format!("for i in 1..2000 {{ {heavy}  if i == 4 {{ break }} }}"),
-            2e5,
-        ),
-        (
-            "for i in 1..1000 { for j in 1..floor(1e5 / i^4) { t += 1 } }".into(),
-            (1..18).map(|i| (1e5 / f64::from(i).powi(4)).floor()).sum(),
-        ),
-        (
-            format!("var k = 0  while k < 13 {{ k += 1  {heavy} }}"),
-            6.5e5,
-        ),
+        procedure("for i in 1..1e4 { for j in 1..1e4 { t += 1 } }"),
+        procedure("for i in 1..2 { if i == 2 { for j in 1..1e8 { t += 1 } } }"),
+        "let a = sum(i in 1..1e8: x)".into(),
+        "let a = sum(i in 1..1e5, j in 1..1e5 where i == j: x)".into(),
+        "let a = median(i in 1..5e5: x)".into(),
+        arrays("1e6", "k"),
+        "param p[1..4000, 1..4000] = 0".into(),
     ];
-    for (steps, expected) in cases {
-        assert_values(&procedure(&steps), &[], &[("t", &[expected])]);
+    insta::assert_snapshot!(refusals(LIMITS, &cases));
+}
+
+#[test]
+fn other_runaway_specs_are_stopped_by_the_counters() {
+    let long = "exp(-x * i) + log(1 + x * i) * sqrt(x + i) / (1 + x^2 * i) - tanh(x / i)";
+    let cases = [
+        procedure("for i in 1..1e3 { for j in i..1e3 { t += j } }"),
+        procedure(&format!("for i in 1..1e4 {{ t += {long} }}")),
+        procedure("for i in 1..1e3 { var k = 0  while k < 1e3 { k += 1 } }"),
+        procedure("while true { }"),
+        procedure("while true { for i in 1..1e3 { t += 1 } }"),
+        procedure("for i in 1..1e12 { if t < 0 { break } }"),
+        "fn f(n) = if n < 2 then x else f(n - 1) + f(n - 2)\nlet a = f(60)".into(),
+        "let a = sum(i in 1..1e4, j in 1..i: j)".into(),
+        format!("let a[i in 1..5e3] = if i == 1 then x else a[i - 1] * {long}"),
+        format!("let total = sum(a)\nlet a[i in 1..5e3] = {long}"),
+        arrays("200", "exp(log(sin(cos((x + k) * i))))"),
+    ];
+    insta::assert_snapshot!(refusals(LIMITS.map(|limit| limit / 1000), &cases));
+}
+
+#[test]
+fn a_loop_that_may_end_early_is_not_held_to_its_range() {
+    for steps in [
+        "for i in 1..1e12 { t += 1  if i == 4 { break } }",
+        "for i in 1..1e3 { if i < 0 { for j in 1..1e12 { t += 1 } } }  t = 4",
+    ] {
+        assert_values(&procedure(steps), &[], &[("t", &[4.0])]);
     }
 }
 

@@ -98,9 +98,9 @@ mistakes! {
     endless_recursion: Example::new("DATA_SECTION\nPARAMETER_SECTION\n  objective_function_value f\nPROCEDURE_SECTION\n  again();\nFUNCTION again\n  again();\n", "");
 }
 
-/// Each takes 6 million steps, three times what a loop is allowed on trust.
+/// Each takes 6 million steps.
 #[test]
-fn a_long_loop_that_nears_its_end_is_run() {
+fn a_long_loop_within_the_limit_is_run() {
     for heading in [
         "for (i = 0; i < 1000; i++)",
         "for (i = 1000; i != 0 && f >= 0; i -= 1)",
@@ -109,6 +109,15 @@ fn a_long_loop_that_nears_its_end_is_run() {
         let code = format!("dvector big(1,100000); int i = 0; {heading} f += 1 + v * big;");
         assert_eq!(super::objective(&running(&code)), 1000.0);
     }
+}
+
+#[test]
+fn a_limit_passed_in_a_function_points_to_its_loop() {
+    let code = "spin();\nFUNCTION spin\n  dvector big(1,1000000), v(1,3);\n  while (2 > 1) v(1) = v * big;";
+    let evaluation = reporting(code).at_start();
+    let (span, label) = evaluation.warnings[0].labels.last().unwrap();
+    assert_eq!(span.text(), "2 > 1");
+    assert!(label.ends_with("of this loop"), "{label}");
 }
 
 #[test]

@@ -1,0 +1,198 @@
+//! Evaluating expressions: operators and conditions here, with `binder` for sets and the sums and
+//! arrays made over them, `subscript` for cells and slices, and `call` for functions.
+
+mod binder;
+mod call;
+mod subscript;
+
+use std::rc::Rc;
+
+use super::Lowerer;
+use super::stop::{Lowered, Stop, refuse};
+use super::value::{Index, Value};
+use crate::check::{Binding, Builtin, Purpose};
+use crate::graph::{Op, Stage};
+use crate::syntax::{BinaryOp, Expr, ExprKind, Name};
+
+impl Lowerer<'_> {
+    #[inline]
+    pub fn evaluate(&mut self, expr: &Expr) -> Lowered<Value> {
+        match expr.kind {
+            ExprKind::Number(number) => Ok(Value::Number(number)),
+            ExprKind::Name(_) => self.name(expr),
+            _ => {
+                self.values.count_evaluations(1);
+                self.values.budget.depth += 1;
+                let value = self.compound(expr);
+                self.values.budget.depth -= 1;
+                value
+            }
+        }
+    }
+
+    #[inline]
+    pub fn name(&mut self, expr: &Expr) -> Lowered<Value> {
+        match self.checked.binding(expr) {
+            Binding::Local(place) => Ok(match self.frames.local(place) {
+                Value::Reference(place) => self.frames.read(place, &self.values.globals),
+                value => value.clone(),
+            }),
+            Binding::Global(symbol) => self.whole_array(symbol, &expr.span),
+            Binding::Number(number) => Ok(Value::Number(number)),
+            Binding::Missing => Ok(Value::Missing(Value::WRITTEN, 0)),
+            _ => Err(Stop::Reported),
+        }
+    }
+
+    fn compound(&mut self, expr: &Expr) -> Lowered<Value> {
+        match &expr.kind {
+            ExprKind::Index(array, subscripts) => self.index(expr, array, subscripts),
+            ExprKind::Binary(op @ (BinaryOp::And | BinaryOp::Or), sides) => {
+                self.logical(expr, *op == BinaryOp::Or, sides)
+            }
+            ExprKind::Binary(BinaryOp::In, sides) => self.membership(&sides[0], &sides[1]),
+            ExprKind::Binary(op, sides) => {
+                let (left, right) = (self.evaluate(&sides[0])?, self.evaluate(&sides[1])?);
+                self.values.graph().origin = expr.id;
+                self.values
+                    .binary(*op, &left, &right, [&sides[0].span, &sides[1].span])
+            }
+            ExprKind::Negate(inner) => {
+                let value = self.evaluate(inner)?;
+                self.values.graph().origin = expr.id;
+                self.values.unary(Op::Negate, &value, &inner.span)
+            }
+            ExprKind::Not(inner) => {
+                let value = self.evaluate(inner)?;
+                self.values.graph().origin = expr.id;
+                let (zero, spans) = (Value::Number(0.0), [&inner.span; 2]);
+                self.values.binary(BinaryOp::Equal, &value, &zero, spans)
+            }
+            ExprKind::If(branches, otherwise) => self.choose(expr, branches, otherwise),
+            ExprKind::Call(_, arguments) => match self.checked.binding(expr) {
+                Binding::Function(declaration) => self.call(expr, declaration, arguments),
+                Binding::Builtin(builtin) => self.builtin(expr, builtin, arguments),
+                _ => Err(Stop::Reported),
+            },
+            ExprKind::Reduce(_, binders, body) => match self.checked.binding(expr) {
+                Binding::Builtin(Builtin::Reduce(reduction)) => {
+                    self.reduce_over(expr, reduction, binders, body)
+                }
+                _ => Err(Stop::Reported),
+            },
+            ExprKind::Build(binders, body) => self.build(binders, body, 1.0),
+            ExprKind::List(items) => {
+                let cells = items.iter().map(|item| self.evaluate(item));
+                let cells = cells.collect::<Lowered<_>>()?;
+                let mut index = Index::run(None, 1, items.len());
+                index.positional = true;
+                Ok(self.values.array(index, cells))
+            }
+            ExprKind::Solve(variable, parts) => self.solve(expr, variable, parts),
+            ExprKind::Text(text) => Ok(Value::Text(Rc::new(text.clone()))),
+            ExprKind::Number(_) | ExprKind::Name(_) => self.evaluate(expr),
+            ExprKind::All | ExprKind::Pair(_) => Err(Stop::Reported),
+        }
+    }
+
+    fn choose(
+        &mut self,
+        expr: &Expr,
+        branches: &[(Expr, Expr)],
+        otherwise: &Expr,
+    ) -> Lowered<Value> {
+        for (at, (condition, value)) in branches.iter().enumerate() {
+            let test = self.evaluate(condition)?;
+            match self.values.decide(&test, &condition.span)? {
+                Some(true) => return self.evaluate(value),
+                Some(false) => {}
+                None => {
+                    self.values.budget.verify_depth(&expr.span)?;
+                    let rest = |this: &mut Self| this.choose(expr, &branches[at + 1..], otherwise);
+                    return self.both_ways(&test, expr, |this| this.evaluate(value), rest);
+                }
+            }
+        }
+        self.evaluate(otherwise)
+    }
+
+    /// `and` and `or` look at their right side only if the left leaves the answer open.
+    fn logical(&mut self, expr: &Expr, or: bool, [left, right]: &[Expr; 2]) -> Lowered<Value> {
+        let test = self.evaluate(left)?;
+        if matches!(test, Value::Missing(..)) {
+            return Ok(test);
+        }
+        let settled = |_: &mut Self| Ok(Value::truth(or));
+        let open = |this: &mut Self| {
+            let value = this.evaluate(right)?;
+            this.values.graph().origin = expr.id;
+            let (zero, spans) = (Value::Number(0.0), [&right.span; 2]);
+            this.values.binary(BinaryOp::NotEqual, &value, &zero, spans)
+        };
+        match (self.values.decide(&test, &left.span)?, or) {
+            (Some(holds), _) if holds == or => settled(self),
+            (Some(_), _) => open(self),
+            (None, true) => self.both_ways(&test, expr, settled, open),
+            (None, false) => self.both_ways(&test, expr, open, settled),
+        }
+    }
+
+    fn membership(&mut self, member: &Expr, set: &Expr) -> Lowered<Value> {
+        let value = self.evaluate(member)?;
+        if let ExprKind::List(items) = &set.kind {
+            let mut found = false;
+            for item in items {
+                let candidate = self.evaluate(item)?;
+                let (spans, purpose) = ([&member.span, &item.span], Purpose::Membership);
+                let values = &mut self.values;
+                match values.binary(BinaryOp::Equal, &value, &candidate, spans)? {
+                    missing @ Value::Missing(..) => return Ok(missing),
+                    equal => found |= values.number(&equal, &member.span, purpose)? != 0.0,
+                }
+            }
+            return Ok(Value::truth(found));
+        }
+        let set = self.set(set)?;
+        if matches!(value, Value::Missing(..)) {
+            return Ok(value);
+        }
+        let key = self.values.key_in(&value, &set, &member.span)?;
+        let position = key.and_then(|key| set.position(key));
+        Ok(Value::truth(position.is_some()))
+    }
+
+    fn solve(
+        &mut self,
+        expr: &Expr,
+        variable: &Name,
+        [lower, upper, left, right]: &[Expr; 4],
+    ) -> Lowered<Value> {
+        let limits = [self.evaluate(lower)?, self.evaluate(upper)?];
+        // Marked as varying, so that no condition on it is decided for good.
+        let unknown = self.values.graph().leaf(Stage::Parameter, f64::NAN);
+        let slot = self.frames.locals.len();
+        self.frames.locals.push(Value::Node(unknown));
+        let sides = self.without_effects(expr, |this| {
+            Ok([this.evaluate(left)?, this.evaluate(right)?])
+        })?;
+        self.frames.pop_locals(slot);
+        let mut parts = limits.iter().chain(&sides);
+        if let Some(missing) = parts.find(|each| matches!(each, Value::Missing(..))) {
+            return Ok(missing.clone());
+        }
+        let lower = self.values.node(&limits[0], &lower.span)?;
+        let upper = self.values.node(&limits[1], &upper.span)?;
+        let left = self.values.node(&sides[0], &left.span)?;
+        let right = self.values.node(&sides[1], &right.span)?;
+        let graph = self.values.graph();
+        graph.origin = expr.id;
+        let residual = graph.binary(Op::Subtract, left, right);
+        let Some(root) = graph.solve(unknown, residual, lower, upper) else {
+            let name = &variable.text;
+            let message = format!("this equation does not depend smoothly on `{name}`");
+            let fix = format!("use `{name}` on one side of `==`");
+            return refuse("bad_solve", message, &expr.span, fix);
+        };
+        Ok(Value::Node(root))
+    }
+}

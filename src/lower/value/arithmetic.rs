@@ -1,0 +1,232 @@
+//! Operators on numbers, labels and slices.
+
+use super::{Index, Value, Values};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::graph::{Expr, Node, Op};
+use crate::lower::stop::{Lowered, refuse};
+use crate::syntax::BinaryOp;
+
+type Pairwise<'f, 'a> = dyn Fn(&mut Values<'a>, &Value, &Value) -> Lowered<Value> + 'f;
+
+impl<'a> Values<'a> {
+    /// Applies `rule` to each number. Missing values stay missing.
+    pub fn map(
+        &mut self,
+        value: &Value,
+        span: &Span,
+        rule: &dyn for<'g> Fn(Expr<'g>) -> Expr<'g>,
+    ) -> Lowered<Value> {
+        match value {
+            Value::Missing(..) => Ok(value.clone()),
+            Value::Array(array) => {
+                self.verify_work(span)?;
+                let cells = (0..array.len())
+                    .map(|at| self.map(&array.get(at), span, rule))
+                    .collect::<Lowered<_>>()?;
+                Ok(self.array(array.index.clone(), cells))
+            }
+            _ => {
+                let node = self.node(value, span)?;
+                let node = rule(self.builder.expr(node)).node;
+                Ok(self.value_of(node))
+            }
+        }
+    }
+
+    #[inline]
+    pub fn unary(&mut self, op: Op, value: &Value, span: &Span) -> Lowered<Value> {
+        match *value {
+            Value::Number(number) => Ok(Value::Number(op.apply([number; 3]))),
+            _ => self.map(value, span, &|x| x.unary(op)),
+        }
+    }
+
+    /// Applies `rule` cell by cell. A number goes with every cell of a slice.
+    pub fn zip(
+        &mut self,
+        left: &Value,
+        right: &Value,
+        span: &Span,
+        rule: &Pairwise<'_, 'a>,
+    ) -> Lowered<Value> {
+        let index = match (left, right) {
+            (Value::Array(a), Value::Array(b)) => {
+                if !self.go_together(&a.index, &b.index) {
+                    return Err(self.dimensions.mismatch(&b.index, &a.index, span).into());
+                }
+                if left.rank() != right.rank() {
+                    let message = "these arrays differ in their number of subscripts";
+                    let fix = "write the subscripts out, with binders";
+                    return refuse("slice_mismatch", message, span, fix);
+                }
+                if a.index.positional || a.index.dimension.is_none() && !b.index.positional {
+                    &b.index
+                } else {
+                    &a.index
+                }
+            }
+            (Value::Array(array), _) | (_, Value::Array(array)) => &array.index,
+            _ => return rule(self, left, right),
+        };
+        self.verify_work(span)?;
+        let part = |value: &Value, at: usize| match value {
+            Value::Array(array) => array.get(at),
+            _ => value.clone(),
+        };
+        let cells =
+            (0..index.len()).map(|at| self.zip(&part(left, at), &part(right, at), span, rule));
+        let cells = cells.collect::<Lowered<_>>()?;
+        Ok(self.array(index.clone(), cells))
+    }
+
+    /// Whether slices can be combined. In a procedure, whole numbers need only be the same numbers.
+    pub fn go_together(&self, a: &Index, b: &Index) -> bool {
+        let numbered = |index: &Index| self.dimensions.labels(index.dimension).is_none();
+        let in_procedure = self.globals.running.is_some();
+        a.matches(b) || (in_procedure && numbered(a) && numbered(b) && a.iter().eq(b.iter()))
+    }
+
+    #[inline]
+    pub fn binary(
+        &mut self,
+        op: BinaryOp,
+        left: &Value,
+        right: &Value,
+        spans: [&Span; 2],
+    ) -> Lowered<Value> {
+        match (left, right) {
+            (Value::Array(_), _) | (_, Value::Array(_)) => {
+                self.zip(left, right, spans[1], &|this, left, right| {
+                    this.binary(op, left, right, spans)
+                })
+            }
+            (Value::Missing(..), _) => Ok(left.clone()),
+            (_, Value::Missing(..)) => Ok(right.clone()),
+            _ => match op {
+                BinaryOp::Add => self.primitive(Op::Add, left, right, spans),
+                BinaryOp::Subtract => self.primitive(Op::Subtract, left, right, spans),
+                BinaryOp::Multiply => self.primitive(Op::Multiply, left, right, spans),
+                BinaryOp::Divide => self.primitive(Op::Divide, left, right, spans),
+                BinaryOp::Power => self.primitive(Op::Power, left, right, spans),
+                _ => self.compare(op, left, right, spans),
+            },
+        }
+    }
+
+    #[inline]
+    fn primitive(
+        &mut self,
+        op: Op,
+        left: &Value,
+        right: &Value,
+        spans: [&Span; 2],
+    ) -> Lowered<Value> {
+        if let (Value::Number(a), Value::Number(b)) = (left, right) {
+            return Ok(Value::Number(op.apply([*a, *b, *a])));
+        }
+        let (a, b) = (self.node(left, spans[0])?, self.node(right, spans[1])?);
+        let node = self.graph().binary(op, a, b);
+        Ok(self.value_of(node))
+    }
+
+    pub fn compare(
+        &mut self,
+        op: BinaryOp,
+        left: &Value,
+        right: &Value,
+        spans: [&Span; 2],
+    ) -> Lowered<Value> {
+        let known = match (left, right) {
+            (Value::Label(..) | Value::Text(_), _) | (_, Value::Label(..) | Value::Text(_)) => {
+                Some(self.order_labels(op, left, right, spans)?)
+            }
+            _ => self.known(left).zip(self.known(right)),
+        };
+        let (primitive, swapped) = match op {
+            BinaryOp::Less => (Op::Less, false),
+            BinaryOp::Greater => (Op::Less, true),
+            BinaryOp::LessOrEqual => (Op::LessOrEqual, false),
+            BinaryOp::GreaterOrEqual => (Op::LessOrEqual, true),
+            _ => (Op::Equal, false),
+        };
+        if let Some((a, b)) = known {
+            let holds = primitive.apply(if swapped { [b, a, a] } else { [a, b, a] }) != 0.0;
+            return Ok(Value::truth(holds != (op == BinaryOp::NotEqual)));
+        }
+        let (a, b) = (self.node(left, spans[0])?, self.node(right, spans[1])?);
+        let (a, b) = if swapped { (b, a) } else { (a, b) };
+        let holds = self.builder.expr(a).binary(primitive, self.builder.expr(b));
+        self.inequalities
+            .extend((primitive != Op::Equal).then_some(holds.node));
+        Ok(Value::Node(match op {
+            BinaryOp::NotEqual => (1.0 - holds).node,
+            _ => holds.node,
+        }))
+    }
+
+    /// Two numbers that compare as these labels do: by their order in their dimension.
+    fn order_labels(
+        &mut self,
+        op: BinaryOp,
+        left: &Value,
+        right: &Value,
+        spans: [&Span; 2],
+    ) -> Lowered<(f64, f64)> {
+        let equality = matches!(op, BinaryOp::Equal | BinaryOp::NotEqual);
+        match (left, right) {
+            (Value::Label(a, first), Value::Label(b, second)) if a == b => {
+                return Ok((f64::from(*first), f64::from(*second)));
+            }
+            (Value::Label(dimension, key), Value::Text(_)) => {
+                let index = self.dimensions[*dimension].index.clone();
+                return Ok((f64::from(*key), self.key(right, &index, spans[1])? as f64));
+            }
+            (Value::Text(_), Value::Label(..)) => {
+                return self
+                    .order_labels(op, right, left, [spans[1], spans[0]])
+                    .map(|(b, a)| (a, b));
+            }
+            _ => {}
+        }
+        match self
+            .dimensions
+            .text_of(left)
+            .zip(self.dimensions.text_of(right))
+        {
+            Some((a, b)) if equality => Ok((0.0, f64::from(a != b))),
+            texts => {
+                let error = Diagnostic::error("bad_comparison", "these cannot be compared");
+                let error = error
+                    .at(spans[0], self.dimensions.describe(left))
+                    .at(spans[1], self.dimensions.describe(right));
+                Err(error
+                    .help(match texts {
+                        Some(_) => "only labels of one dimension have an order; use `==` or `!=`",
+                        None => "a label compares with text in quotes, and a number with a number",
+                    })
+                    .into())
+            }
+        }
+    }
+
+    /// `then` where the condition is not 0, and `otherwise` elsewhere.
+    pub fn select(
+        &mut self,
+        condition: Node,
+        then: &Value,
+        otherwise: &Value,
+        span: &Span,
+    ) -> Lowered<Value> {
+        self.zip(then, otherwise, span, &|this, a, b| match (a, b) {
+            (Value::Nothing, only) | (only, Value::Nothing) => Ok(only.clone()),
+            (missing @ Value::Missing(..), _) | (_, missing @ Value::Missing(..)) => {
+                Ok(missing.clone())
+            }
+            _ => {
+                let (a, b) = (this.node(a, span)?, this.node(b, span)?);
+                let chosen = this.graph().select(condition, a, b);
+                Ok(this.value_of(chosen))
+            }
+        })
+    }
+}
