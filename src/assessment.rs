@@ -187,6 +187,7 @@ impl Assessment {
                 .flat_map(|template| template.warnings.clone()),
         );
         all.extend(self.spec.files.warnings());
+        all.extend(self.spec.compiler.warning());
         // A study may have met a warning in each of its models.
         let mut seen = FxHashSet::default();
         all.retain(|each| {

@@ -79,6 +79,18 @@ until_true queue_is_empty
 cmp local/bootstrap.json "by slurm/bootstrap.json"
 cmp local/replicates.csv "by slurm/replicates.csv"
 
+# A whole node means all its cores, an array can be throttled, and -Q does not hide the job's number.
+"$redd" bootstrap ricker.redd --out whole --slurm --shards 2 --json -- --time=5 --exclusive --array=%1 -Q --hold >held.json
+array=$(sed -n 's/.*"array_job": \([0-9]*\).*/\1/p' held.json)
+merge=$(sed -n 's/.*"merge_job": \([0-9]*\).*/\1/p' held.json)
+scontrol show job "$array" | grep 'ArrayTaskThrottle=1'
+scontrol release "$array" "$merge"
+until_true queue_is_empty
+cmp local/replicates.csv whole/replicates.csv
+sed 's/^exec /echo /' whole/slurm/bootstrap-merge.sh >show.sh
+sbatch --wait --exclusive --output=show.log show.sh
+grep -e '--threads 2 ' show.log
+
 # In 1 GB of address space, whatever the number of replicates.
 (ulimit -v 1000000 && "$redd" study "a test.toml" --quiet --out local --threads 2)
 submit() { "$redd" study "a test.toml" --out "by slurm" --slurm --shards 2 --json -- --time=5; }

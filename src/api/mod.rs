@@ -39,7 +39,7 @@ use crate::sample::SampleOptions;
 #[derive(Clone)]
 pub struct Spec {
     assessment: Assessment,
-    /// A fault in a table, kept until there is a result to fail.
+    /// A fault in what was given, kept until there is a result to fail.
     fault: Option<Diagnostic>,
 }
 
@@ -73,7 +73,12 @@ impl Spec {
     /// The same spec with a parameter (`beta`), or one cell of it (`q[seine]`), held at a value.
     #[must_use]
     pub fn fix(&self, name: &str, value: f64) -> Self {
-        self.changed(|request| replace(&mut request.options.fix, name, value))
+        let mut changed = self.changed(|request| replace(&mut request.options.fix, name, value));
+        if !value.is_finite() {
+            let error = Diagnostic::error("bad_fix", format!("`{name}` cannot be held at {value}"));
+            changed.fault = Some(error.help("give a finite number"));
+        }
+        changed
     }
 
     /// The same spec with another seed for its random numbers. It is 1 otherwise.

@@ -1,7 +1,13 @@
 //! The command line. It parses arguments, calls one function of `command`, shows its progress and prints.
 
+#[allow(
+    unsafe_code,
+    clippy::disallowed_methods,
+    reason = "it is an allocator, and may end the program"
+)]
 mod allocator;
 mod checks;
+#[allow(clippy::disallowed_methods, reason = "it prints")]
 mod console;
 mod fitting;
 mod options;

@@ -7,6 +7,11 @@ mod aligned;
 mod body;
 mod delimited;
 mod encoding;
+#[allow(
+    clippy::disallowed_methods,
+    clippy::disallowed_types,
+    reason = "it reads files"
+)]
 mod files;
 mod grid;
 mod header;

@@ -1,6 +1,7 @@
 //! Runs numbered tasks, with the same results on any number of threads, of `shards`, or of `slurm` jobs.
 
 mod shards;
+#[allow(clippy::disallowed_types, reason = "it runs sbatch")]
 mod slurm;
 
 use std::sync::atomic::{AtomicUsize, Ordering};

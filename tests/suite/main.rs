@@ -22,3 +22,4 @@ mod studies;
 mod support;
 mod templates;
 mod tutorial;
+mod verdicts;
