@@ -61,7 +61,12 @@ impl<'a> Base<'a> {
             status => status.into(),
         };
         problems.extend_from_slice(own);
-        Conclusion::of(command, self.assessment, &self.doubts, verdict, problems)
-            .option("start", &self.started_from)
+        let mut conclusion =
+            Conclusion::of(command, self.assessment, &self.doubts, verdict, problems);
+        // That warning is about the first fit, which has converged in spite of it.
+        conclusion
+            .problems
+            .retain(|each| each.code != "jump" || !self.fit.status.is_trusted());
+        conclusion.option("start", &self.started_from)
     }
 }

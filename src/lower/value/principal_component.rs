@@ -93,6 +93,8 @@ pub fn component(
         }
     }
     let columns = columns.ok_or_else(not_a_matrix)?;
+    let work = series.len().pow(2) * (rows.len() + series.len());
+    values.count_evaluations(work);
     let mut correlations = DMatrix::zeros(series.len(), series.len());
     for (a, b) in (0..series.len()).flat_map(|a| (0..=a).map(move |b| (a, b))) {
         correlations[(a, b)] = correlation(&series[a], &series[b]).ok_or_else(|| {

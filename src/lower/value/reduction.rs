@@ -66,6 +66,8 @@ pub fn reduce(
         let count = nodes.len() as f64;
         let network = count * count.log2().powi(2) / 2.0;
         values.budget.verify_room(Work::Operations, network, span)?;
+        // Made again, it adds nothing to the graph but takes as long.
+        values.count_evaluations(network as usize);
     }
     let terms = nodes
         .iter()
