@@ -62,8 +62,9 @@ refit <- function(replicate) {
   for (term in c("weir", "aerial", "cpue", "inriver")) {
     name <- paste0(term, "_obs")
     own <- residuals[[paste0("r_", term)]]
-    sd <- if (term == "inriver") sqrt(data$inriver_var) else 1
-    model$env$data[[name]] <- data[[name]] - own + sd * sample(own / sd, replace = TRUE)
+    # The fit uses up the few in-river residuals, so both programs draw those from their distribution.
+    new <- if (term == "inriver") rnorm(length(own), 0, sqrt(data$inriver_var)) else sample(own, replace = TRUE)
+    model$env$data[[name]] <- data[[name]] - own + new
   }
   model$env$data$inriver_var <- inriver_var(exp(model$env$data$inriver_obs))
   exp(search(base$par, scale)$par[[years]])

@@ -10,7 +10,7 @@ use crate::assessment::Assessment;
 use crate::estimate::Fit;
 use crate::progress::Progress;
 use crate::refit::bootstrap::{Replicates, Summary};
-use crate::simulate::{Effects, Errors};
+use crate::simulate::Effects;
 use crate::store::journal::{Job, Record};
 use crate::tasks::{Gathered, Split};
 use crate::verdict::Verdict;
@@ -72,12 +72,18 @@ pub fn run(
     let base = Base::fit(assessment, start)?;
     let has_effects = base.fit.model().has_random_effects();
     let method = method.unwrap_or(if has_effects { Parametric } else { Residual });
-    let (errors, effects) = match method {
-        Residual => (Errors::Resampled, Effects::Kept),
-        Parametric if keep_effects => (Errors::Parametric, Effects::Kept),
-        Parametric => (Errors::Parametric, Effects::Random),
+    let effects = if method == Residual || keep_effects {
+        Effects::Kept
+    } else {
+        Effects::Random
     };
-    let tasks = Replicates::new(&base.fit, errors, effects, count, assessment.request.seed)?;
+    let tasks = Replicates::new(
+        &base.fit,
+        method == Residual,
+        effects,
+        count,
+        assessment.request.seed,
+    )?;
     let mut inputs = assessment.provenance();
     inputs.add_option("replicates", count);
     inputs.add_option("method", method);
@@ -101,10 +107,8 @@ pub fn run(
         }
     };
     let summary = Summary::new(&base.fit.estimates, &replicates);
-    let conclusion = conclude(
-        Verdict::converged_if(summary.is_trusted()),
-        &summary.problems,
-    );
+    let problems = [summary.problems.clone(), tasks.disagreements(&summary)].concat();
+    let conclusion = conclude(Verdict::converged_if(summary.is_trusted()), &problems);
     Ok(conclusion.with(Staged::Finished(Bootstrap {
         fit: base.fit,
         method,

@@ -5,7 +5,6 @@ use std::path::Path;
 use super::base::{Base, Check};
 use super::{Failure, MOST_TASKS, Outcome, require_count};
 use crate::assessment::Assessment;
-use crate::estimate::Status;
 use crate::progress::Progress;
 use crate::refit::retro::{Retro, retro};
 use crate::verdict::Verdict;
@@ -21,11 +20,11 @@ pub fn run(
     let found = monitor.track("Peeling", peels, || {
         retro(&base.fit, &base.start, peels, monitor)
     })?;
-    let converged = found
-        .peels
-        .iter()
-        .all(|peel| peel.status == Some(Status::Converged));
-    let conclusion = base.conclude("retro", Verdict::converged_if(converged), &found.problems);
+    let conclusion = base.conclude(
+        "retro",
+        Verdict::converged_if(found.is_trusted),
+        &found.problems,
+    );
     Ok(conclusion.option("peels", peels).with(Check {
         fit: base.fit,
         found,

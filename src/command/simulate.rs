@@ -39,6 +39,7 @@ pub fn run(
         ref at,
         at_start,
     } = *options;
+    let mut leverages = None;
     let (engine, values, doubts, mut problems) = if at_start || at.is_some() {
         let (start, of_start) = start::read(assessment, at.as_deref())?;
         let at = estimate::evaluate(&assessment.spec, &assessment.request.options, &start)?;
@@ -51,6 +52,7 @@ pub fn run(
         )
     } else {
         let Fitted { fit, doubts, .. } = assessment.fit(&Start::default())?;
+        leverages = fit.leverages();
         let problems = (!fit.status.is_trusted()).then(|| fit.problems.clone());
         (
             fit.engine().clone(),
@@ -64,16 +66,17 @@ pub fn run(
     } else {
         Effects::Kept
     };
-    let simulator = Simulator::new(&engine.model, values, Errors::Parametric, effects)?;
+    let simulator = Simulator::new(
+        &engine.model,
+        values,
+        Errors::Parametric(leverages.as_deref()),
+        effects,
+    )?;
     let mut files = SimulatedFiles::new(&engine, Folder::new(results))?;
     for number in 1..=replicates {
         let draw = simulator.draw(&mut math::random(assessment.request.seed, number));
         let subfolder = (replicates > 1).then(|| format!("{number}/"));
-        files.add(
-            &subfolder.unwrap_or_default(),
-            &draw,
-            &simulator.truth(&draw),
-        );
+        files.add(&subfolder.unwrap_or_default(), &simulator, &draw);
     }
     problems.extend(files.unwritten());
     let verdict = Verdict::done_if(problems.is_empty());

@@ -58,6 +58,13 @@ impl Family {
         }
     }
 
+    pub fn is_composition(self) -> bool {
+        matches!(
+            self,
+            Self::Multinomial | Self::DirichletMultinomial | Self::Dirichlet
+        )
+    }
+
     /// Why residuals cannot be moved from one observation to another, if they cannot.
     pub fn obstacle_to_resampling(self) -> Option<&'static str> {
         match self {

@@ -1,5 +1,6 @@
 //! The ways in which one spec can be lowered differently.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -21,6 +22,10 @@ pub struct Options {
     pub omit: Vec<Omission>,
     /// Where the time dimension ends, as if the files were cut there.
     pub last_time: Option<i64>,
+    /// The members of other dimensions that such files would not have, by dimension.
+    pub late_members: Vec<(String, BTreeSet<Member>)>,
+    /// Statements to leave out, by the name of their term, the place of that name and their own place in it.
+    pub withheld: BTreeSet<(String, usize, usize)>,
     /// What `current_phase()` gives; `None` is the last phase.
     pub phase: Option<u32>,
     /// Data files to read in place of those that the spec names.
@@ -51,7 +56,9 @@ impl Options {
             axes.any(|(axis, &key)| axis.name == *dimension && members.contains(&axis.member(key)))
         };
         let mut omissions = self.omit.iter();
+        let place = || (term.name.clone(), term.span.start, term.statements.len());
         omissions.any(|omission| omission.applies_to(term) && omission.at.iter().all(at_member))
+            || (!self.withheld.is_empty() && self.withheld.contains(&place()))
     }
 
     /// An error for each setting that matches nothing, which would leave a scenario equal to its

@@ -2,7 +2,9 @@
 
 mod cells;
 mod explain;
+mod response;
 mod sizes;
+mod time;
 mod trail;
 mod unknown;
 
@@ -10,7 +12,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use cells::{Axis, Cells, Member};
+pub use response::{Place, Responses};
 pub use sizes::{Sizes, notes};
+pub use time::{Factor, Timeline, When};
 pub use trail::Point;
 pub use unknown::{Bound, Coordinate, Parameterisation, Shape, Transform, Unknown, UnknownCell};
 
@@ -31,6 +35,7 @@ pub struct Model {
     /// The `let`s and the results of procedures, for explaining failures. Missing cells are left out.
     pub equations: Vec<Quantity>,
     pub data: Vec<DataArray>,
+    pub factors: Vec<Factor>,
     pub readings: Vec<Reading>,
     pub terms: Vec<Term>,
     pub constraints: Vec<Constraint>,
@@ -158,6 +163,11 @@ impl Statement {
     /// For `observe`: nodes of [`Stage::Data`], which a replicate may replace.
     pub fn left(&self) -> &[Node] {
         &self.nodes[..self.width as usize]
+    }
+
+    /// The arguments and any limits.
+    pub fn right(&self) -> &[Node] {
+        &self.nodes[self.width as usize..]
     }
 
     pub fn arguments(&self) -> &[Node] {

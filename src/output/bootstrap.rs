@@ -32,6 +32,7 @@ impl Present for Bootstrap {
             .field("method", self.method)
             .field("replicates", summary.replicates)
             .field("failed", summary.failed)
+            .field("no_finite_estimate", summary.infinite)
             .rows("failures", failures)
             .rows("estimates", &summary.rows)
     }
@@ -109,9 +110,13 @@ impl Present for Bootstrap {
         };
         let headers = [">Estimate", ">Mean", ">Bias", ">CV", ">2.5%", ">97.5%"];
         let table = estimates_table(fit.model(), &fit.estimates, all, &headers, figures);
+        let infinite = match summary.infinite {
+            0 => String::new(),
+            some => format!(", {some} with no finite estimate"),
+        };
         let replicates = count(summary.replicates, "replicate");
         format!(
-            "{:?} bootstrap: {replicates}, {} failed\n\n{table}",
+            "{:?} bootstrap: {replicates}, {} failed{infinite}\n\n{table}",
             self.method, summary.failed
         )
     }

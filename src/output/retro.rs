@@ -86,6 +86,7 @@ impl Present for Check<Retro> {
             ]);
         }
         text += &match retro.rho.len() + retro.rho_unknowns.len() {
+            0 if !retro.is_trusted => "There is no Mohn's rho.\n".to_owned(),
             0 => "No report is indexed by time, so there is no Mohn's rho; \
               retro.csv has each peel's estimates.\n"
                 .to_owned(),

@@ -5,10 +5,10 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use super::Draw;
-use super::tables::{self, Change, Tables};
+use super::Simulator;
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Engine, Residual, residuals};
-use crate::model::{Model, Reading};
+use crate::model::{Model, Reading, Term};
 use crate::store::csv::Subscripts;
 use crate::store::folder::Folder;
 use crate::store::output_table::OutputTable;
@@ -16,7 +16,6 @@ use crate::words::portable;
 
 pub struct SimulatedFiles<'a> {
     engine: &'a Engine,
-    tables: Tables<'a>,
     /// Each input file's name in the results, and its bytes.
     inputs: BTreeMap<PathBuf, (String, Arc<Vec<u8>>)>,
     unwritten: BTreeMap<&'a str, Diagnostic>,
@@ -84,7 +83,6 @@ impl<'a> SimulatedFiles<'a> {
         }
         Ok(Self {
             engine,
-            tables: Tables::new(&engine.model, false),
             inputs,
             unwritten: BTreeMap::new(),
             folder,
@@ -93,16 +91,22 @@ impl<'a> SimulatedFiles<'a> {
         })
     }
 
-    /// `truth` holds the value of every node in the world that made the draw.
-    pub fn add(&mut self, subfolder: &str, draw: &Draw, truth: &[f64]) {
-        let model = &*self.engine.model;
-        let (changes, lost) = self.tables.changes(draw);
+    pub fn add(&mut self, subfolder: &str, simulator: &Simulator<'a>, draw: &Draw) {
+        let (model, truth) = (&*self.engine.model, &simulator.truth(draw));
+        let (cells, lost) = simulator.cells(draw, false);
         self.unwritten.extend(
             lost.into_iter()
-                .map(|term| (term.name.as_str(), tables::unwritten(term))),
+                .map(|term| (term.name.as_str(), unwritten(term))),
         );
         // Several `data` statements may read one table.
-        let mut edits = BTreeMap::<(PathBuf, String), (&Reading, Vec<Change>)>::new();
+        let mut changes = vec![Vec::new(); model.readings.len()];
+        for ((array, cell), value) in cells {
+            let data = &model.data[array];
+            let (row, column) = data.places[cell];
+            data.reading
+                .inspect(|&at| changes[at].push((row, column, value)));
+        }
+        let mut edits = BTreeMap::<(PathBuf, String), (&Reading, Vec<_>)>::new();
         for (reading, changes) in model
             .readings
             .iter()
@@ -187,4 +191,14 @@ fn observations(model: &Model, truth: &[f64]) -> String {
         csv.number(residual.observed).number(residual.fitted);
     }
     csv.finish()
+}
+
+fn unwritten(term: &Term) -> Diagnostic {
+    let message = format!(
+        "some draws of `{}` have no cell of a data file to go in, so those cells are the originals",
+        term.name
+    );
+    Diagnostic::warning("not_simulated", message).at(&term.span, "").help(
+        "observations.csv has every draw; to have them in the files, observe a column that is read from a file",
+    )
 }

@@ -1,9 +1,11 @@
-//! New data from a model. The `simulator` draws them, `tables` finds the data cells that hold them, and
-//! `files` writes those back in the layout of the originals.
+//! New data from a model. The `simulator` draws each statement in its `order`, with its term's `errors`,
+//! and `files` writes the draws back in the layout of the originals.
 
+mod errors;
 mod files;
+mod order;
 mod simulator;
-pub mod tables;
 
+pub use errors::Errors;
 pub use files::SimulatedFiles;
-pub use simulator::{Draw, Effects, Errors, Simulator};
+pub use simulator::{Draw, Effects, Simulator};

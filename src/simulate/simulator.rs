@@ -1,27 +1,16 @@
 //! Draws new observations, and new random effects, from a model's `~` statements.
 
-use rand::RngExt;
-use rand_distr::StandardNormal;
-use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::errors::{Errors, Source, sources};
+use super::order::{Step, order};
 use crate::diagnostic::Diagnostic;
 use crate::distribution::Family;
 use crate::estimate::StatementValues;
-use crate::estimate::residuals::root_weight;
 use crate::graph::{Node, Stage};
 use crate::math::Random;
-use crate::model::{Model, Shape, Statement, Term, TermKind};
+use crate::model::{Model, Place, Responses, Shape, Term, TermKind};
 use crate::words::list;
-
-/// Where the observations' errors come from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Errors {
-    /// Each term's own residuals, with replacement.
-    Resampled,
-    /// Each term's distribution.
-    Parametric,
-}
 
 /// Which unknowns are drawn anew from their `process`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,27 +21,14 @@ pub enum Effects {
     Every,
 }
 
-/// How one term is drawn.
-enum Source {
-    Family,
-    /// Standardised residuals.
-    Pool(Vec<f64>),
-    /// Least squares has no spread of its own: normal errors with the residuals' spread.
-    Spread(f64),
-}
-
-#[derive(Clone, Copy)]
-enum Step {
-    Compute(Node),
-    /// A term, and one of its statements.
-    Draw(u32, u32),
-}
-
 pub struct Simulator<'a> {
     model: &'a Model,
     /// Of every node, at the parameters to simulate from.
     values: Vec<f64>,
     sources: Vec<Source>,
+    responses: Responses,
+    /// For a cell that is drawn, the cells of other arrays that were read from the same place in a file.
+    twins: FxHashMap<Node, Vec<Node>>,
     /// In an order in which whatever a statement reads has already been drawn.
     steps: Vec<Step>,
     /// The declared bounds of the unknowns that are drawn.
@@ -62,7 +38,7 @@ pub struct Simulator<'a> {
 
 /// One simulated data set.
 pub struct Draw {
-    /// The new left side of each `observe`.
+    /// The new data cells. A left side that no cell can hold is here itself.
     pub observed: Vec<(Node, f64)>,
     /// The new value of each unknown that was drawn.
     pub effects: Vec<(Node, f64)>,
@@ -86,25 +62,20 @@ impl<'a> Simulator<'a> {
                           to draw from";
             return Err(Diagnostic::error("nothing_observed", message).help(advice));
         }
+        let (responses, mut warnings) = (Responses::new(model), Vec::new());
         let mut simulator = Self {
             model,
-            sources: model
-                .terms
-                .iter()
-                .map(|term| source(term, &values, errors))
-                .collect(),
+            sources: sources(model, &values, errors, &mut warnings),
+            twins: responses.twins(model),
+            responses,
             values,
             steps: Vec::new(),
             bounds: FxHashMap::default(),
-            warnings: Vec::new(),
+            warnings,
         };
         let drawn = simulator.drawn_statements(effects);
-        simulator.steps = schedule(model, &drawn);
-        if errors == Errors::Resampled {
-            simulator
-                .warnings
-                .extend(model.terms.iter().filter_map(no_residuals));
-        }
+        simulator.steps = order(model, &simulator.responses, &simulator.twins, &drawn);
+        simulator.warnings.extend(simulator.undrawn(effects));
         Ok(simulator)
     }
 
@@ -160,17 +131,95 @@ impl<'a> Simulator<'a> {
         drawn
     }
 
-    pub fn draws_effects(&self) -> bool {
-        !self.bounds.is_empty()
+    /// A warning of the effects that were to be drawn anew, and have no `process` of their own to draw from.
+    fn undrawn(&self, effects: Effects) -> Option<Diagnostic> {
+        let graph = &self.model.graph;
+        let processes = self
+            .model
+            .terms
+            .iter()
+            .filter(|term| term.kind == TermKind::Process);
+        let lefts = processes
+            .flat_map(|term| &term.statements)
+            .flat_map(|each| each.left());
+        let in_process = graph.reached_from(lefts.copied().filter(|_| effects == Effects::Every));
+        let unknowns = self
+            .model
+            .unknowns
+            .iter()
+            .filter(|each| each.shape == Shape::Free);
+        let (mut names, mut first) = (Vec::new(), None);
+        for unknown in unknowns.filter(|_| effects != Effects::Kept) {
+            let quantity = &unknown.quantity;
+            let is_wanted =
+                |node: Node| graph.varies(node) && (unknown.random || in_process[node.index()]);
+            let kept = (0..quantity.nodes.len()).filter(|&cell| {
+                is_wanted(quantity.nodes[cell]) && !self.bounds.contains_key(&quantity.nodes[cell])
+            });
+            let kept: Vec<_> = kept.collect();
+            // A bootstrap rightly keeps the start of a walk.
+            if kept.is_empty()
+                || (effects == Effects::Random && 2 * kept.len() <= quantity.nodes.len())
+            {
+                continue;
+            }
+            first.get_or_insert(&quantity.span);
+            match kept.len() == quantity.nodes.len() {
+                true => names.push(format!("`{}`", quantity.name)),
+                false => names.extend(
+                    kept.iter()
+                        .map(|&cell| format!("`{}`", quantity.cell_name(cell))),
+                ),
+            }
+        }
+        let message = format!(
+            "not drawn anew, and so kept at the estimates: {}",
+            list(names)
+        );
+        let advice = "to be drawn, a cell must stand alone on the left of a `process`";
+        Some(
+            Diagnostic::warning("effects_kept", message)
+                .at(first?, "")
+                .help(advice),
+        )
+    }
+
+    /// The unknowns' cells that are drawn.
+    pub fn drawn_effects(&self) -> impl Iterator<Item = Node> {
+        self.bounds.keys().copied()
+    }
+
+    /// The new value of each data cell, and the terms whose draws no cell can hold. Data that the spec
+    /// itself lists count only if `inline`.
+    pub fn cells(&self, draw: &Draw, inline: bool) -> (Vec<(Place, f64)>, Vec<&'a Term>) {
+        let (mut cells, mut lost) = (Vec::new(), FxHashSet::default());
+        let can_hold = |place: &&Place| inline || self.model.data[place.0].reading.is_some();
+        for &(node, value) in &draw.observed {
+            match self.responses.places.get(&node).filter(can_hold) {
+                Some(&place) if value.is_finite() => cells.push((place, value)),
+                _ => drop(lost.insert(node)),
+            }
+        }
+        let is_lost = |left: &Node| {
+            [left]
+                .into_iter()
+                .chain(self.responses.cells(left))
+                .any(|node| lost.contains(node))
+        };
+        let terms = self.model.terms.iter().filter(|_| !lost.is_empty());
+        let terms = terms.filter(|term| {
+            term.statements
+                .iter()
+                .flat_map(|each| each.left())
+                .any(is_lost)
+        });
+        (cells, terms.collect())
     }
 
     pub fn draw(&self, random: &mut Random) -> Draw {
         const MOST_TRIES: usize = 1000;
         let mut values = self.values.clone();
-        let mut draw = Draw {
-            observed: Vec::with_capacity(self.steps.len()),
-            effects: Vec::new(),
-        };
+        let (mut observed, mut effects) = (Vec::with_capacity(self.steps.len()), Vec::new());
         let (mut numbers, mut new) = (StatementValues::default(), Vec::new());
         for &step in &self.steps {
             let (position, row) = match step {
@@ -197,19 +246,42 @@ impl<'a> Simulator<'a> {
                 }
                 new.fill(f64::NAN);
             }
-            let target = if is_observed {
-                &mut draw.observed
-            } else {
-                &mut draw.effects
-            };
-            for (&node, &value) in statement.left().iter().zip(&new) {
-                if self.model.graph.stage(node) != Stage::Constant {
+            let graph = &self.model.graph;
+            for (node, &value) in statement.left().iter().zip(&new) {
+                let response = self.responses.derived.get(node);
+                let solved = response.filter(|response| response.solve(graph, &mut values, value));
+                if graph.stage(*node) != Stage::Constant {
                     values[node.index()] = value;
-                    target.push((node, value));
+                    let target = if is_observed {
+                        &mut observed
+                    } else {
+                        &mut effects
+                    };
+                    for &cell in
+                        solved.map_or(std::slice::from_ref(node), |response| &response.cells)
+                    {
+                        for &each in [cell]
+                            .iter()
+                            .chain(self.twins.get(&cell).into_iter().flatten())
+                        {
+                            values[each.index()] = values[cell.index()];
+                            target.push(each);
+                        }
+                    }
                 }
             }
         }
-        draw
+        // A total may have scaled cells that were drawn before it.
+        let with_values = |nodes: Vec<Node>| {
+            nodes
+                .iter()
+                .map(|&node| (node, values[node.index()]))
+                .collect()
+        };
+        Draw {
+            observed: with_values(observed),
+            effects: with_values(effects),
+        }
     }
 
     /// Every node's value in the world that made this draw.
@@ -221,136 +293,4 @@ impl<'a> Simulator<'a> {
             .update(&mut values, &given, Stage::Parameter);
         values
     }
-}
-
-fn source(term: &Term, values: &[f64], errors: Errors) -> Source {
-    let Some(family) = term.family.filter(|_| term.kind == TermKind::Observe) else {
-        return Source::Family;
-    };
-    if (errors == Errors::Parametric && !term.is_least_squares())
-        || family.obstacle_to_resampling().is_some()
-    {
-        return Source::Family;
-    }
-    let (mut pool, mut numbers) = (Vec::new(), StatementValues::default());
-    let all = !term.statements.iter().any(Statement::is_counted);
-    for statement in term
-        .statements
-        .iter()
-        .filter(|each| all || each.is_counted())
-    {
-        numbers.read(statement, values);
-        let residuals = numbers.distribution(family).residuals(&numbers.left);
-        pool.extend(
-            residuals
-                .iter()
-                .map(|each| each.standardised * root_weight(family, statement)),
-        );
-    }
-    match errors {
-        Errors::Resampled => Source::Pool(pool),
-        Errors::Parametric => Source::Spread(
-            (pool.iter().map(|each| each * each).sum::<f64>() / pool.len() as f64).sqrt(),
-        ),
-    }
-}
-
-impl Source {
-    /// NaN where the arguments allow no draw.
-    fn draw(
-        &self,
-        term: &Term,
-        statement: &Statement,
-        numbers: &StatementValues,
-        random: &mut Random,
-    ) -> Vec<f64> {
-        let drawn = term.family.and_then(|family| {
-            let (distribution, weight) =
-                (numbers.distribution(family), root_weight(family, statement));
-            let cells = numbers.left.iter();
-            let residuals: SmallVec<[f64; 8]> = match self {
-                Source::Family => return distribution.simulate(&numbers.left, random).ok(),
-                Source::Pool(pool) => cells
-                    .map(|_| pool[random.random_range(0..pool.len() as u64) as usize] / weight)
-                    .collect(),
-                Source::Spread(spread) => cells
-                    .map(|_| spread * random.sample::<f64, _>(StandardNormal) / weight)
-                    .collect(),
-            };
-            distribution.with_residuals(&residuals).ok()
-        });
-        drawn.unwrap_or_else(|| vec![f64::NAN; numbers.left.len()])
-    }
-}
-
-fn no_residuals(term: &Term) -> Option<Diagnostic> {
-    let obstacle = term
-        .family
-        .filter(|_| term.kind == TermKind::Observe)?
-        .obstacle_to_resampling()?;
-    let message = format!(
-        "a residual bootstrap makes no sense for `{}`: {obstacle}",
-        term.name
-    );
-    let advice =
-        "this term is drawn from its distribution instead, as `--method parametric` does for all";
-    Some(
-        Diagnostic::warning("no_residual_bootstrap", message)
-            .at(&term.span, "")
-            .help(advice),
-    )
-}
-
-/// Orders the draws depth first. A statement that reads its own left side sees the original value.
-fn schedule(model: &Model, drawn: &[(u32, u32)]) -> Vec<Step> {
-    let graph = &model.graph;
-    let statement = |(term, row): (u32, u32)| &model.terms[term as usize].statements[row as usize];
-    let mut drawer: FxHashMap<Node, usize> = FxHashMap::default();
-    for (at, &place) in drawn.iter().enumerate() {
-        for &node in statement(place)
-            .left()
-            .iter()
-            .filter(|&&node| graph.stage(node) != Stage::Constant)
-        {
-            drawer.entry(node).or_insert(at);
-        }
-    }
-    let mut pending = vec![false; graph.len()];
-    drawer.keys().for_each(|node| pending[node.index()] = true);
-    for node in graph.nodes() {
-        pending[node.index()] |= graph
-            .arguments(node)
-            .iter()
-            .any(|each| pending[each.index()]);
-    }
-    enum Work {
-        Visit(Node),
-        Emit(Step),
-    }
-    let (mut steps, mut begun) = (Vec::new(), vec![false; drawn.len()]);
-    let lefts = drawn
-        .iter()
-        .rev()
-        .flat_map(|&place| statement(place).left());
-    let mut work: Vec<Work> = lefts.map(|&node| Work::Visit(node)).collect();
-    while let Some(next) = work.pop() {
-        match next {
-            Work::Emit(step) => steps.push(step),
-            Work::Visit(node) if !std::mem::take(&mut pending[node.index()]) => {}
-            Work::Visit(node) => match drawer.get(&node) {
-                Some(&at) if std::mem::replace(&mut begun[at], true) => {}
-                Some(&at) => {
-                    let statement = statement(drawn[at]);
-                    work.push(Work::Emit(Step::Draw(drawn[at].0, drawn[at].1)));
-                    let read = &statement.nodes[statement.width as usize..];
-                    work.extend(read.iter().map(|&each| Work::Visit(each)));
-                }
-                None => {
-                    work.push(Work::Emit(Step::Compute(node)));
-                    work.extend(graph.arguments(node).iter().map(|&each| Work::Visit(each)));
-                }
-            },
-        }
-    }
-    steps
 }

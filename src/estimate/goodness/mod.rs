@@ -1,6 +1,7 @@
 //! Goodness of fit: information `criteria`, `residuals`, and checks of them.
 
 mod criteria;
+mod leverage;
 mod residual_checks;
 pub mod residuals;
 

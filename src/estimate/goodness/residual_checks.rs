@@ -1,12 +1,13 @@
 //! Checks of each term's residuals: their size, and whether they run in streaks.
 
-use std::collections::BTreeMap;
+use std::cell::LazyCell;
 
+use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use crate::estimate::Residual;
 use crate::math::normal_cdf;
-use crate::model::{Member, Model, Term};
+use crate::model::{Member, Model, Term, Timeline, When};
 
 #[derive(Clone, Debug, Serialize)]
 pub struct ResidualCheck {
@@ -16,7 +17,7 @@ pub struct ResidualCheck {
     pub rmse: f64,
     /// Root mean square of the standardised residuals: near 1 if the spread is as the term says.
     pub standardised_rmse: f64,
-    /// Between neighbours within each series. This and the runs test need a `time` subscript.
+    /// Between neighbours within each series. This and the runs test need the observations' times.
     pub lag1: Option<f64>,
     /// The chance of so few runs of one sign, over all the series together.
     pub runs_p: Option<f64>,
@@ -97,13 +98,43 @@ fn root_mean_square(values: impl ExactSizeIterator<Item = f64>) -> f64 {
 
 impl ResidualCheck {
     pub(in crate::estimate) fn all(model: &Model, residuals: &[Residual]) -> Vec<Self> {
+        // Most terms have a subscript of time, and need no search for it.
+        let timeline = LazyCell::new(|| Timeline::new(model));
+        let place = |residual: &Residual| {
+            let (term, row) = (residual.term as usize, residual.statement as usize);
+            let own = &model.terms[term];
+            let mut index = residual.index(own);
+            if let Some(at) = Residual::axes(own).position(|axis| axis.time) {
+                index.remove(at);
+                return Some((index, residual.keys(own).nth(at)?));
+            }
+            let timeline = timeline.as_ref()?;
+            let When::At(time) = timeline.terms[term].when[row] else {
+                return None;
+            };
+            let along = index.pop().filter(|_| own.along.is_some());
+            Some((
+                timeline
+                    .series(term, row)
+                    .into_iter()
+                    .chain(along)
+                    .collect(),
+                time,
+            ))
+        };
+        let place = |residual: &Residual| model.time().and_then(|_| place(residual));
         let terms = residuals.chunk_by(|a, b| a.term == b.term);
         terms
-            .filter_map(|own| Self::new(&model.terms[own[0].term as usize], own))
+            .filter_map(|own| Self::new(&model.terms[own[0].term as usize], own, &place))
             .collect()
     }
 
-    fn new(term: &Term, residuals: &[Residual]) -> Option<Self> {
+    /// `place` gives a residual's series and its time.
+    fn new(
+        term: &Term,
+        residuals: &[Residual],
+        place: &dyn Fn(&Residual) -> Option<(Vec<Member>, i64)>,
+    ) -> Option<Self> {
         let used = |each: &&Residual| {
             !each.omitted && each.raw.is_finite() && each.standardised.is_finite()
         };
@@ -111,26 +142,26 @@ impl ResidualCheck {
         if residuals.is_empty() {
             return None;
         }
-        let mut grouped: BTreeMap<Vec<i64>, Vec<(i64, &Residual)>> = BTreeMap::new();
-        let time = Residual::axes(term).position(|axis| axis.time);
-        if let Some(time) = time {
-            for residual in &residuals {
-                let mut keys: Vec<i64> = residual.keys(term).collect();
-                let when = keys.remove(time);
-                grouped.entry(keys).or_default().push((when, residual));
-            }
+        let (mut positions, mut grouped) = (FxHashMap::default(), Vec::new());
+        for (residual, (index, when)) in residuals
+            .iter()
+            .filter_map(|&each| Some((each, place(each)?)))
+        {
+            let at = *positions.entry(index).or_insert_with_key(|index| {
+                grouped.push((index.clone(), Vec::new()));
+                grouped.len() - 1
+            });
+            grouped[at].1.push((when, residual));
         }
         let (mut whole, mut series) = (Streaks::default(), Vec::new());
         let several = grouped.len() > 1;
-        for mut members in grouped.into_values() {
+        for (index, mut members) in grouped {
             members.sort_by_key(|&(when, _)| when);
             let values: Vec<f64> = members.iter().map(|(_, each)| each.standardised).collect();
             let mut own = Streaks::default();
             own.add(&values);
             whole.add(&values);
-            if let Some(time) = time.filter(|_| several && values.len() >= 3) {
-                let mut index = members[0].1.index(term);
-                index.remove(time);
+            if several && values.len() >= 3 {
                 series.push(SeriesCheck {
                     index,
                     count: values.len(),

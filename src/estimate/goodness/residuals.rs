@@ -63,6 +63,17 @@ impl StatementValues {
         }
     }
 
+    /// What turns the left side of a composition into the counts of its sample.
+    pub fn count_factor(&self, family: Family, statement: &Statement) -> f64 {
+        let are_shares = || (self.left.iter().sum::<f64>() - 1.0).abs() < 0.02;
+        match family {
+            _ if statement.weight == 0.0 => 1.0,
+            Family::Multinomial => statement.weight,
+            Family::DirichletMultinomial if are_shares() => statement.weight,
+            _ => 1.0,
+        }
+    }
+
     /// Takes them from the values of the graph's nodes.
     pub fn read(&mut self, statement: &Statement, values: &[f64]) {
         let value = |node: &crate::graph::Node| values[node.index()];
@@ -87,7 +98,8 @@ pub fn all(model: &Model, values: &[f64]) -> Vec<Residual> {
         for (row, statement) in (0..).zip(&term.statements) {
             numbers.read(statement, values);
             let found = numbers.distribution(family).residuals(&numbers.left);
-            let weight = root_weight(family, statement);
+            let weight =
+                root_weight(family, statement) * numbers.count_factor(family, statement).sqrt();
             for ((cell, found), &observed) in (0..).zip(found).zip(&numbers.left) {
                 residuals.push(Residual {
                     term: position,

@@ -15,7 +15,7 @@ use super::stop::{Lowered, Stop, refuse};
 use super::value::{Global, Index, Layout, Value};
 use crate::check::{Purpose, SymbolId, SymbolKind};
 use crate::data::TableOptions;
-use crate::model::{self, Reading};
+use crate::model::{self, Member, Reading};
 use crate::syntax::{
     self, BinaryOp, DataArray, Expr, ExprKind, Filter, Members, TableSource, description,
 };
@@ -29,7 +29,13 @@ pub use table::TableBinding;
 impl Lowerer<'_> {
     pub fn dimension(&mut self, symbol: SymbolId, dimension: &syntax::Dimension) -> Lowered<()> {
         let (declared, name) = (&self.checked.symbols[symbol], &dimension.name);
-        let (mut column, mut rows) = (None, None);
+        let (mut column, mut rows, mut positions) = (None, None, Vec::new());
+        let late = self
+            .options
+            .late_members
+            .iter()
+            .find(|each| each.0 == name.text);
+        let is_kept = |member: &Member| late.is_none_or(|late| !late.1.contains(member));
         let mut axis = match &dimension.members {
             Members::Listed(set) => {
                 let set = self.set(set)?;
@@ -70,12 +76,38 @@ impl Lowerer<'_> {
                 axis
             }
             Members::Rows(source) => {
-                let opened = self.open_cut(declared.declaration, source)?;
+                let mut opened = self.open(declared.declaration, source)?;
+                if let Some(last) = self.options.last_time {
+                    let whole = opened.rows.clone();
+                    let mut numbers = (1..).map(Member::Integer);
+                    opened
+                        .rows
+                        .retain(|_| numbers.next().is_some_and(|number| is_kept(&number)));
+                    opened.cut_at(last, self.checked);
+                    positions = opened
+                        .rows
+                        .iter()
+                        .flat_map(|row| whole.binary_search(row))
+                        .collect();
+                }
                 let axis = integers((1..=opened.rows.len() as i64).collect());
                 rows = Some((opened.path, opened.table.name(), opened.rows));
                 axis
             }
         };
+        if late.is_some() && rows.is_none() {
+            let members: Vec<_> = match &axis.labels {
+                Some(labels) => labels.iter().cloned().map(Member::Label).collect(),
+                None => axis.keys.iter().copied().map(Member::Integer).collect(),
+            };
+            positions = (0..members.len())
+                .filter(|&at| is_kept(&members[at]))
+                .collect();
+            axis = match &axis.labels {
+                Some(labels) => labelled(positions.iter().map(|&at| labels[at].clone()).collect()),
+                None => integers(positions.iter().map(|&at| axis.keys[at]).collect()),
+            };
+        }
         if dimension.time {
             if axis.labels.is_some() || !axis.keys.is_sorted() {
                 let message = format!(
@@ -96,7 +128,7 @@ impl Lowerer<'_> {
         (axis.name, axis.time) = (name.text.clone(), dimension.time);
         axis.description = description(&declared.span);
         let added = self.values.dimensions.add(axis, true);
-        (added.column, added.rows) = (column, rows);
+        (added.column, added.rows, added.positions) = (column, rows, positions);
         self.values.globals[symbol].dimension = added.index.dimension;
         Ok(())
     }
@@ -142,6 +174,7 @@ impl Lowerer<'_> {
         }
         self.values.globals[symbol] = Global::new(layout, values);
         self.values.globals[symbol].replaceable = member_of.is_none();
+        self.values.globals[symbol].member_of = member_of.and_then(|set| set.dimension);
         Ok(())
     }
 
@@ -278,6 +311,19 @@ impl Lowerer<'_> {
 
     pub fn list_data(&mut self, symbol: SymbolId) {
         debug_assert_eq!(self.checked.symbols[symbol].kind, SymbolKind::Data);
+        let global = &self.values.globals[symbol];
+        if let Some(dimension) = global.member_of {
+            let key = |value: &Value| match *value {
+                Value::Number(key) => Some(key as i64),
+                Value::Label(_, key) => Some(key.into()),
+                _ => None,
+            };
+            self.assembly.factors.push(model::Factor {
+                cells: global.layout.cells.clone(),
+                of: self.values.dimensions[dimension].axis.clone(),
+                keys: global.values.iter().map(key).collect(),
+            });
+        }
         let Ok(quantity) = self.quantity(symbol, false) else {
             return;
         };

@@ -114,6 +114,7 @@ impl TableBinding<'_> {
         let (reading, table) = (self.reading, Arc::clone(&self.opened.table));
         Ok(Global {
             replaceable: member_of.is_none(),
+            member_of: member_of.and_then(|set| set.dimension),
             source: Some(Provenance {
                 reading,
                 table,

@@ -22,6 +22,8 @@ pub struct Dimension {
     pub column: Option<String>,
     /// The file and table whose rows are its members, and those rows.
     pub rows: Option<(PathBuf, String, Vec<usize>)>,
+    /// Where each member stood before a retrospective peel took others out. Otherwise empty.
+    pub positions: Vec<usize>,
 }
 
 impl Dimension {
@@ -62,6 +64,7 @@ impl Dimensions {
             keys_by_label,
             column: None,
             rows: None,
+            positions: Vec::new(),
         });
         &mut self.all[id as usize]
     }

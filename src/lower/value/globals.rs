@@ -33,6 +33,8 @@ pub struct Global {
     pub busy: Vec<bool>,
     /// Its numbers are data, which become nodes when first read.
     pub replaceable: bool,
+    /// For data whose cells are members of a dimension.
+    pub member_of: Option<DimensionId>,
     pub source: Option<Provenance>,
     /// All of it as one array, once that has been needed.
     pub whole: Option<Value>,

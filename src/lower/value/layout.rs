@@ -155,7 +155,12 @@ impl Values<'_> {
             let dimensions = array.index.dimension.zip(extent.dimension);
             let position = match array.index.positional {
                 true if layout.extents.len() == 1 && array.len() == layout.count => Some(cell),
-                true => extent.position(key).filter(|_| whole),
+                true => extent.position(key).filter(|_| whole).map(|at| {
+                    let unpeeled = extent.dimension.map(|id| &self.dimensions[id].positions);
+                    let applies =
+                        |all: &&Vec<usize>| all.len() == extent.len() && all[at] < array.len();
+                    unpeeled.filter(applies).map_or(at, |all| all[at])
+                }),
                 false if dimensions.is_some_and(|(a, b)| a != b) => None,
                 false => array.index.position(key),
             };

@@ -8,8 +8,7 @@ use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::estimate::{self, Engine, Output, Start};
 use crate::graph::Node;
 use crate::minimise::Minimum;
-use crate::model::{DataArray, Model};
-use crate::simulate::tables::Place;
+use crate::model::{DataArray, Model, Place};
 use crate::study::cases::Case;
 use crate::study::file::{StudyFile, Truth};
 use crate::study::{Cell, Context, followed, plain};
@@ -20,6 +19,7 @@ pub(super) struct Arm {
     pub operating: Engine,
     /// The operating model's nodes at the true parameters.
     pub values: Vec<f64>,
+    pub leverages: Option<Vec<f64>>,
     pub estimator: Engine,
     pub phases: Vec<Engine>,
     /// The estimator's fit to the data as read, if it has a sound one.
@@ -37,10 +37,10 @@ impl Arm {
         truth: Truth,
         case: Case,
     ) -> Result<Self, Diagnostics> {
-        let (operating, values) = if truth == Truth::Start {
+        let (operating, values, leverages) = if truth == Truth::Start {
             let spec = context.assessment(&case.operating)?.spec;
             let start = estimate::evaluate(&spec, &case.operating.options, &Start::default())?;
-            (start.engine, start.values)
+            (start.engine, start.values, None)
         } else {
             let fit = context.fit(&case.operating)?;
             if let Some(cause) = tasks::failure(fit.optimum.outcome) {
@@ -49,7 +49,7 @@ impl Arm {
                 let advice = "see why with `redd fit`, or simulate from its start values with `truth = \"start\"`";
                 return Err(Diagnostic::error("bad_study", message).help(advice).into());
             }
-            (fit.engine().clone(), fit.values())
+            (fit.engine().clone(), fit.values(), fit.leverages())
         };
 
         let estimator = context.assessment(&case.fitted)?.engine()?;
@@ -78,6 +78,7 @@ impl Arm {
             case,
             operating,
             values,
+            leverages,
             estimator,
             phases,
             warm,

@@ -14,7 +14,6 @@ use crate::math;
 use crate::minimise::Precision;
 use crate::model::TermKind;
 use crate::progress::Monitor;
-use crate::simulate::tables::Tables;
 use crate::simulate::{Effects, Errors, Simulator};
 use crate::store::journal::Record;
 use crate::tasks::{self, Tasks};
@@ -63,7 +62,7 @@ impl SimulationTest {
         Simulator::new(
             &arm.operating.model,
             arm.values.clone(),
-            Errors::Parametric,
+            Errors::Parametric(arm.leverages.as_deref()),
             effects,
         )
     }
@@ -71,8 +70,7 @@ impl SimulationTest {
     /// Makes one draw, to see that it reaches the estimator.
     fn check(&self, arm: &Arm) -> Result<Vec<Diagnostic>, Diagnostic> {
         let simulator = self.simulator(arm)?;
-        let (cells, lost) = Tables::new(&arm.operating.model, true)
-            .cells(&simulator.draw(&mut math::random(self.seed, 1)));
+        let (cells, lost) = simulator.cells(&simulator.draw(&mut math::random(self.seed, 1)), true);
         let error = |message: String, advice: &str| {
             Err(Diagnostic::error("bad_study", message).help(advice))
         };
@@ -82,7 +80,7 @@ impl SimulationTest {
                     "the draws of `{}` cannot be passed to the estimator, as no data cell can hold them",
                     term.name
                 ),
-                "observe a data array, or an expression with one array that nothing else reads",
+                "observe a data array, or an expression that some value of its data can make equal to any draw",
             );
         }
         let model = &arm.estimator.model;
@@ -131,7 +129,7 @@ impl SimulationTest {
     fn replicate(
         &self,
         arm: &Arm,
-        (simulator, tables): &(Simulator, Tables),
+        simulator: &Simulator,
         worker: &mut Worker,
         number: u64,
     ) -> Record {
@@ -140,7 +138,7 @@ impl SimulationTest {
             self.seed,
             (number - 1) % self.settings.replicates.0 + 1,
         ));
-        let (cells, lost) = tables.cells(&draw);
+        let (cells, lost) = simulator.cells(&draw, true);
         if !lost.is_empty() {
             return Record::new(number, Some("no finite data"), Vec::new());
         }
@@ -187,12 +185,11 @@ impl Tasks for SimulationTest {
                 let Ok(simulator) = self.simulator(arm) else {
                     return Vec::new();
                 };
-                let makers = (simulator, Tables::new(&arm.operating.model, true));
                 tasks::run(
                     monitor,
                     numbers,
                     || arm.estimator.worker(),
-                    |worker, number| self.replicate(arm, &makers, worker, number),
+                    |worker, number| self.replicate(arm, &simulator, worker, number),
                 )
             });
         runs.collect()

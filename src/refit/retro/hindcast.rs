@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::estimate::{Engine, Fit, Residual, Start, residuals};
-use crate::graph::{Function, Op};
-use crate::lower::Omission;
-use crate::model::{Member, Model, Term, TermKind};
+use super::cut::Cutter;
+use super::scale::is_logged;
+use crate::estimate::{Fit, Residual, Start, residuals};
+use crate::model::{Member, Model, Term, TermKind, Timeline, When};
 
 /// The least divisor of the adjusted MASE.
 const LEAST_NAIVE_ERROR: f64 = 0.1;
@@ -36,16 +36,12 @@ pub struct Mase {
     pub uses_other_terms: bool,
 }
 
-fn is_index(term: &Term) -> bool {
-    term.kind == TermKind::Observe && term.along.is_none() && term.cells.time_position().is_some()
-}
-
 /// What the peel's data predict of the time `next`.
-pub fn predict(peel: &Fit, next: i64) -> Vec<Prediction> {
+pub fn predict(cutter: &Cutter, peel: &Fit, next: i64) -> Vec<Prediction> {
     let start = Start::at(peel.model(), &peel.optimum.x);
-    let (mut predictions, undetermined) = without(peel, &start, next, None);
+    let (mut predictions, undetermined) = without(cutter, &start, next, None);
     for term in undetermined {
-        predictions.extend(without(peel, &start, next, Some(term)).0);
+        predictions.extend(without(cutter, &start, next, Some(term)).0);
     }
     predictions
 }
@@ -53,24 +49,15 @@ pub fn predict(peel: &Fit, next: i64) -> Vec<Prediction> {
 /// Fits up to `next` with that time's observations left out, of one term or of all.
 /// Also names the terms that nothing then predicts.
 fn without(
-    peel: &Fit,
+    cutter: &Cutter,
     start: &Start,
     next: i64,
     term: Option<String>,
 ) -> (Vec<Prediction>, Vec<String>) {
-    let (Engine { spec, options, .. }, uses_other_terms) = (peel.engine(), term.is_some());
-    let time = peel
-        .model()
-        .time()
-        .map(|axis| axis.name.clone())
-        .unwrap_or_default();
-    let mut options = options.clone();
-    options.last_time = Some(next);
-    options.omit.push(Omission {
-        term: term.clone(),
-        at: vec![(time, vec![Member::Integer(next)])],
-    });
-    let optimum = Engine::new(spec, &options).and_then(|engine| engine.optimise(start));
+    let is_withheld = |own: &Term| term.as_ref().is_none_or(|term| *term == own.name);
+    let optimum = cutter
+        .engine(next, is_withheld)
+        .and_then(|engine| engine.optimise(start));
     let Some(fit) = optimum
         .ok()
         .filter(|optimum| optimum.outcome.is_minimum())
@@ -79,6 +66,14 @@ fn without(
         return Default::default();
     };
     let model = fit.model();
+    // One statement over all the years cannot be withheld in part.
+    let spans_time = |term: &Term| {
+        term.kind == TermKind::Observe && term.along.as_ref().is_some_and(|along| along.0.time)
+    };
+    let Some(timeline) = Timeline::new(model).filter(|_| !model.terms.iter().any(spans_time))
+    else {
+        return Default::default();
+    };
     // A prediction that moves along a level direction of the objective is only the start value.
     let mut elsewhere = fit.optimum.x.clone();
     for (number, direction) in fit.level_directions().iter().enumerate() {
@@ -95,10 +90,10 @@ fn without(
     let pairs: Vec<_> = fit.residuals.iter().zip(&moved).collect();
     for pairs in pairs.chunk_by(|a, b| a.0.term == b.0.term) {
         let own = &model.terms[pairs[0].0.term as usize];
-        if !is_index(own) || term.as_ref().is_some_and(|term| *term != own.name) {
+        if own.along.is_some() || !is_withheld(own) {
             continue;
         }
-        let is_next = |residual: &Residual| when(own, residual).0 == next;
+        let is_next = |residual: &Residual| when(&timeline, residual) == When::At(next);
         let slides = |(here, there): &(&Residual, &Residual)| {
             is_next(here) && (here.fitted - there.fitted).abs() > 1e-8 * here.fitted.abs()
         };
@@ -107,31 +102,26 @@ fn without(
             continue;
         }
         let residuals: Vec<&Residual> = pairs.iter().map(|pair| pair.0).collect();
-        predictions.extend(errors(model, &residuals, next, uses_other_terms));
+        predictions.extend(errors(model, &timeline, &residuals, next, term.is_some()));
     }
     (predictions, undetermined)
 }
 
-/// The time of a residual, and its other subscripts.
-fn when(term: &Term, residual: &Residual) -> (i64, Vec<Member>) {
-    let (time, mut index) = (
-        term.cells.time_position().unwrap_or_default(),
-        residual.index(term),
-    );
-    index.remove(time);
-    (term.cells.keys(residual.statement as usize)[time], index)
+fn when(timeline: &Timeline, residual: &Residual) -> When {
+    timeline.terms[residual.term as usize].when[residual.statement as usize]
 }
 
 /// In logs, unless the observations are logs already or are not all positive.
 fn errors(
     model: &Model,
+    timeline: &Timeline,
     residuals: &[&Residual],
     next: i64,
     uses_other_terms: bool,
 ) -> Vec<Prediction> {
     let position = residuals[0].term as usize;
     let term = &model.terms[position];
-    let is_log = model.graph.op(term.statements[0].left()[0]) == Op::Function(Function::Log);
+    let is_log = is_logged(&model.graph, term.statements[0].left()[0]);
     let positive = residuals
         .iter()
         .all(|each| each.observed > 0.0 && each.fitted > 0.0);
@@ -142,19 +132,32 @@ fn errors(
             value
         }
     };
-    let mut series = BTreeMap::<Vec<Member>, BTreeMap<i64, &Residual>>::new();
+    let mut series = BTreeMap::<Vec<Member>, BTreeMap<i64, Vec<&Residual>>>::new();
     for residual in residuals {
-        let (year, index) = when(term, residual);
-        series.entry(index).or_default().insert(year, residual);
+        if let When::At(year) = when(timeline, residual) {
+            let index = timeline.series(position, residual.statement as usize);
+            series
+                .entry(index)
+                .or_default()
+                .entry(year)
+                .or_default()
+                .push(residual);
+        }
     }
+    let mean = |of: &[&Residual], part: &dyn Fn(&Residual) -> f64| {
+        of.iter().map(|each| part(each)).sum::<f64>() / of.len() as f64
+    };
     let each = series.into_iter().filter_map(|(index, years)| {
-        let (target, previous) = (years.get(&next)?, years.range(..next).next_back()?.1);
+        let (targets, previous) = (years.get(&next)?, years.range(..next).next_back()?.1);
+        let naive = mean(previous, &|each| scaled(each.observed));
         Some(Prediction {
             term: (position, term.name.clone()),
             index,
             year: next,
-            error: (scaled(target.fitted) - scaled(target.observed)).abs(),
-            naive_error: (scaled(previous.observed) - scaled(target.observed)).abs(),
+            error: mean(targets, &|each| {
+                (scaled(each.fitted) - scaled(each.observed)).abs()
+            }),
+            naive_error: mean(targets, &|each| (naive - scaled(each.observed)).abs()),
             uses_other_terms,
         })
     });

@@ -1,14 +1,20 @@
 //! Retrospective peels: fits to the data as they stood in earlier years, and Mohn's rho.
+//!
+//! Each peel is a `cut` of the model, and its `hindcast` predicts the next year.
+
+mod cut;
+mod hindcast;
+mod scale;
 
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::hindcast::{self, Mase, Prediction};
+use self::cut::Cutter;
+use self::hindcast::{Mase, Prediction};
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::estimate::{Engine, Estimate, Fit, Kind, Start, Status};
-use crate::lower::Options;
-use crate::model::Member;
+use crate::estimate::{Estimate, Fit, Kind, Start, Status};
+use crate::model::{Member, Unknown};
 use crate::progress::Monitor;
 use crate::tasks;
 use crate::words::list;
@@ -47,9 +53,10 @@ pub struct Retro {
     /// The full fit, then each peel.
     pub peels: Vec<Peel>,
     pub rho: Vec<Rho>,
-    /// For parameters and random effects that are positive throughout.
+    /// For parameters and random effects that are declared positive, and are not logarithms.
     pub rho_unknowns: Vec<Rho>,
     pub mase: Vec<Mase>,
+    pub is_trusted: bool,
     pub problems: Vec<Diagnostic>,
 }
 
@@ -63,7 +70,9 @@ pub fn retro(
     peels: usize,
     monitor: Monitor,
 ) -> Result<Retro, Diagnostics> {
-    let times = times(full, peels)?;
+    let cutter = Cutter::new(full, peels)?;
+    let times = cutter.times;
+    let (untimed, is_spoilt) = cutter.untimed(times[times.len() - peels - 1]);
     let numbers: Vec<u64> = (1..=peels as u64).collect();
     let warm = Start::at(full.model(), &full.optimum.x);
     let mut all = vec![Peel::of(full, 0, times[times.len() - 1])];
@@ -74,9 +83,9 @@ pub fn retro(
         |(), number| {
             let kept = times.len() - number as usize;
             let (peel, last) = (number as usize, times[kept - 1]);
-            match fit_until(full, last, [start, &warm]) {
+            match fit_until(&cutter, last, [start, &warm]) {
                 Ok(fit) => Peel {
-                    predictions: hindcast::predict(&fit, times[kept]),
+                    predictions: hindcast::predict(&cutter, &fit, times[kept]),
                     ..Peel::of(&fit, peel, last)
                 },
                 Err(Diagnostics(errors)) => Peel {
@@ -94,14 +103,28 @@ pub fn retro(
     ));
     let usable: Vec<&Peel> = all[1..]
         .iter()
-        .filter(|peel| peel.failure.is_none())
+        .filter(|peel| peel.failure.is_none() && !is_spoilt)
         .collect();
     let (mut rho, mut rho_unknowns) = (Vec::new(), Vec::new());
     let model = full.model();
     let quantities: Vec<_> = model.quantities().collect();
-    for (key, values) in &all[0].series {
+    let logarithms = scale::logarithms(model);
+    // A relative difference means something only for an amount.
+    let is_amount = |unknown: &Unknown| {
+        unknown.cells.iter().all(|cell| cell.lower.value >= 0.0)
+            && !unknown
+                .quantity
+                .nodes
+                .iter()
+                .any(|node| model.graph.varies(*node) && logarithms[node.index()])
+    };
+    for (key, values) in all[0].series.iter().filter(|_| !is_spoilt) {
         let target = match key.0 < model.unknowns.len() {
-            true if values.values().all(|&value| value > 0.0) => &mut rho_unknowns,
+            true if is_amount(&model.unknowns[key.0])
+                && values.values().all(|&value| value > 0.0) =>
+            {
+                &mut rho_unknowns
+            }
             true => continue,
             false => &mut rho,
         };
@@ -120,7 +143,11 @@ pub fn retro(
     }
     let mase = hindcast::scores(usable.iter().flat_map(|peel| &peel.predictions));
     Ok(Retro {
-        problems: problems(&all[1..]),
+        is_trusted: !is_spoilt
+            && all
+                .iter()
+                .all(|peel| peel.status == Some(Status::Converged)),
+        problems: untimed.into_iter().chain(problems(&all[1..])).collect(),
         peels: all,
         rho,
         rho_unknowns,
@@ -128,37 +155,9 @@ pub fn retro(
     })
 }
 
-fn times(full: &Fit, peels: usize) -> Result<&[i64], Diagnostic> {
-    let Some(time) = full.model().time().filter(|axis| axis.labels.is_none()) else {
-        return Err(Diagnostic::error(
-            "no_time",
-            "a retrospective needs a dimension of time, and the spec marks none",
-        )
-        .help("put `time` after the dimension of years: `dim year = 1976..2017 time`"));
-    };
-    if peels >= time.keys.len() {
-        let message = format!(
-            "`{}` has {} members, too few for {peels} peels",
-            time.name,
-            time.keys.len()
-        );
-        return Err(
-            Diagnostic::error("too_many_peels", message).help("ask for fewer with `--peels`")
-        );
-    }
-    Ok(&time.keys)
-}
-
 /// From the first of the starts that converges.
-fn fit_until(full: &Fit, last: i64, starts: [&Start; 2]) -> Result<Fit, Diagnostics> {
-    let Engine { spec, options, .. } = full.engine();
-    let engine = Engine::new(
-        spec,
-        &Options {
-            last_time: Some(last),
-            ..options.clone()
-        },
-    )?;
+fn fit_until(cutter: &Cutter, last: i64, starts: [&Start; 2]) -> Result<Fit, Diagnostics> {
+    let engine = cutter.engine(last, |_| false)?;
     let optimum = match engine.optimise(starts[0]) {
         Ok(optimum) if optimum.outcome.is_minimum() => optimum,
         _ => engine.optimise(starts[1])?,
