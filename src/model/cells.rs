@@ -87,6 +87,10 @@ impl Cells {
         self.axes.iter().position(|axis| axis.time)
     }
 
+    pub fn time(&self, cell: usize) -> Option<i64> {
+        Some(self.keys(cell)[self.time_position()?])
+    }
+
     /// As a spec would write this cell of `array`.
     pub fn name(&self, array: &str, cell: usize) -> String {
         Self::name_at(array, &self.axes, self.keys(cell))

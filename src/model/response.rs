@@ -353,11 +353,7 @@ impl<'a> Chooser<'a> {
     ) -> Vec<Node> {
         const MOST_TRIED_ALONE: usize = 64;
         let layout = &self.model.data[array].quantity.cells;
-        let time = |cell: &Node| {
-            layout
-                .time_position()
-                .map(|at| layout.keys(self.places[cell].1)[at])
-        };
+        let time = |cell: &Node| layout.time(self.places[cell].1);
         // But the base year of an index is in every left side, and is none of them.
         let is_own = |cell: &&Node| self.lefts[cell.index()] != Count::Several;
         let own: Vec<Node> = cells.iter().filter(is_own).copied().collect();

@@ -1,5 +1,6 @@
 //! When each observation was made, whether or not its term has a subscript of time.
 
+use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -40,6 +41,8 @@ pub struct Timeline<'a> {
     pub terms: Vec<Timing>,
     /// Those with one subscript, by its dimension. Each gives the factor's key for a member's key.
     factors: BTreeMap<&'a str, Vec<(&'a Axis, Column)>>,
+    /// For each table that was read.
+    time_columns: Vec<Option<usize>>,
 }
 
 /// The first and the last time that a node reads.
@@ -56,84 +59,73 @@ impl<'a> Timeline<'a> {
     /// `None` if the spec marks no dimension as time.
     pub fn new(model: &'a Model) -> Option<Self> {
         let time = model.time()?;
+        let mut factors = BTreeMap::<_, Vec<_>>::new();
+        for factor in &model.factors {
+            if let [axis] = &factor.cells.axes[..] {
+                let key = |(cell, key): (usize, &Option<i64>)| {
+                    Some((factor.cells.keys(cell)[0], (*key)?))
+                };
+                let column = factor.keys.iter().enumerate().filter_map(key).collect();
+                factors
+                    .entry(axis.name.as_str())
+                    .or_default()
+                    .push((&*factor.of, column));
+            }
+        }
+        let time_columns = model
+            .readings
+            .iter()
+            .map(|each| time_column(&each.table, time));
         let mut timeline = Self {
             model,
             terms: Vec::new(),
-            factors: BTreeMap::new(),
+            factors,
+            time_columns: time_columns.collect(),
         };
-        for factor in &model.factors {
-            if let [axis] = &factor.cells.axes[..] {
-                let keys = factor.keys.iter().enumerate();
-                let keys =
-                    keys.filter_map(|(cell, key)| Some((factor.cells.keys(cell)[0], (*key)?)));
-                timeline
-                    .factors
-                    .entry(&axis.name)
-                    .or_default()
-                    .push((&factor.of, keys.collect()));
-            }
-        }
-        let (responses, mut reaches) = (Responses::new(model), None);
-        let columns: Vec<_> = model
-            .readings
-            .iter()
-            .map(|reading| time_column(&reading.table, time))
-            .collect();
-        let of_cell = |&(array, cell): &Place| {
-            let data = &model.data[array];
-            let of_row = || {
-                let (reading, row) = (data.reading?, data.places[cell].0 as usize);
-                Some(
-                    model.readings[reading]
-                        .table
-                        .number(row, columns[reading]?)
-                        .ok()?? as i64,
-                )
-            };
-            let cells = &data.quantity.cells;
-            let own = cells.time_position().map(|at| cells.keys(cell)[at]);
-            own.or_else(|| timeline.of_factors(cells, cell).max(of_row()))
-        };
-        let mut terms = Vec::new();
+        let (responses, reaches) = (
+            Responses::new(model),
+            LazyCell::new(|| reach_of_nodes(model)),
+        );
         for term in &model.terms {
-            let statements = term
-                .statements
-                .iter()
-                .filter(|_| term.kind == TermKind::Observe);
-            let known = statements.enumerate().map(|(row, statement)| {
-                let cells = statement
-                    .left()
-                    .iter()
-                    .flat_map(|left| responses.cells(left));
-                let of_data = cells
-                    .filter_map(|cell| of_cell(&responses.places[cell]))
-                    .max();
-                let own = || {
-                    term.cells
-                        .time_position()
-                        .map(|at| term.cells.keys(row)[at])
-                };
-                of_data
-                    .or_else(own)
-                    .or_else(|| timeline.of_factors(&term.cells, row))
-            });
-            let known: Vec<Option<i64>> = known.collect();
-            let when: Vec<When> = match known.contains(&None) {
-                true => from_distributions(
-                    model,
-                    term,
-                    time,
-                    &known,
-                    reaches.get_or_insert_with(|| reach_of_nodes(model)),
-                ),
-                false => known.into_iter().flatten().map(When::At).collect(),
+            let rows = (0..term.statements.len()).filter(|_| term.kind == TermKind::Observe);
+            let declared: Vec<_> = rows
+                .map(|row| timeline.declared(&responses, term, row))
+                .collect();
+            let when: Vec<When> = match declared.contains(&None) {
+                true => inferred(model, term, time, &declared, &reaches),
+                false => declared.into_iter().flatten().map(When::At).collect(),
             };
             let own_axis =
                 (0..term.cells.axes.len()).find(|&at| decides_time(&term.cells, at, &when));
-            terms.push(Timing { when, own_axis });
+            timeline.terms.push(Timing { when, own_axis });
         }
-        timeline.terms = terms;
         Some(timeline)
+    }
+
+    /// The time of a statement's data, or else of its own subscripts.
+    fn declared(&self, responses: &Responses, term: &Term, row: usize) -> Option<i64> {
+        let lefts = term.statements[row].left().iter();
+        let cells = lefts.flat_map(|left| responses.cells(left));
+        let of_data = cells.filter_map(|cell| self.of_datum(responses.places[cell]));
+        (of_data.max())
+            .or_else(|| term.cells.time(row))
+            .or_else(|| self.of_factors(&term.cells, row))
+    }
+
+    fn of_datum(&self, (array, cell): Place) -> Option<i64> {
+        let data = &self.model.data[array];
+        let of_row = || {
+            let (table, column) = (
+                &self.model.readings[data.reading?].table,
+                self.time_columns[data.reading?]?,
+            );
+            let number = table.number(data.places[cell].0 as usize, column).ok()??;
+            Some(number as i64)
+        };
+        let cells = &data.quantity.cells;
+        cells
+            .time(cell)
+            .or_else(|| self.of_factors(cells, cell).max(of_row()))
     }
 
     fn factors_of(&self, axis: &Axis) -> impl Iterator<Item = &(&'a Axis, Column)> {
@@ -180,11 +172,30 @@ impl<'a> Timeline<'a> {
         series
     }
 
+    fn is_crossed_with_time(&self, axis: &Arc<Axis>) -> bool {
+        let data = self.model.data.iter().map(|each| &each.quantity);
+        let mut arrays = self
+            .model
+            .quantities()
+            .chain(&self.model.equations)
+            .chain(data);
+        arrays.any(|array| {
+            array.cells.time_position().is_some()
+                && array.cells.axes.iter().any(|each| Arc::ptr_eq(each, axis))
+        })
+    }
+
     /// The members of other dimensions that files cut at `last` would not have, by dimension.
     pub fn members_after(&self, last: i64) -> Vec<(String, BTreeSet<Member>)> {
         let mut earliest = BTreeMap::<(&str, i64), i64>::new();
         for (term, timing) in self.model.terms.iter().zip(&self.terms) {
-            let Some(at) = timing.own_axis else { continue };
+            // Ages that were each seen once, along a cohort, are still ages of every year.
+            let Some(at) = timing
+                .own_axis
+                .filter(|&at| !self.is_crossed_with_time(&term.cells.axes[at]))
+            else {
+                continue;
+            };
             let axis = &term.cells.axes[at];
             let seen: FxHashMap<_, _> = times_by_key(&term.cells, at, &timing.when).collect();
             // A column that holds those times also has them where the observation is missing.
@@ -273,7 +284,7 @@ fn decides_time(cells: &Cells, axis: usize, when: &[When]) -> bool {
 
 /// Fills in the times that the data do not declare: from a column that holds times, or else from those
 /// that each right side reads.
-fn from_distributions(
+fn inferred(
     model: &Model,
     term: &Term,
     time: &Axis,

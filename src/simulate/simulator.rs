@@ -246,29 +246,13 @@ impl<'a> Simulator<'a> {
                 }
                 new.fill(f64::NAN);
             }
-            let graph = &self.model.graph;
-            for (node, &value) in statement.left().iter().zip(&new) {
-                let response = self.responses.derived.get(node);
-                let solved = response.filter(|response| response.solve(graph, &mut values, value));
-                if graph.stage(*node) != Stage::Constant {
-                    values[node.index()] = value;
-                    let target = if is_observed {
-                        &mut observed
-                    } else {
-                        &mut effects
-                    };
-                    for &cell in
-                        solved.map_or(std::slice::from_ref(node), |response| &response.cells)
-                    {
-                        for &each in [cell]
-                            .iter()
-                            .chain(self.twins.get(&cell).into_iter().flatten())
-                        {
-                            values[each.index()] = values[cell.index()];
-                            target.push(each);
-                        }
-                    }
-                }
+            let written = if is_observed {
+                &mut observed
+            } else {
+                &mut effects
+            };
+            for (left, &value) in statement.left().iter().zip(&new) {
+                self.write(left, value, &mut values, written);
             }
         }
         // A total may have scaled cells that were drawn before it.
@@ -281,6 +265,25 @@ impl<'a> Simulator<'a> {
         Draw {
             observed: with_values(observed),
             effects: with_values(effects),
+        }
+    }
+
+    /// Gives a left side its draw, by way of its data cells if they can hold that.
+    fn write(&self, left: &Node, value: f64, values: &mut [f64], written: &mut Vec<Node>) {
+        let graph = &self.model.graph;
+        if graph.stage(*left) == Stage::Constant {
+            return;
+        }
+        let response = self.responses.derived.get(left);
+        let solved = response.filter(|response| response.solve(graph, values, value));
+        values[left.index()] = value;
+        for cell in solved.map_or(std::slice::from_ref(left), |response| &response.cells) {
+            let twins = self.twins.get(cell).map_or(&[][..], Vec::as_slice);
+            twins
+                .iter()
+                .for_each(|twin| values[twin.index()] = values[cell.index()]);
+            written.push(*cell);
+            written.extend(twins);
         }
     }
 

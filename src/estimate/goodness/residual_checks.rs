@@ -153,6 +153,10 @@ impl ResidualCheck {
             });
             grouped[at].1.push((when, residual));
         }
+        grouped.sort_by_cached_key(|(_, members)| {
+            let keys = Residual::axes(term).zip(members[0].1.keys(term));
+            Vec::from_iter(keys.filter(|(axis, _)| !axis.time).map(|(_, key)| key))
+        });
         let (mut whole, mut series) = (Streaks::default(), Vec::new());
         let several = grouped.len() > 1;
         for (index, mut members) in grouped {
