@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use miette::{GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode};
 
+use crate::words::joined;
+
 /// A text that diagnostics can point into.
 #[derive(Debug)]
 pub struct Source {
@@ -146,10 +148,7 @@ impl Diagnostic {
         candidates: impl IntoIterator<Item = &'a str>,
         fallback: impl Into<String>,
     ) -> Self {
-        match nearest(name, candidates) {
-            Some(found) => self.help(format!("did you mean `{found}`?")),
-            None => self.help(fallback),
-        }
+        self.help(suggestion(name, candidates).unwrap_or_else(|| fallback.into()))
     }
 
     /// The diagnostic with its source lines, for a terminal.
@@ -165,13 +164,10 @@ impl Diagnostic {
             .with_break_words(false)
             .with_context_lines(1);
         let mut text = String::new();
-        if handler
-            .render_report(&mut text, &Report::new(self))
-            .is_err()
-        {
-            return format!("{self}\n");
+        match handler.render_report(&mut text, &Report::new(self)) {
+            Ok(()) => text,
+            Err(_) => format!("{self}\n"),
         }
-        text
     }
 }
 
@@ -188,23 +184,21 @@ impl fmt::Display for Diagnostic {
     }
 }
 
+/// Advice on a misspelt name, if any candidate is near it.
+pub fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
+    nearest(name, candidates).map(|found| format!("did you mean `{found}`?"))
+}
+
 /// The candidate within a few typing slips of `name`, ignoring case.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let wanted = name.to_lowercase();
-    let slips = wanted
-        .chars()
-        .count()
-        .div_ceil(3)
-        .min(wanted.len().saturating_sub(1));
+    let letters = wanted.chars().count();
+    let slips = letters.div_ceil(3).min(wanted.len().saturating_sub(1));
+    let distance = |candidate: &str| strsim::osa_distance(&wanted, &candidate.to_lowercase());
     candidates
         .into_iter()
         .filter(|candidate| *candidate != name && candidate.len().abs_diff(name.len()) <= 2 * slips)
-        .map(|candidate| {
-            (
-                strsim::osa_distance(&wanted, &candidate.to_lowercase()),
-                candidate,
-            )
-        })
+        .map(|candidate| (distance(candidate), candidate))
         .filter(|(distance, _)| *distance <= slips)
         .min()
         .map(|(_, candidate)| candidate)
@@ -222,8 +216,7 @@ impl From<Diagnostic> for Diagnostics {
 
 impl fmt::Display for Diagnostics {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let rendered: Vec<_> = self.0.iter().map(|each| each.render(false)).collect();
-        f.write_str(&rendered.join("\n"))
+        f.write_str(&joined(self.0.iter().map(|each| each.render(false)), "\n"))
     }
 }
 
@@ -235,7 +228,7 @@ struct Report<'a> {
     diagnostic: &'a Diagnostic,
     source: Option<NamedSource<String>>,
     labels: Vec<LabeledSpan>,
-    elsewhere: Vec<String>,
+    message: String,
 }
 
 impl<'a> Report<'a> {
@@ -244,7 +237,7 @@ impl<'a> Report<'a> {
 
     fn new(diagnostic: &'a Diagnostic) -> Self {
         let first = diagnostic.labels.first().map(|(span, _)| &span.source);
-        let (mut labels, mut elsewhere) = (Vec::new(), Vec::new());
+        let (mut labels, mut message) = (Vec::new(), diagnostic.message.clone());
         for (span, label) in &diagnostic.labels {
             let text = &span.source.text;
             let from = text[..span.start].rfind('\n').map_or(0, |at| at + 1);
@@ -258,24 +251,21 @@ impl<'a> Report<'a> {
                 let label = (!label.is_empty()).then(|| label.clone());
                 labels.push(LabeledSpan::new(label, span.start, span.end - span.start));
             } else {
-                elsewhere.push(format!("{span}: {label}"));
+                message += &format!("\n{span}: {label}");
             }
         }
         Self {
             diagnostic,
             source: first.map(|source| NamedSource::new(&source.name, source.text.clone())),
             labels,
-            elsewhere,
+            message,
         }
     }
 }
 
 impl fmt::Display for Report<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.diagnostic.message)?;
-        self.elsewhere
-            .iter()
-            .try_for_each(|place| write!(f, "\n{place}"))
+        f.write_str(&self.message)
     }
 }
 

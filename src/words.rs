@@ -3,6 +3,14 @@
 use std::ops::Range;
 use std::path::Path;
 
+/// Cells of any types as a row of text. Those of an iterator may follow a `;`.
+macro_rules! row {
+    ($($cell:expr),+ $(,)? $(; $more:expr)?) => {
+        Vec::from_iter([$($cell.to_string()),+].into_iter()$(.chain($more))?)
+    };
+}
+pub(crate) use row;
+
 /// The most names that one message lists, and the most messages of one kind.
 pub const MOST_LISTED: usize = 6;
 
@@ -18,6 +26,16 @@ pub fn list(items: impl IntoIterator<Item = String>) -> String {
         Some((last, rest)) if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
         _ => items.concat(),
     }
+}
+
+pub fn joined(items: impl IntoIterator<Item = impl ToString>, separator: &str) -> String {
+    let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
+    items.join(separator)
+}
+
+/// The text where it applies, and otherwise a blank.
+pub fn only_if<T: Default>(applies: bool, text: T) -> T {
+    if applies { text } else { T::default() }
 }
 
 /// Three significant digits, without an exponent where that is as short.
@@ -77,17 +95,27 @@ pub fn fixed(value: f64, decimals: usize) -> String {
 
 /// `12.5%`, or nothing if it is not finite.
 pub fn percent(share: f64) -> String {
-    if share.is_finite() {
-        format!("{}%", fixed(100.0 * share, 1))
-    } else {
-        String::new()
-    }
+    only_if(share.is_finite(), format!("{}%", fixed(100.0 * share, 1)))
+}
+
+pub fn whole(number: usize) -> String {
+    fixed(number as f64, 0)
+}
+
+/// Blank for 0.
+pub fn if_any(number: usize) -> String {
+    only_if(number > 0, whole(number))
 }
 
 /// `1 row`, `12,000 rows`. Only for nouns that take an s.
 pub fn count(number: usize, noun: &str) -> String {
-    let plural = if number == 1 { "" } else { "s" };
-    format!("{} {noun}{plural}", fixed(number as f64, 0))
+    format!("{} {noun}{}", whole(number), only_if(number != 1, "s"))
+}
+
+/// The last part of a path.
+pub fn file_name(path: impl AsRef<Path>) -> String {
+    let name = path.as_ref().file_name().unwrap_or_default();
+    name.to_string_lossy().into_owned()
 }
 
 /// A path with `/` between folders on every system.

@@ -82,7 +82,7 @@ fn spread(text: &str) -> Result<f64, &'static str> {
     let number = text
         .parse()
         .ok()
-        .filter(|spread: &f64| *spread > 0.0 && spread.is_finite());
+        .filter(|x: &f64| *x > 0.0 && x.is_finite());
     number.ok_or("write a number above 0")
 }
 
@@ -90,12 +90,8 @@ impl Run for Jitter {
     fn run(&self, console: &Console) -> Exit {
         let (starts, spread) = (self.starts, self.spread);
         let (assessment, start) = (self.base.spec.load(console)?, self.base.start.as_deref());
-        let outcome = command::jitter::run(
-            &assessment,
-            start,
-            &JitterOptions { starts, spread },
-            console,
-        )?;
+        let options = JitterOptions { starts, spread };
+        let outcome = command::jitter::run(&assessment, start, &options, console)?;
         console.present(&outcome, Some(&self.base.spec.results()), false)
     }
 }
@@ -217,9 +213,8 @@ impl Run for Study {
     fn run(&self, console: &Console) -> Exit {
         let mut request = console.request(&self.study);
         (request.options.set, request.options.fix) = (self.set.clone(), self.fix.clone());
-        let split = self
-            .shards
-            .split(Part::Resumable, results(&self.out, &request))?;
+        let results = results(&self.out, &request);
+        let split = self.shards.split(Part::Resumable, results)?;
         let outcome = command::study::run(&request, self.seed, &split, console)?;
         console.present(&outcome, Some(&split.results), false)
     }

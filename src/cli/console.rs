@@ -55,9 +55,8 @@ impl Console {
         all: bool,
     ) -> Exit {
         let Outcome { result, conclusion } = outcome;
-        self.present_as(result, conclusion, results, &|| {
-            result.summary(conclusion, all)
-        })
+        let summary = || result.summary(conclusion, all);
+        self.present_as(result, conclusion, results, &summary)
     }
 
     pub fn present_as(
@@ -97,9 +96,7 @@ impl Console {
         let mut output = io::stdout().lock();
         let written = match text.contains('\x1b') {
             true => write_styled(output, text),
-            false => output
-                .write_all(text.as_bytes())
-                .and_then(|()| output.flush()),
+            false => write_all(&mut output, text),
         };
         match written {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Diagnostic::error(
@@ -135,8 +132,9 @@ impl Console {
     pub(super) fn fail(&self, command: &str, failure: &Failure) {
         self.diagnose(&failure.diagnostics);
         if self.json {
-            let document = Document::new(command, Verdict::Error).problems(&failure.diagnostics);
-            self.print(&document.to_json()).ok();
+            let document = Document::new(command, Verdict::Error);
+            let json = document.finish(&failure.diagnostics, &Default::default());
+            self.print(&json).ok();
         }
     }
 
@@ -203,10 +201,12 @@ where
 {
     if AutoStream::choice(&stream) == ColorChoice::Never {
         let plain = anstream::adapter::strip_str(text).to_string();
-        stream.write_all(plain.as_bytes())?;
-        return stream.flush();
+        return write_all(&mut stream, &plain);
     }
-    let mut stream = AutoStream::auto(stream);
+    write_all(&mut AutoStream::auto(stream), text)
+}
+
+fn write_all(stream: &mut dyn Write, text: &str) -> io::Result<()> {
     stream.write_all(text.as_bytes())?;
     stream.flush()
 }

@@ -104,11 +104,10 @@ impl Fit {
         /// How often to look for a save, and how long to let an editor finish it.
         const PAUSE: Duration = Duration::from_millis(100);
         if console.json {
-            let error =
-                Diagnostic::error("bad_option", "`--watch` has no one JSON document to print");
-            return Err(Failure::usage(
-                error.help("leave out `--json`, and read fit.json"),
-            ));
+            let message = "`--watch` has no one JSON document to print";
+            let fix = "leave out `--json`, and read fit.json";
+            let error = Diagnostic::error("bad_option", message).help(fix);
+            return Err(Failure::usage(error));
         }
         let (interrupt, mut earlier) = (console.listen_for_interrupt(), None);
         loop {
@@ -163,11 +162,8 @@ pub struct Compare {
 
 impl Run for Compare {
     fn run(&self, console: &Console) -> Exit {
-        console.present(
-            &command::compare::run(&self.fits)?,
-            self.out.as_deref(),
-            false,
-        )
+        let outcome = command::compare::run(&self.fits)?;
+        console.present(&outcome, self.out.as_deref(), false)
     }
 }
 
@@ -197,11 +193,8 @@ pub struct Lock {
 
 impl Run for Lock {
     fn run(&self, console: &Console) -> Exit {
-        console.present(
-            &command::lock::lock(&self.spec.load(console)?)?,
-            None,
-            false,
-        )
+        let outcome = command::lock::lock(&self.spec.load(console)?)?;
+        console.present(&outcome, None, false)
     }
 }
 
@@ -215,11 +208,8 @@ pub struct Verify {
 
 impl Run for Verify {
     fn run(&self, console: &Console) -> Exit {
-        console.present(
-            &command::lock::verify(self.spec.request(console))?,
-            None,
-            false,
-        )
+        let outcome = command::lock::verify(self.spec.request(console))?;
+        console.present(&outcome, None, false)
     }
 }
 

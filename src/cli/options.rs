@@ -59,10 +59,8 @@ impl SpecArgs {
         let mut request = console.request(&self.spec);
         (request.options.set, request.options.fix) = (self.set.clone(), self.fix.clone());
         (request.ind, request.ainp) = (self.ind.clone(), self.ainp.clone());
-        Request {
-            seed: self.seed,
-            ..request
-        }
+        request.seed = self.seed;
+        request
     }
 
     pub fn load(&self, console: &Console) -> Result<Assessment, Diagnostics> {
@@ -116,10 +114,8 @@ pub struct ShardArgs {
 }
 
 fn shard(text: &str) -> Result<Shard, String> {
-    let numbers = text
-        .split_once('/')
-        .and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
-    match numbers {
+    let numbers = |(index, count): (&str, &str)| index.parse().ok().zip(count.parse().ok());
+    match text.split_once('/').and_then(numbers) {
         Some((index, count)) if (1..=count).contains(&index) && count <= MOST_SHARDS => {
             Ok(Shard { index, count })
         }
@@ -153,11 +149,8 @@ impl ShardArgs {
 /// The working folder, and this very command without what asks for Slurm.
 fn this_command() -> Result<(String, Vec<String>), Diagnostic> {
     let unusable = |cause: String| {
-        Diagnostic::error(
-            "no_slurm",
-            format!("cannot write the job's script: {cause}"),
-        )
-        .help("use paths that exist and are valid Unicode")
+        let message = format!("cannot write the job's script: {cause}");
+        Diagnostic::error("no_slurm", message).help("use paths that exist and are valid Unicode")
     };
     let text = |word: OsString| {
         word.into_string()
@@ -167,10 +160,8 @@ fn this_command() -> Result<(String, Vec<String>), Diagnostic> {
         text(path.map_err(|error| unusable(error.to_string()))?.into())
     };
     let mut words = vec![path(std::env::current_exe())?];
-    let mut given = std::env::args_os()
-        .skip(1)
-        .take_while(|word| word != "--")
-        .map(text);
+    let arguments = std::env::args_os().skip(1);
+    let mut given = arguments.take_while(|word| word != "--").map(text);
     while let Some(word) = given.next().transpose()? {
         match word.split('=').next().unwrap_or_default() {
             "--shards" if !word.contains('=') => drop(given.next()),

@@ -37,11 +37,8 @@ impl Run for New {
     fn run(&self, console: &Console) -> Exit {
         let wanted = self.template.to_lowercase().replace('_', "-");
         let starter = STARTERS.iter().find(|starter| starter.name == wanted);
-        console.present(
-            &command::new::run(&self.name, starter.unwrap_or(&STARTERS[0]))?,
-            None,
-            false,
-        )
+        let outcome = command::new::run(&self.name, starter.unwrap_or(&STARTERS[0]))?;
+        console.present(&outcome, None, false)
     }
 }
 

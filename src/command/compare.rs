@@ -93,18 +93,14 @@ impl SavedFit {
     ) -> Result<Self, Diagnostic> {
         let name = saved.path.display();
         if saved.json["command"] != "fit" {
-            return Err(Diagnostic::error(
-                "bad_result",
-                format!("{name} is not the result of `redd fit`"),
-            )
-            .help("name a results folder, or the fit.json in one"));
+            let message = format!("{name} is not the result of `redd fit`");
+            let fix = "name a results folder, or the fit.json in one";
+            return Err(Diagnostic::error("bad_result", message).help(fix));
         }
         let residuals = read_residuals(saved).unwrap_or_else(|| {
             let message = format!("{name} has no residuals.csv of its own beside it");
-            problems.push(
-                Diagnostic::warning("no_residuals", message)
-                    .help("without it there is no test of equal errors"),
-            );
+            let warning = Diagnostic::warning("no_residuals", message);
+            problems.push(warning.help("without it there is no test of equal errors"));
             BTreeMap::new()
         });
         let fit = Self {
@@ -120,16 +116,12 @@ impl SavedFit {
             residuals,
         };
         if !fit.status.is_trusted() {
-            let message = format!(
-                "the fit in {name} {}",
-                if fit.status == Verdict::Unconfirmed {
-                    "is unconfirmed"
-                } else {
-                    "did not converge, or is singular"
-                }
-            );
-            problems
-                .push(Diagnostic::warning("untrusted_fit", message).help("its `problems` say why"));
+            let message = match fit.status {
+                Verdict::Unconfirmed => format!("the fit in {name} is unconfirmed"),
+                _ => format!("the fit in {name} did not converge, or is singular"),
+            };
+            let warning = Diagnostic::warning("untrusted_fit", message);
+            problems.push(warning.help("its `problems` say why"));
         }
         Ok(fit)
     }
@@ -147,10 +139,8 @@ fn read_residuals(saved: &Saved) -> Option<BTreeMap<(String, String, String), f6
     saved.path.file_name().filter(|name| *name == "fit.json")?;
     let rows: Vec<SavedResidual> = saved.table("residuals.csv").ok()?;
     let each = rows.into_iter().map(|row| {
-        (
-            (row.term, row.index, row.observed),
-            row.residual.parse().unwrap_or(f64::NAN),
-        )
+        let residual = row.residual.parse().unwrap_or(f64::NAN);
+        ((row.term, row.index, row.observed), residual)
     });
     Some(each.collect())
 }
@@ -158,36 +148,27 @@ fn read_residuals(saved: &Saved) -> Option<BTreeMap<(String, String, String), f6
 impl Comparison {
     fn read(paths: &[PathBuf]) -> Result<Self, Diagnostic> {
         let (mut fits, mut rows, mut problems) = (Vec::new(), Vec::<Row>::new(), Vec::new());
-        let mut places = BTreeMap::new();
+        let mut places = rustc_hash::FxHashMap::default();
         for (at, path) in paths.iter().enumerate() {
             let saved = Saved::read(path, "fit")?;
             fits.push(SavedFit::read(path, &saved, &mut problems)?);
             for estimate in saved.estimates()? {
-                let place = *places
-                    .entry((estimate.name.clone(), estimate.index.clone()))
-                    .or_insert(rows.len());
+                let cell = (estimate.name.clone(), estimate.index.clone());
+                let place = *places.entry(cell).or_insert(rows.len());
                 if place == rows.len() {
-                    let (name, index, kind, blank) = (
-                        estimate.name,
-                        estimate.index,
-                        estimate.kind,
-                        vec![None; paths.len()],
-                    );
                     rows.push(Row {
-                        name,
-                        index,
-                        kind,
-                        values: blank.clone(),
-                        se: blank.clone(),
-                        changes: blank,
+                        name: estimate.name,
+                        index: estimate.index,
+                        kind: estimate.kind,
+                        values: vec![None; paths.len()],
+                        se: vec![None; paths.len()],
+                        changes: vec![None; paths.len()],
                     });
                 }
                 let row = &mut rows[place];
                 (row.values[at], row.se[at]) = (estimate.value, estimate.se);
-                row.changes[at] = estimate
-                    .value
-                    .zip(row.values[0])
-                    .map(|(new, old)| (new - old) / old.abs());
+                let both = estimate.value.zip(row.values[0]);
+                row.changes[at] = both.map(|(new, old)| (new - old) / old.abs());
             }
         }
         let mut comparison = Self {
@@ -209,23 +190,17 @@ impl Comparison {
         };
         let others = list(self.fits.iter().filter(differs).map(|fit| fit.path.clone()));
         if !others.is_empty() {
-            let message = format!(
-                "the observations of {others} are not those of {}",
-                first.path
-            );
+            let first = &first.path;
+            let message = format!("the observations of {others} are not those of {first}");
             let advice = "objectives and AICc cannot rank these fits; the test uses the observations that they share";
-            return self
-                .problems
-                .push(Diagnostic::warning("different_data", message).help(advice));
+            let warning = Diagnostic::warning("different_data", message);
+            return self.problems.push(warning.help(advice));
         }
-        let least = self
-            .fits
-            .iter()
-            .filter_map(|fit| fit.aicc)
-            .fold(f64::INFINITY, f64::min);
-        self.fits
-            .iter_mut()
-            .for_each(|fit| fit.delta_aicc = fit.aicc.map(|aicc| aicc - least));
+        let criteria = self.fits.iter().filter_map(|fit| fit.aicc);
+        let least = criteria.fold(f64::INFINITY, f64::min);
+        for fit in &mut self.fits {
+            fit.delta_aicc = fit.aicc.map(|aicc| aicc - least);
+        }
     }
 }
 
@@ -234,10 +209,8 @@ fn tests(fits: &[SavedFit]) -> Vec<Test> {
     let mut tests = Vec::new();
     for (fit, other) in fits.iter().enumerate().skip(1) {
         for term in &fits[0].terms {
-            let own = fits[0]
-                .residuals
-                .iter()
-                .filter(|(key, _)| key.0 == term.name);
+            let residuals = fits[0].residuals.iter();
+            let own = residuals.filter(|(key, _)| key.0 == term.name);
             let pairs = own.filter_map(|(key, &first)| Some((first, *other.residuals.get(key)?)));
             let pairs: Vec<_> = pairs.filter(|(a, b)| (a + b).is_finite()).collect();
             tests.extend(lehmann(&pairs).map(|result| Test {

@@ -13,7 +13,7 @@ use crate::lower::Options;
 use crate::spec::Spec;
 use crate::store::folder::{Folder, would_change};
 use crate::verdict::Verdict;
-use crate::words::portable;
+use crate::words::{file_name, portable};
 
 pub struct ImportOptions {
     /// If `None`, a folder of the template's name.
@@ -44,22 +44,18 @@ pub struct Comparison {
 
 /// Saves the spec and its data.
 pub fn run(request: &Request, options: &ImportOptions) -> Result<Outcome<Import>, Failure> {
-    let assessment = admb::is_template(&request.path).then(|| request.load(Default::default()));
-    let assessment = assessment.transpose()?;
-    let Some((assessment, loaded)) = assessment
-        .as_ref()
-        .and_then(|each| Some((each, each.template.as_ref()?)))
-    else {
+    let not_a_template = || {
         let message = format!("{} is not an ADMB template", request.path.display());
-        return Err(Failure::usage(
-            Diagnostic::error("bad_option", message).help("name a .tpl file"),
-        ));
+        Failure::usage(Diagnostic::error("bad_option", message).help("name a .tpl file"))
     };
+    if !admb::is_template(&request.path) {
+        return Err(not_a_template());
+    }
+    let assessment = &request.load(Default::default())?;
+    let loaded = assessment.template.as_ref().ok_or_else(not_a_template)?;
     let model = assessment.lower()?;
-    let (doubts, import) = (
-        assessment.doubts_at(&model, &model.start()),
-        loaded.import()?,
-    );
+    let doubts = assessment.doubts_at(&model, &model.start());
+    let import = loaded.import()?;
     let (mut problems, mut comparisons) = (Vec::new(), Vec::new());
     match &import.direct {
         Ok(direct) if direct.is_finite() && !admb::agree(*direct, import.translated) => {
@@ -75,12 +71,8 @@ pub fn run(request: &Request, options: &ImportOptions) -> Result<Outcome<Import>
         Ok(_) => {}
         Err(cause) => problems.push(admb::unchecked(cause)),
     }
-    comparisons.extend(compare_with_par(
-        loaded,
-        &import.spec,
-        options.par.as_deref(),
-        &mut problems,
-    )?);
+    let par = options.par.as_deref();
+    comparisons.extend(compare_with_par(loaded, &import.spec, par, &mut problems)?);
 
     let name = &loaded.state.options.model;
     let (mut files, spec) = (loaded.translation.files.clone(), format!("{name}.redd"));
@@ -90,14 +82,11 @@ pub fn run(request: &Request, options: &ImportOptions) -> Result<Outcome<Import>
     for (name, text) in &files {
         let path = out.join(name);
         if !options.force && would_change(&path, text.as_bytes()) {
-            let message = format!(
-                "{} is already there, and differs from the import",
-                portable(&path)
-            );
+            let path = portable(&path);
+            let message = format!("{path} is already there, and differs from the import");
             let fix = "choose another folder with `--out`, or replace it with `--force`";
-            return Err(Diagnostic::error("already_exists", message)
-                .help(fix)
-                .into());
+            let error = Diagnostic::error("already_exists", message);
+            return Err(error.help(fix).into());
         }
         folder.add(name, text.as_bytes());
     }
@@ -107,14 +96,13 @@ pub fn run(request: &Request, options: &ImportOptions) -> Result<Outcome<Import>
         true => Verdict::Ok,
         false => Verdict::Unconfirmed,
     };
-    Ok(
-        Conclusion::of("import", assessment, &doubts, verdict, problems).with(Import {
-            spec: out.join(spec),
-            files: folder.names().map(str::to_owned).collect(),
-            import,
-            comparisons,
-        }),
-    )
+    let conclusion = Conclusion::of("import", assessment, &doubts, verdict, problems);
+    Ok(conclusion.with(Import {
+        spec: out.join(spec),
+        files: folder.names().map(str::to_owned).collect(),
+        import,
+        comparisons,
+    }))
 }
 
 fn compare_with_par(
@@ -123,40 +111,27 @@ fn compare_with_par(
     par: Option<&Path>,
     problems: &mut Vec<Diagnostic>,
 ) -> Result<Option<Comparison>, Failure> {
-    let beside = || {
-        spec.files
-            .find_ignoring_case(&loaded.spec.path.with_extension("par"))
-    };
-    let Some(path) = par.map(Path::to_owned).or_else(beside) else {
+    let beside = loaded.spec.path.with_extension("par");
+    let found = || spec.files.find_ignoring_case(&beside);
+    let Some(path) = par.map(Path::to_owned).or_else(found) else {
         return Ok(None);
     };
-    let doubt = |cause: &str| {
-        let message = format!(
-            "the import was not confirmed by {}: {cause}",
-            portable(&path)
-        );
-        Diagnostic::warning("admb_par_differs", message)
-            .help("check that it comes from this template, with these data and no other options")
+    let name = portable(&path);
+    let mut doubt = |cause: &str| {
+        let message = format!("the import was not confirmed by {name}: {cause}");
+        let fix = "check that it comes from this template, with these data and no other options";
+        problems.push(Diagnostic::warning("admb_par_differs", message).help(fix));
+        None
     };
     let read = spec.files.text(&path).and_then(|source| {
-        Ok((
-            loaded.read_parameters(&source)?,
-            admb::stated_objective(&source.text),
-        ))
+        let cells = loaded.read_parameters(&source)?;
+        Ok((cells, admb::stated_objective(&source.text)))
     });
     let (cells, (expected, rounding)) = match read {
         Ok((cells, Some(stated))) => (cells, stated),
+        Ok((_, None)) => return Ok(doubt("it states no objective")),
         Err(error) if par.is_some() => return Err(error.into()),
-        other => {
-            problems.push(doubt(
-                &other
-                    .err()
-                    .map_or("it states no objective".into(), |error| {
-                        error.message.clone()
-                    }),
-            ));
-            return Ok(None);
-        }
+        Err(error) => return Ok(doubt(&error.message)),
     };
     let start: Start = cells.into_iter().collect();
     let evaluation = estimate::evaluate(spec, &Options::default(), &start)?;
@@ -169,17 +144,11 @@ fn compare_with_par(
     };
     let agrees = (objective - expected).abs() <= (1e-7 * expected.abs()).max(0.005) + rounding;
     if !agrees {
-        problems.push(doubt(&format!(
-            "its objective is {expected}, and the spec's is {objective}"
-        )));
+        let cause = format!("its objective is {expected}, and the spec's is {objective}");
+        doubt(&cause);
     }
-    let against = path
-        .file_name()
-        .unwrap_or_default()
-        .to_string_lossy()
-        .into_owned();
     Ok(Some(Comparison {
-        against,
+        against: file_name(&path),
         at,
         expected,
         objective,

@@ -39,14 +39,13 @@ pub fn lock(assessment: &Assessment) -> Result<Outcome<Lock>, Failure> {
     let earlier = LockFile::read_to_replace(&path)?;
     let (Fitted { fit, doubts, .. }, lock) = fit(assessment)?;
     save_file(&path, lock.to_toml())?;
-    Ok(
-        Conclusion::of("lock", assessment, &doubts, lock.status, fit.problems).with(Lock {
-            path,
-            objective: fit.objective,
-            moves: earlier.map(|earlier| earlier.results.moves_to(&lock.results)),
-            lock,
-        }),
-    )
+    let conclusion = Conclusion::of("lock", assessment, &doubts, lock.status, fit.problems);
+    Ok(conclusion.with(Lock {
+        path,
+        objective: fit.objective,
+        moves: earlier.map(|earlier| earlier.results.moves_to(&lock.results)),
+        lock,
+    }))
 }
 
 /// The lock's options apply, unless the request has its own.
@@ -73,13 +72,12 @@ pub fn verify(mut request: Request) -> Result<Outcome<Verification>, Failure> {
     if !fit.status.is_trusted() {
         problems.extend(fit.problems);
     }
-    Ok(
-        Conclusion::of("verify", &assessment, &doubts, verdict, problems).with(Verification {
-            path,
-            objective: fit.objective,
-            changed_files: locked.changed_files(&now).into_iter().cloned().collect(),
-            locked,
-            moves,
-        }),
-    )
+    let conclusion = Conclusion::of("verify", &assessment, &doubts, verdict, problems);
+    Ok(conclusion.with(Verification {
+        path,
+        objective: fit.objective,
+        changed_files: locked.changed_files(&now).into_iter().cloned().collect(),
+        locked,
+        moves,
+    }))
 }

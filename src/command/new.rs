@@ -50,17 +50,15 @@ pub fn run(path: &Path, starter: &Starter) -> Result<Outcome<Project>, Failure> 
     let spec_name = format!("{}.redd", name.to_string_lossy().trim_end_matches(".redd"));
     let mut folder = Folder::new(path);
     folder.add(&spec_name, starter.spec);
-    starter
-        .data
-        .iter()
-        .for_each(|(name, text)| folder.add(*name, *text));
+    for &(name, text) in starter.data {
+        folder.add(name, text);
+    }
     let exists = |name: &str| path.join(name).symlink_metadata().is_ok();
     if let Some(taken) = folder.names().find(|name| exists(name)) {
         let message = format!("{} already exists", portable(&path.join(taken)));
-        let error = Diagnostic::error("already_exists", message);
-        return Err(Failure::usage(
-            error.help("choose another name; nothing was written"),
-        ));
+        let fix = "choose another name; nothing was written";
+        let error = Diagnostic::error("already_exists", message).help(fix);
+        return Err(Failure::usage(error));
     }
     if !exists(".gitignore") {
         folder.add(".gitignore", "results/\n");

@@ -31,18 +31,12 @@ pub fn read(
         },
         None => from_fit(assessment, &Saved::read(path, "fit")?, &mut doubts)?,
     };
-    let is_unknown = |cell: &Cell| {
-        model
-            .unknowns
-            .iter()
-            .any(|each| each.quantity.name == cell.0)
-    };
-    if !cells.iter().any(is_unknown) {
+    let mut names = model.unknowns.iter().map(|each| &each.quantity.name);
+    if !names.any(|name| cells.iter().any(|cell| cell.0 == *name)) {
         let message = format!("{} has none of this spec's parameters", path.display());
-        let error = Diagnostic::error("foreign_values", message);
-        return Err(error
-            .help("values are matched by name; is it from another model?")
-            .into());
+        let fix = "values are matched by name; is it from another model?";
+        let error = Diagnostic::error("foreign_values", message).help(fix);
+        return Err(error.into());
     }
     Ok((cells.into_iter().collect(), doubts))
 }
@@ -73,10 +67,8 @@ fn from_par(
     for ParEntry { name, span, values } in entries.iter().filter(|each| !each.values.is_empty()) {
         // An import adds `_` to a name that Redd reserves.
         let renamed = || quantities().find(|each| each.name.strip_suffix('_') == Some(name));
-        let Some(quantity) = quantities()
-            .find(|each| each.name == *name)
-            .or_else(renamed)
-        else {
+        let exact = quantities().find(|each| each.name == *name);
+        let Some(quantity) = exact.or_else(renamed) else {
             let message = format!("the spec has no parameter `{name}`");
             let names = quantities().map(|each| each.name.as_str());
             let doubt = Diagnostic::warning("unused_value", message).at(span, "not used");

@@ -22,11 +22,7 @@ pub fn add_files(folder: &mut Folder, results: &Results) {
         {
             name.insert_str(0, "template-");
         }
-        while folder
-            .names()
-            .any(|other| other.eq_ignore_ascii_case(&name))
-            || folder.is_spared(&name)
-        {
+        while folder.is_taken(&name) {
             name.insert_str(0, "template-");
         }
         folder.add(name, text.as_str());
@@ -43,22 +39,15 @@ fn plain_name(path: &str) -> String {
     let last = path.rsplit(['/', '\\']).next().unwrap_or_default();
     let allowed = |c: char| c.is_alphanumeric() || " ._-+=,()".contains(c);
     let characters = last.trim_matches(['.', ' ']).chars().take(60);
-    characters
-        .map(|c| if allowed(c) { c } else { '_' })
-        .collect()
+    let plain = |c| if allowed(c) { c } else { '_' };
+    characters.map(plain).collect()
 }
 
 /// Windows takes these for devices, whatever the extension.
 fn is_device(name: &str) -> bool {
-    let stem = name
-        .split('.')
-        .next()
-        .unwrap_or_default()
-        .trim_end()
-        .to_lowercase();
+    let stem = name.split('.').next().unwrap_or_default();
+    let stem = stem.trim_end().to_lowercase();
     let port = stem.strip_prefix("com").or(stem.strip_prefix("lpt"));
-    ["con", "prn", "aux", "nul"].contains(&stem.as_str())
-        || port.is_some_and(|number| {
-            number.chars().count() == 1 && number.chars().all(char::is_numeric)
-        })
+    let is_digit = |text: &str| text.parse().is_ok_and(char::is_numeric);
+    ["con", "prn", "aux", "nul"].contains(&stem.as_str()) || port.is_some_and(is_digit)
 }

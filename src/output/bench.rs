@@ -9,44 +9,33 @@ use crate::words::count;
 
 impl Present for Bench {
     fn fields(&self, document: Document) -> Document {
-        self.fit
-            .iter()
-            .fold(document.fields(&self.timings), |document, fit| {
-                document
-                    .field("objective", fit.objective)
-                    .rows("terms", &fit.terms)
-                    .rows("estimates", &fit.estimates)
-            })
+        let document = document.fields(&self.timings);
+        let Some(fit) = &self.fit else {
+            return document;
+        };
+        document
+            .field("objective", fit.objective)
+            .rows("terms", &fit.terms)
+            .rows("estimates", &fit.estimates)
     }
 
     fn summary(&self, conclusion: &Conclusion, _: bool) -> String {
         let spec = conclusion.provenance.spec.as_deref().unwrap_or_default();
-        format!(
-            "{spec}: {}\n\n{}",
-            self.sizes.describe(),
-            stages(&self.timings)
-        )
+        let (sizes, stages) = (self.sizes.describe(), stages(&self.timings));
+        format!("{spec}: {sizes}\n\n{stages}")
     }
 }
 
 fn stages(timings: &Timings) -> Table {
-    let search = format!(
-        "{}, {}",
-        count(timings.gradients, "gradient"),
-        count(timings.hessians, "Hessian")
-    );
-    let code = format!(
-        "with its value: {}, {}",
-        count(timings.kernels, "kernel"),
-        count(timings.instances, "instance")
-    );
+    let gradients = count(timings.gradients, "gradient");
+    let search = format!("{gradients}, {}", count(timings.hessians, "Hessian"));
+    let kernels = count(timings.kernels, "kernel");
+    let instances = count(timings.instances, "instance");
+    let code = format!("with its value: {kernels}, {instances}");
+    let compiling = "text and data to callable code";
     let mut table = Table::new(&["Stage", ">CPU time", ""]);
     for (stage, seconds, remark) in [
-        (
-            "Compile",
-            Some(timings.compile_s),
-            "text and data to callable code",
-        ),
+        ("Compile", Some(timings.compile_s), compiling),
         ("Fit", timings.fit_s, &search),
         ("Errors", timings.errors_s, "standard errors and residuals"),
         ("One gradient", Some(timings.gradient_s), &code),

@@ -5,10 +5,9 @@ use serde_json::json;
 use super::Present;
 use super::terminal::{Style, Table, paragraphs};
 use crate::command::Conclusion;
-use crate::model::{Axis, Member, Model, Unknown};
-use crate::model::{Sizes, notes};
+use crate::model::{Axis, Member, Model, Sizes, Unknown, notes};
 use crate::store::document::Document;
-use crate::words::{count, fixed};
+use crate::words::{count, if_any, row, whole};
 
 fn kind(unknown: &Unknown) -> &'static str {
     if unknown.random { "random" } else { "param" }
@@ -58,14 +57,6 @@ impl Present for Model {
         };
         let sizes = Sizes::of(self).describe();
         let heading = format!("{verdict} in {path}: {sizes}\n");
-        let whole = |number: usize| fixed(number as f64, 0);
-        let if_any = |number: usize| {
-            if number > 0 {
-                whole(number)
-            } else {
-                String::new()
-            }
-        };
 
         let mut dimensions = Table::new(&["Dimension", ">Size", "Members"]);
         for axis in &self.dimensions {
@@ -80,24 +71,15 @@ impl Present for Model {
         ];
         let mut files = Table::new(&headers);
         for reading in &self.readings {
-            let others = [
-                reading.rows_filtered,
-                reading.rows_outside,
-                reading.missing_cells,
-            ];
-            let first = [reading.file.clone(), whole(reading.rows_used)];
-            files.row(first.into_iter().chain(others.map(if_any)));
+            let (filtered, outside) = (reading.rows_filtered, reading.rows_outside);
+            let others = [filtered, outside, reading.missing_cells].map(if_any);
+            files.row(row![reading.file, whole(reading.rows_used); others]);
         }
         let mut unknowns = Table::new(&["Unknown", "Kind", ">Cells", ">Fixed"]);
         for unknown in &self.unknowns {
             let held = unknown.cells.iter().filter(|cell| cell.fixed).count();
-            let name = unknown.quantity.name.clone();
-            unknowns.row([
-                name,
-                kind(unknown).into(),
-                whole(unknown.cells.len()),
-                if_any(held),
-            ]);
+            let (name, cells) = (&unknown.quantity.name, whole(unknown.cells.len()));
+            unknowns.row(row![name, kind(unknown), cells, if_any(held)]);
         }
         let mut terms = Table::new(&["Term", "Kind", ">Count", ">Skipped"]);
         for term in &self.terms {
@@ -118,11 +100,9 @@ impl Present for Model {
 /// `1976..1980, 1983..2017`, so that a gap shows; or the first few labels.
 fn outline(axis: &Axis) -> String {
     const LONGEST: usize = 56;
-    let runs = axis
-        .keys
-        .chunk_by(|a, b| axis.labels.is_none() && a + 1 == *b);
+    let follows = |a: &i64, b: &i64| axis.labels.is_none() && a + 1 == *b;
     let mut text = String::new();
-    for run in runs {
+    for run in axis.keys.chunk_by(follows) {
         let part = match run {
             [first, .., last] => format!("{first}..{last}"),
             _ => axis.member(run[0]).to_string(),

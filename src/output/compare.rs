@@ -8,7 +8,7 @@ use crate::estimate::label;
 use crate::store::csv::Csv;
 use crate::store::document::Document;
 use crate::store::folder::Folder;
-use crate::words::{fixed, percent, significant};
+use crate::words::{fixed, percent, row, significant};
 
 const MOST_SHOWN: usize = 15;
 
@@ -24,12 +24,9 @@ impl Present for Comparison {
         let mut csv = Csv::new(["fit", "variable", "kind", "value", "se", "change"]);
         for (at, fit) in self.fits.iter().enumerate() {
             for row in self.rows.iter().filter(|row| row.values[at].is_some()) {
-                csv.text(&fit.path)
-                    .text(&label(&row.name, &row.index))
-                    .text(&row.kind);
-                csv.number(row.values[at])
-                    .number(row.se[at])
-                    .number(row.changes[at]);
+                let (name, kind) = (label(&row.name, &row.index), &row.kind);
+                csv.text(&fit.path).text(&name).text(kind);
+                csv.numbers([row.values[at], row.se[at], row.changes[at]]);
             }
         }
         folder.add("compare.csv", csv.finish());
@@ -53,17 +50,9 @@ impl Present for Comparison {
             ">p",
         ]);
         for Test { fit, term, result } in &self.tests {
-            let numbers = [result.base_mse, result.mse, result.correlation, result.p]
-                .map(|each| significant(each, 3));
-            table.row(
-                [
-                    self.fits[*fit].path.clone(),
-                    term.clone(),
-                    result.count.to_string(),
-                ]
-                .into_iter()
-                .chain(numbers),
-            );
+            let numbers = [result.base_mse, result.mse, result.correlation, result.p];
+            let numbers = numbers.map(|each| significant(each, 3));
+            table.row(row![self.fits[*fit].path, term, result.count; numbers]);
         }
         if !self.tests.is_empty() {
             text += &format!(
@@ -76,37 +65,22 @@ impl Present for Comparison {
 
 impl Comparison {
     fn side_by_side(&self) -> Table {
-        let headers: Vec<String> = self
-            .fits
-            .iter()
-            .map(|fit| format!(">{}", fit.path))
-            .collect();
-        Table::new(
-            &std::iter::once("")
-                .chain(headers.iter().map(String::as_str))
-                .collect::<Vec<_>>(),
-        )
+        Table::new(&row![""; self.fits.iter().map(|fit| format!(">{}", fit.path))])
     }
 
     fn objectives(&self) -> Table {
         let mut table = self.side_by_side();
         let mut add = |name: &str, decimals: usize, value: &dyn Fn(&SavedFit) -> Option<f64>| {
-            if self.fits.iter().any(|fit| value(fit).is_some()) {
-                let cells = self
-                    .fits
-                    .iter()
-                    .map(|fit| value(fit).map_or(String::new(), |each| fixed(each, decimals)));
-                table.row(std::iter::once(name.to_owned()).chain(cells));
+            let values = || self.fits.iter().map(value);
+            let cell = |value: Option<f64>| value.map_or(String::new(), |x| fixed(x, decimals));
+            if values().any(|value| value.is_some()) {
+                table.row(row![name; values().map(cell)]);
             }
         };
         add("Objective", 3, &|fit| fit.objective);
-        let mut seen = std::collections::BTreeSet::new();
-        for term in self
-            .fits
-            .iter()
-            .flat_map(|fit| &fit.terms)
-            .filter(|term| seen.insert(&term.name))
-        {
+        let mut seen = rustc_hash::FxHashSet::default();
+        let terms = self.fits.iter().flat_map(|fit| &fit.terms);
+        for term in terms.filter(|term| seen.insert(&term.name)) {
             add(&format!("  {}", term.name), 3, &|fit| {
                 fit.terms.iter().find(|each| each.name == term.name)?.value
             });
@@ -120,47 +94,26 @@ impl Comparison {
 
     fn changes(&self) -> Table {
         let largest = |row: &Row| {
-            row.changes[1..]
-                .iter()
-                .flatten()
-                .map(|each| each.abs())
-                .filter(|each| each.is_finite())
-                .fold(0.0, f64::max)
+            let sizes = row.changes[1..].iter().flatten().map(|each| each.abs());
+            sizes.filter(|size| size.is_finite()).fold(0.0, f64::max)
         };
-        let shared: Vec<&Row> = self
-            .rows
-            .iter()
-            .filter(|row| row.changes[1..].iter().any(Option::is_some))
-            .collect();
+        let is_shared = |row: &&Row| row.changes[1..].iter().any(Option::is_some);
+        let shared: Vec<&Row> = self.rows.iter().filter(is_shared).collect();
+        let by_change = |a: &&&Row, b: &&&Row| largest(a).total_cmp(&largest(b));
         let arrays = shared.chunk_by(|a, b| a.name == b.name);
-        let mut shown: Vec<&Row> = arrays
-            .filter_map(|array| {
-                array
-                    .iter()
-                    .copied()
-                    .max_by(|a, b| largest(a).total_cmp(&largest(b)))
-            })
-            .collect();
+        let mut shown = Vec::from_iter(arrays.filter_map(|array| array.iter().max_by(by_change)));
         shown.sort_by_key(|row| row.kind != "report");
         let mut table = self.side_by_side();
         for row in shown.into_iter().take(MOST_SHOWN) {
-            let cells =
-                row.values
-                    .iter()
-                    .zip(&row.changes)
-                    .enumerate()
-                    .map(|(at, (value, change))| {
-                        let value = value.map_or(String::new(), |value| significant(value, 4));
-                        match change.filter(|change| at > 0 && change.is_finite()) {
-                            Some(change) => format!(
-                                "{value} ({}{})",
-                                if change > 0.0 { "+" } else { "" },
-                                percent(change)
-                            ),
-                            None => value,
-                        }
-                    });
-            table.row(std::iter::once(label(&row.name, &row.index)).chain(cells));
+            let cell = |at: usize| {
+                let value = row.values[at].map_or(String::new(), |value| significant(value, 4));
+                match row.changes[at].filter(|change| at > 0 && change.is_finite()) {
+                    Some(change) if change > 0.0 => format!("{value} (+{})", percent(change)),
+                    Some(change) => format!("{value} ({})", percent(change)),
+                    None => value,
+                }
+            };
+            table.row(row![label(&row.name, &row.index); (0..self.fits.len()).map(cell)]);
         }
         table
     }

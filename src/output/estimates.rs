@@ -4,14 +4,13 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::terminal::Table;
-use crate::estimate::arrays;
-use crate::estimate::{Estimate, Kind, Output, ResidualCheck, TermValue};
+use super::terminal::{Table, and_more};
+use crate::estimate::{Estimate, Kind, Output, ResidualCheck, TermValue, arrays};
 use crate::model::Model;
 use crate::report::term_figures;
 use crate::store::csv::dimensions;
 use crate::store::document::Document;
-use crate::words::{count, fixed};
+use crate::words::{joined, only_if, row, whole};
 
 /// With the heading, the terms and the last line, this fills a window of about 40 lines.
 const SCREEN_ROWS: usize = 24;
@@ -36,13 +35,11 @@ pub fn add_rows(
         row,
         description: &term.description,
     });
-    let rows = estimates
-        .iter()
-        .zip(Output::all(model))
-        .map(|(row, output)| Described {
-            row,
-            description: &output.quantity.description,
-        });
+    let outputs = estimates.iter().zip(Output::all(model));
+    let rows = outputs.map(|(row, output)| Described {
+        row,
+        description: &output.quantity.description,
+    });
     let names: BTreeMap<_, Vec<_>> = arrays(model, estimates)
         .map(|(quantity, _)| (&quantity.name, dimensions(&quantity.cells).collect()))
         .collect();
@@ -67,25 +64,10 @@ pub fn terms_table(terms: &[TermValue], checks: &[ResidualCheck]) -> String {
     let mixed = terms.iter().any(|term| term.kind != "observe");
     for term in terms.iter().take(MOST_TERMS) {
         let check = checks.iter().find(|check| check.term == term.name);
-        let [count, skipped, value, rmse, runs] = term_figures(term, check);
-        table.row([
-            term.name.clone(),
-            if mixed {
-                term.kind.into()
-            } else {
-                String::new()
-            },
-            count,
-            skipped,
-            value,
-            rmse,
-            runs,
-        ]);
+        table.row(row![term.name, only_if(mixed, term.kind); term_figures(term, check)]);
     }
-    match terms.len().saturating_sub(MOST_TERMS) {
-        0 => table.to_string(),
-        more => format!("{table}  … and {}\n", count(more, "more term")),
-    }
+    let more = terms.len().saturating_sub(MOST_TERMS);
+    format!("{table}{}", and_more(more, "more term", ""))
 }
 
 /// The estimates, with `figures` giving the cells under `headers` for each. Unless `all`, long
@@ -97,90 +79,60 @@ pub fn estimates_table(
     headers: &[&str],
     figures: impl Fn(&Estimate) -> Vec<String>,
 ) -> String {
-    let mut arrays: Vec<_> = arrays(model, estimates)
-        .filter(|(_, cells)| !cells.is_empty())
-        .collect();
+    let mut arrays: Vec<_> = arrays(model, estimates).collect();
+    arrays.retain(|(_, cells)| !cells.is_empty());
     let rows = if all { usize::MAX } else { SCREEN_ROWS };
     let hidden = arrays.len().saturating_sub(rows);
     arrays.drain(..hidden);
-    let height = |each: usize| {
-        arrays
-            .iter()
-            .map(|(_, cells)| cells.len().min(each))
-            .sum::<usize>()
-    };
+    let height =
+        |each: usize| -> usize { arrays.iter().map(|array| array.1.len().min(each)).sum() };
     let fitting = (1..=SCREEN_ROWS).rev().find(|&each| height(each) <= rows);
-    let each = if all {
-        usize::MAX
-    } else {
-        fitting.unwrap_or(1)
-    };
+    let each = if all { rows } else { fitting.unwrap_or(1) };
 
     let mut table = Table::new(&[&["Name"], headers, &[""]].concat());
-    let mut kind = None;
+    let mut was_report = true;
     for (quantity, cells) in arrays {
-        if kind
-            .replace(cells[0].kind)
-            .is_some_and(|kind| kind != Kind::Report)
-            && cells[0].kind == Kind::Report
-        {
+        let is_report = cells[0].kind == Kind::Report;
+        if is_report && !was_report {
             table.row([""]);
         }
+        was_report = is_report;
         let mut remark = brief(&quantity.description);
-        let mut show = |table: &mut Table, estimate: &Estimate, aside: String| {
-            let flag = match (estimate.fixed, estimate.at_bound) {
-                (true, _) => "fixed",
-                (_, true) => "on its bound",
-                _ => "",
-            };
-            let remarks = [flag.to_owned(), aside, std::mem::take(&mut remark)];
-            let remarks: Vec<_> = remarks
-                .into_iter()
-                .filter(|each| !each.is_empty())
-                .collect();
-            let name = estimate.label();
-            table.row([vec![name], figures(estimate), vec![remarks.join("; ")]].concat());
+        let mut show = |table: &mut Table, estimates: &[Estimate], aside: &str| {
+            for estimate in estimates {
+                let flag = match estimate.fixed {
+                    true => "fixed",
+                    false => only_if(estimate.at_bound, "on its bound"),
+                };
+                let remarks = [flag, aside, &std::mem::take(&mut remark)];
+                let remarks = joined(remarks.iter().filter(|each| !each.is_empty()), "; ");
+                table.row([vec![estimate.label()], figures(estimate), vec![remarks]].concat());
+            }
         };
         let length = cells.len();
         if length <= each {
-            cells
-                .iter()
-                .for_each(|cell| show(&mut table, cell, String::new()));
+            show(&mut table, cells, "");
         } else if each < 3 {
-            show(&mut table, &cells[length - 1], format!("last of {length}"));
+            let aside = format!("last of {length}");
+            show(&mut table, &cells[length - 1..], &aside);
         } else {
             // The latest years are the ones that people look for.
             let (head, tail) = ((each - 1) / 2, each / 2);
-            cells[..head]
-                .iter()
-                .for_each(|cell| show(&mut table, cell, String::new()));
-            table.row([format!(
-                "  … {} more",
-                fixed((length - head - tail) as f64, 0)
-            )]);
-            cells[length - tail..]
-                .iter()
-                .for_each(|cell| show(&mut table, cell, String::new()));
+            show(&mut table, &cells[..head], "");
+            table.row([format!("  … {} more", whole(length - head - tail))]);
+            show(&mut table, &cells[length - tail..], "");
         }
     }
-    match hidden {
-        0 => table.to_string(),
-        more => format!(
-            "{table}  … and {}, which --all shows\n",
-            count(more, "more name")
-        ),
-    }
+    table.to_string() + &and_more(hidden, "more name", ", which --all shows")
 }
 
 /// The first sentence, cut at a word if it is long.
 fn brief(description: &str) -> String {
     let sentence = description.split(". ").next().unwrap_or_default();
     let sentence = sentence.trim_end_matches('.');
-    match sentence.char_indices().nth(LONGEST_REMARK) {
-        None => sentence.to_owned(),
-        Some((end, _)) => format!(
-            "{}…",
-            &sentence[..sentence[..end].rfind(' ').unwrap_or(end)]
-        ),
-    }
+    let Some((end, _)) = sentence.char_indices().nth(LONGEST_REMARK) else {
+        return sentence.to_owned();
+    };
+    let end = sentence[..end].rfind(' ').unwrap_or(end);
+    format!("{}…", &sentence[..end])
 }

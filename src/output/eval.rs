@@ -1,10 +1,9 @@
 //! The objective at one point, as JSON and for a terminal.
 
 use super::Present;
-use crate::command::Conclusion;
-
 use super::estimates::{add_rows, estimates_table, terms_table};
 use super::terminal::{Style, paragraphs};
+use crate::command::Conclusion;
 use crate::estimate::{Estimate, Evaluation};
 use crate::store::document::Document;
 use crate::words::{objective, significant};
@@ -35,16 +34,8 @@ impl Present for Evaluation {
             let gradient = estimate.gradient.map(|slope| significant(slope, 4));
             vec![significant(estimate.value, 5), gradient.unwrap_or_default()]
         };
-        paragraphs([
-            heading,
-            terms_table(&self.terms, &[]),
-            estimates_table(
-                model,
-                &self.estimates,
-                all,
-                &[">Value", ">Gradient"],
-                figures,
-            ),
-        ])
+        let headers = [">Value", ">Gradient"];
+        let estimates = estimates_table(model, &self.estimates, all, &headers, figures);
+        paragraphs([heading, terms_table(&self.terms, &[]), estimates])
     }
 }

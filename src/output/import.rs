@@ -1,11 +1,11 @@
 //! The results of `redd import`.
 
 use super::Present;
-use super::terminal::Table;
+use super::terminal::{Table, paragraphs};
 use crate::command::Conclusion;
 use crate::command::import::Import;
 use crate::store::document::Document;
-use crate::words::{count, fixed, portable, significant};
+use crate::words::{count, fixed, only_if, portable, significant};
 
 impl Present for Import {
     fn fields(&self, document: Document) -> Document {
@@ -24,12 +24,7 @@ impl Present for Import {
     }
 
     fn summary(&self, _: &Conclusion, _: bool) -> String {
-        let Self {
-            spec,
-            files,
-            import,
-            comparisons,
-        } = self;
+        let import = &self.import;
         let form = match import.parts {
             Some((equations, 0)) => {
                 format!("{}, and no procedural block", count(equations, "equation"))
@@ -46,13 +41,11 @@ impl Present for Import {
         };
         let mut text = format!(
             "Wrote {} and {}.\nIt has {form}.\n\n",
-            spec.display(),
-            count(files.len() - 1, "data file")
+            self.spec.display(),
+            count(self.files.len() - 1, "data file")
         );
-        let phases = match import.phases {
-            1 => String::new(),
-            phases => format!(" in each of {phases} phases"),
-        };
+        let phases = format!(" in each of {} phases", import.phases);
+        let phases = only_if(import.phases != 1, phases);
         text += &format!(
             "It agrees with the untidied translation at {} points{phases}:\nthe largest relative difference is {} in the objective, and {} in the gradient.\n",
             import.points,
@@ -66,20 +59,11 @@ impl Present for Import {
             ">the spec's",
             "",
         ]);
-        for each in comparisons {
+        for each in &self.comparisons {
             let verdict = if each.agrees { "agrees" } else { "DIFFERS" };
-            table.row([
-                &each.against,
-                each.at,
-                &fixed(each.expected, 6),
-                &fixed(each.objective, 6),
-                verdict,
-            ]);
+            let [expected, objective] = [each.expected, each.objective].map(|x| fixed(x, 6));
+            table.row([&each.against, each.at, &expected, &objective, verdict]);
         }
-        if comparisons.is_empty() {
-            text
-        } else {
-            format!("{text}\n{table}")
-        }
+        paragraphs([text, table.to_string()])
     }
 }

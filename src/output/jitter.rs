@@ -2,25 +2,21 @@
 
 use super::Present;
 use super::terminal::Table;
-use crate::command::Check;
-use crate::command::Conclusion;
+use crate::command::{Check, Conclusion};
 use crate::estimate::label;
 use crate::refit::jitter::Jitter;
+use crate::report::jitter::tally;
 use crate::store::csv::Csv;
 use crate::store::document::Document;
 use crate::store::folder::Folder;
 use crate::store::output_table::OutputTable;
 use crate::verdict::Verdict;
-use crate::words::{count, fixed, significant};
+use crate::words::{count, fixed, joined, only_if, row, significant};
 
 const MOST_SHOWN: usize = 10;
 
 fn failed(jitter: &Jitter) -> usize {
-    jitter
-        .runs
-        .iter()
-        .filter(|run| run.failure.is_some())
-        .count()
+    jitter.runs.iter().filter_map(|run| run.failure).count()
 }
 
 impl Present for Check<Jitter> {
@@ -58,11 +54,8 @@ impl Present for Check<Jitter> {
         let Some(best) = jitter.optima.first() else {
             return folder.remove("best.json");
         };
-        let estimates = fit
-            .engine()
-            .outputs()
-            .zip(&best.values)
-            .map(|(output, &value)| output.estimate(value));
+        let outputs = fit.engine().outputs().zip(&best.values);
+        let estimates = outputs.map(|(output, &value)| output.estimate(value));
         let verdict = match conclusion.verdict() {
             Verdict::Unconfirmed => Verdict::Unconfirmed,
             _ => Verdict::Converged,
@@ -70,10 +63,7 @@ impl Present for Check<Jitter> {
         let document = Document::new("jitter", verdict)
             .field("objective", best.objective)
             .rows("estimates", estimates);
-        folder.add(
-            "best.json",
-            document.provenance(conclusion.provenance.clone()).to_json(),
-        );
+        folder.add("best.json", document.finish(&[], &conclusion.provenance));
     }
 
     fn summary(&self, _: &Conclusion, _: bool) -> String {
@@ -90,27 +80,14 @@ impl Present for Check<Jitter> {
                 let (value, best) = (significant(each.value, 4), significant(each.best, 4));
                 format!("{} ({value}, not {best})", label(&each.name, &each.index))
             });
-            table.row([
-                fixed(optimum.objective, 4),
-                fixed(optimum.objective - jitter.optima[0].objective, 4),
-                optimum.starts.to_string(),
-                if optimum.from_spec {
-                    "and the first fit"
-                } else {
-                    ""
-                }
-                .to_owned(),
-                differences.collect::<Vec<_>>().join("; "),
-            ]);
+            let above = optimum.objective - jitter.optima[0].objective;
+            let [objective, above] = [optimum.objective, above].map(|x| fixed(x, 4));
+            let first = only_if(optimum.from_spec, "and the first fit");
+            let differences = joined(differences, "; ");
+            table.row(row![objective, above, optimum.starts, first, differences]);
         }
-        let optima = match jitter.optima.len() {
-            1 => "one optimum".to_owned(),
-            several => format!("{several} optima"),
-        };
-        format!(
-            "{} found {optima}; {} failed\n\n{table}",
-            count(jitter.runs.len(), "start"),
-            failed(jitter)
-        )
+        let starts = count(jitter.runs.len(), "start");
+        let tally = tally(&starts, jitter.optima.len(), failed(jitter));
+        format!("{tally}\n\n{table}")
     }
 }

@@ -1,14 +1,14 @@
 //! The results of `redd lock` and `redd verify`, and the table of what moved.
 
 use super::Present;
-use super::terminal::{Style, Table};
+use super::terminal::{Style, Table, and_more, paragraphs};
 use crate::command::Conclusion;
 use crate::command::lock::{Lock, Verification};
 use crate::store::document::Document;
 use crate::store::key_results::Moves;
 use crate::store::lock::LockFile;
 use crate::verdict::Verdict;
-use crate::words::{count, portable, significant};
+use crate::words::{count, only_if, portable, row, significant};
 
 const MOST_SHOWN: usize = 16;
 
@@ -20,16 +20,9 @@ impl Present for Lock {
     }
 
     fn summary(&self, _: &Conclusion, _: bool) -> String {
-        let moves = self
-            .moves
-            .iter()
-            .map(|moves| format!("\n{}", moves.table(false)));
-        let heading = format!(
-            "Locked {} in {}\n",
-            contents(&self.lock),
-            self.path.display()
-        );
-        heading + &moves.collect::<String>()
+        let (contents, path) = (contents(&self.lock), self.path.display());
+        let moves = self.moves.iter().map(|moves| moves.table(false));
+        paragraphs(row![format!("Locked {contents} in {path}\n"); moves])
     }
 }
 
@@ -61,32 +54,22 @@ impl Present for Verification {
 
 fn contents(lock: &LockFile) -> String {
     let files = count(lock.hashes.len(), "file");
+    let estimates = count(lock.results.estimates.len(), "estimate");
     match lock.status.is_trusted() {
-        true => format!(
-            "{files} and {}",
-            count(lock.results.estimates.len(), "estimate")
-        ),
+        true => format!("{files} and {estimates}"),
         false => format!("{files} and the objective at the start (the fit cannot be trusted)"),
     }
 }
 
 /// A new lock has only the options that it is given.
 fn options(lock: &LockFile) -> String {
-    let set = lock
-        .set
-        .iter()
-        .map(|(name, value)| format!("--set {name}={value}"));
-    let fix = lock
-        .fix
-        .iter()
-        .map(|(name, value)| format!("--fix {name}={value}"));
-    let ind = lock.ind.iter().map(|path| format!("--ind {path}"));
-    let ainp = lock.ainp.iter().map(|path| format!("--ainp {path}"));
-    let options: Vec<String> = set.chain(fix).chain(ind).chain(ainp).collect();
-    match options.is_empty() {
-        true => String::new(),
-        false => format!(" with `{}`", options.join(" ")),
-    }
+    let mut options = Vec::new();
+    options.extend(lock.set.iter().map(|(k, v)| format!("--set {k}={v}")));
+    options.extend(lock.fix.iter().map(|(k, v)| format!("--fix {k}={v}")));
+    options.extend(lock.ind.iter().map(|path| format!("--ind {path}")));
+    options.extend(lock.ainp.iter().map(|path| format!("--ainp {path}")));
+    let with = format!(" with `{}`", options.join(" "));
+    only_if(!options.is_empty(), with)
 }
 
 impl Moves {
@@ -106,23 +89,14 @@ impl Moves {
         let mut table = Table::new(&headers);
         for each in self.0.iter().take(shown) {
             let [was, now] = each.figures();
-            let signed = |change: f64| {
-                let sign = if change > 0.0 { "+" } else { "" };
-                format!("{sign}{}", significant(change, 3))
-            };
-            table.row([
-                each.name.clone(),
-                was,
-                now,
-                each.change().map_or(String::new(), signed),
-                each.in_errors()
-                    .map_or(String::new(), |z| format!("{z:+.2}")),
-                each.errors().map_or(String::new(), |both| both.join(" → ")),
-            ]);
+            let signed = |x: f64| format!("{}{}", only_if(x > 0.0, "+"), significant(x, 3));
+            let changes = [
+                each.change().map(signed),
+                each.in_errors().map(|z| format!("{z:+.2}")),
+                each.errors().map(|both| both.join(" → ")),
+            ];
+            table.row(row![each.name, was, now; changes.map(Option::unwrap_or_default)]);
         }
-        match self.0.len().saturating_sub(shown) {
-            0 => table.to_string(),
-            more => format!("{table}  … and {}\n", count(more, "smaller move")),
-        }
+        table.to_string() + &and_more(self.0.len().saturating_sub(shown), "smaller move", "")
     }
 }

@@ -48,9 +48,7 @@ pub trait Present {
 
     fn to_json(&self, conclusion: &Conclusion) -> String {
         self.fields(Document::new(conclusion.command, conclusion.verdict()))
-            .problems(&conclusion.problems)
-            .provenance(conclusion.provenance.clone())
-            .to_json()
+            .finish(&conclusion.problems, &conclusion.provenance)
     }
 
     /// All that it saves in a results folder, with the JSON last.
@@ -58,10 +56,8 @@ pub trait Present {
         let mut folder = Folder::new(path);
         folder.spare(&conclusion.inputs);
         self.add_files(conclusion, &mut folder);
-        folder.add(
-            format!("{}.json", conclusion.command),
-            self.to_json(conclusion),
-        );
+        let name = format!("{}.json", conclusion.command);
+        folder.add(name, self.to_json(conclusion));
         folder
     }
 }

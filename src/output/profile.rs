@@ -6,15 +6,14 @@ use serde_json::json;
 
 use super::Present;
 use super::terminal::Table;
-use crate::command::Check;
-use crate::command::Conclusion;
+use crate::command::{Check, Conclusion};
 use crate::estimate::Estimate;
 use crate::refit::profile::Profile;
 use crate::store::csv::Csv;
 use crate::store::document::Document;
 use crate::store::folder::Folder;
 use crate::store::saved::Saved;
-use crate::words::{fixed, significant};
+use crate::words::{fixed, row, significant};
 
 const MOST_TERMS_SHOWN: usize = 7;
 
@@ -35,14 +34,12 @@ impl Present for Check<Profile> {
 
     fn add_files(&self, conclusion: &Conclusion, folder: &mut Folder) {
         folder.add("profile.csv", table(&self.found));
-        folder.add(
-            own_file(folder.path(), &self.found.estimate),
-            self.to_json(conclusion),
-        );
+        let own = own_file(folder.path(), &self.found.estimate);
+        folder.add(own, self.to_json(conclusion));
     }
 
     fn summary(&self, _: &Conclusion, _: bool) -> String {
-        summary(&self.found.estimate, &self.found)
+        summary(&self.found)
     }
 }
 
@@ -50,13 +47,7 @@ impl Present for Check<Profile> {
 /// differ only in punctuation, or in letter case, which Windows and macOS ignore.
 fn own_file(folder: &Path, estimate: &Estimate) -> String {
     const LONGEST: usize = 60;
-    let plain = |letter: char| {
-        if letter.is_alphanumeric() {
-            letter
-        } else {
-            '_'
-        }
-    };
+    let plain = |c: char| if c.is_alphanumeric() { c } else { '_' };
     let stem: String = estimate.label().chars().take(LONGEST).map(plain).collect();
     let stem = format!("profile_{}", stem.trim_end_matches('_'));
     let is_anothers = |name: &str| {
@@ -72,65 +63,43 @@ fn own_file(folder: &Path, estimate: &Estimate) -> String {
     name
 }
 
-/// The least value of each term along the profile.
-fn minima(profile: &Profile) -> Vec<f64> {
-    let least = |term: usize| {
-        profile
-            .points
-            .iter()
-            .map(|point| point.terms[term].value)
-            .fold(f64::INFINITY, f64::min)
+/// Each term's value at each point, less its least value along the profile.
+fn changes(profile: &Profile) -> Vec<Vec<f64>> {
+    let of_term = |term: usize| {
+        let values = || profile.points.iter().map(|point| point.terms[term].value);
+        let least = values().fold(f64::INFINITY, f64::min);
+        values().map(|value| value - least).collect()
     };
-    (0..profile.points[0].terms.len()).map(least).collect()
+    (0..profile.points[0].terms.len()).map(of_term).collect()
 }
 
 fn table(profile: &Profile) -> String {
-    let (mut csv, minima) = (
-        Csv::new(["value", "term", "objective", "change"]),
-        minima(profile),
-    );
-    for point in &profile.points {
+    let mut csv = Csv::new(["value", "term", "objective", "change"]);
+    let changes = changes(profile);
+    for (at, point) in profile.points.iter().enumerate() {
         // No term can have this name.
-        csv.number(point.value)
-            .text("(total)")
-            .number(point.objective)
-            .number(point.change);
-        for (term, least) in point.terms.iter().zip(&minima) {
-            csv.number(point.value)
-                .text(&term.name)
-                .number(term.value)
-                .number(term.value - least);
+        csv.number(point.value).text("(total)");
+        csv.numbers([point.objective, point.change]);
+        for (term, changes) in point.terms.iter().zip(&changes) {
+            csv.number(point.value).text(&term.name);
+            csv.numbers([term.value, changes[at]]);
         }
     }
     csv.finish()
 }
 
-fn summary(estimate: &Estimate, profile: &Profile) -> String {
-    let (minima, terms) = (minima(profile), &profile.points[0].terms);
-    let range = |term: usize| {
-        profile
-            .points
-            .iter()
-            .map(|point| point.terms[term].value - minima[term])
-            .fold(0.0, f64::max)
-    };
+fn summary(profile: &Profile) -> String {
+    let (estimate, terms) = (&profile.estimate, &profile.points[0].terms);
+    let changes = changes(profile);
+    let range = |term: usize| changes[term].iter().copied().fold(0.0, f64::max);
     let mut shown: Vec<usize> = (0..terms.len()).filter(|_| terms.len() > 1).collect();
     shown.sort_by(|&a, &b| range(b).total_cmp(&range(a)));
     shown.truncate(MOST_TERMS_SHOWN);
-    let names = [estimate.label(), "Total".to_owned()]
-        .into_iter()
-        .chain(shown.iter().map(|&term| terms[term].name.clone()));
-    let headers: Vec<String> = names.map(|name| format!(">{name}")).collect();
-    let mut table = Table::new(&headers.iter().map(String::as_str).collect::<Vec<_>>());
-    for point in &profile.points {
-        let parts = shown
-            .iter()
-            .map(|&term| fixed(point.terms[term].value - minima[term], 2));
-        table.row(
-            [significant(point.value, 5), fixed(point.change, 2)]
-                .into_iter()
-                .chain(parts),
-        );
+    let names = shown.iter().map(|&term| format!(">{}", terms[term].name));
+    let mut table = Table::new(&row![format!(">{}", estimate.label()), ">Total"; names]);
+    for (at, point) in profile.points.iter().enumerate() {
+        let parts = shown.iter().map(|&term| fixed(changes[term][at], 2));
+        table.row(row![significant(point.value, 5), fixed(point.change, 2); parts]);
     }
     let [lower, upper] = [profile.lower, profile.upper]
         .map(|limit| limit.map_or("no limit".to_owned(), |at| significant(at, 5)));

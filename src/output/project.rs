@@ -5,7 +5,7 @@ use crate::command::Conclusion;
 use crate::command::fmt::Formatted;
 use crate::command::new::Project;
 use crate::store::document::Document;
-use crate::words::portable;
+use crate::words::{joined, portable};
 
 impl Present for Project {
     fn fields(&self, document: Document) -> Document {
@@ -36,9 +36,6 @@ impl Present for Formatted {
         } else {
             "needs `redd fmt`"
         };
-        self.0
-            .iter()
-            .map(|name| format!("{name}: {done}\n"))
-            .collect()
+        joined(self.0.iter().map(|name| format!("{name}: {done}\n")), "")
     }
 }

@@ -8,7 +8,7 @@ use crate::command::report::Report;
 use crate::store::document::Document;
 use crate::store::folder::Folder;
 use crate::store::saved::Saved;
-use crate::words::{count, portable};
+use crate::words::{count, joined, portable};
 
 const PLOTS: &str = "plots/";
 
@@ -32,39 +32,29 @@ impl Present for Report {
         for (name, (_, svg)) in plots.iter().zip(&self.page.plots) {
             folder.add(name, svg.as_str());
         }
-        let earlier = earlier_plots(folder.path()).into_iter();
-        earlier
-            .filter(|name| !plots.contains(name))
-            .for_each(|name| folder.remove(name));
+        let mut earlier = earlier_plots(folder.path());
+        earlier.retain(|name| !plots.contains(name));
+        earlier.into_iter().for_each(|name| folder.remove(name));
     }
 
     fn summary(&self, _: &Conclusion, _: bool) -> String {
         let fit = self.is_of_fit.then_some("fit");
-        let parts: Vec<_> = fit.into_iter().chain(self.page.included.clone()).collect();
+        let parts = joined(fit.iter().chain(&self.page.included), ", ");
         let plots = count(self.page.plots.len(), "plot");
-        format!(
-            "Open {}: {plots}, from {}\n",
-            self.path.display(),
-            parts.join(", ")
-        )
+        format!("Open {}: {plots}, from {parts}\n", self.path.display())
     }
 }
 
 /// The plots that the last report saved. Only such names as Redd makes are believed.
 fn earlier_plots(results: &Path) -> Vec<String> {
     let saved = Saved::read(&results.join("report.json"), "report");
-    let mut names: Vec<String> = saved
-        .and_then(|saved| saved.field("plots"))
-        .unwrap_or_default();
-    let is_plain = |stem: &str| {
-        stem.chars()
-            .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c))
-    };
+    let names = saved.and_then(|saved| saved.field("plots"));
+    let mut names: Vec<String> = names.unwrap_or_default();
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
     names.retain(|name| {
-        let stem = name
-            .strip_prefix(PLOTS)
-            .and_then(|name| name.strip_suffix(".svg"));
-        stem.is_some_and(is_plain)
+        let file = name.strip_prefix(PLOTS).unwrap_or_default();
+        let stem = file.strip_suffix(".svg");
+        stem.is_some_and(|stem| stem.chars().all(is_plain))
     });
     names
 }

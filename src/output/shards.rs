@@ -5,31 +5,13 @@ use crate::command::{Conclusion, Staged};
 use crate::store::document::Document;
 use crate::store::folder::Folder;
 use crate::tasks::Pending;
-use crate::words::{count, portable};
+use crate::words::count;
 
 impl<T: Present> Present for Staged<T> {
     fn fields(&self, document: Document) -> Document {
         match self {
             Self::Finished(result) => result.fields(document),
-            Self::Pending(Pending::Shard {
-                shard,
-                done,
-                journal,
-                ..
-            }) => document
-                .field("shard", shard)
-                .field("tasks", done)
-                .field("file", portable(journal)),
-            Self::Pending(Pending::Submitted {
-                shards,
-                array_job,
-                merge_job,
-                ..
-            }) => document
-                .field("shards", shards)
-                .field("array_job", array_job)
-                .field("merge_job", merge_job),
-            Self::Pending(Pending::Stopped) => document,
+            Self::Pending(pending) => document.fields(pending),
         }
     }
 
@@ -48,11 +30,8 @@ impl<T: Present> Present for Staged<T> {
                 share,
                 journal,
             }) => {
-                let share = count(*share as usize, "task");
-                format!(
-                    "Shard {shard}: {done} of {share} in {}\n",
-                    journal.display()
-                )
+                let (share, journal) = (count(*share as usize, "task"), journal.display());
+                format!("Shard {shard}: {done} of {share} in {journal}\n")
             }
             Self::Pending(Pending::Submitted {
                 shards,

@@ -11,7 +11,7 @@ use crate::store::document::Document;
 use crate::store::folder::Folder;
 use crate::store::saved::Saved;
 use crate::study::{Findings, ResultTable};
-use crate::words::{count, significant};
+use crate::words::{count, joined, only_if, significant};
 
 const MOST_SHOWN: usize = 16;
 /// Every table that a study may write, so that none is left from another kind of study.
@@ -31,11 +31,7 @@ const TABLES: [&str; 11] = [
 
 /// `fit` and `bootstrap` may share the folder, and have tables of these names.
 fn file_name(table: &str) -> String {
-    let prefix = if ["estimates", "replicates"].contains(&table) {
-        "study_"
-    } else {
-        ""
-    };
+    let prefix = only_if(["estimates", "replicates"].contains(&table), "study_");
     format!("{prefix}{table}.csv")
 }
 
@@ -46,13 +42,9 @@ impl Present for Study {
             .field("kind", findings.kind)
             .field("tasks", self.tasks)
             .field("failed", findings.failed);
-        let tables = findings
-            .tables
-            .iter()
-            .filter(|table| table.name != "replicates");
-        tables.fold(document, |document, table| {
-            document.rows(table.name, &table.rows)
-        })
+        let tables = findings.tables.iter();
+        let listed = tables.filter(|table| table.name != "replicates");
+        listed.fold(document, |json, table| json.rows(table.name, &table.rows))
     }
 
     fn add_files(&self, _: &Conclusion, folder: &mut Folder) {
@@ -61,18 +53,11 @@ impl Present for Study {
         }
         // A file with so plain a name as models.csv may be the user's, unless the last study lists it.
         let earlier = Saved::read(folder.path(), "study").ok();
-        let is_ours = |name: &str| {
-            earlier
-                .as_ref()
-                .is_some_and(|saved| name == "replicates" || saved.json[name].is_array())
-        };
+        let lists = |saved: &Saved, name: &str| name == "replicates" || saved.json[name].is_array();
+        let is_ours = |name| earlier.as_ref().is_some_and(|saved| lists(saved, name));
         for name in TABLES {
-            match self
-                .findings
-                .tables
-                .iter()
-                .find(|table| table.name == name && !table.rows.is_empty())
-            {
+            let table = self.findings.tables.iter().find(|table| table.name == name);
+            match table.filter(|table| !table.rows.is_empty()) {
                 Some(table) => folder.add(file_name(name), csv(table)),
                 None if is_ours(name) => folder.remove(file_name(name)),
                 None => {}
@@ -89,7 +74,7 @@ fn text(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
         Value::String(text) => text.clone(),
-        Value::Array(members) => members.iter().map(text).collect::<Vec<_>>().join(","),
+        Value::Array(members) => joined(members.iter().map(text), ","),
         other => other.to_string(),
     }
 }
@@ -98,21 +83,15 @@ fn csv(table: &ResultTable) -> String {
     // The base case lacks the grid's columns, and a failed fit its figures.
     let widest = table.rows.iter().max_by_key(|row| row.len());
     let mut columns: Vec<&String> = Vec::new();
-    for column in widest
-        .into_iter()
-        .chain(&table.rows)
-        .flat_map(|row| row.keys())
-    {
+    let rows = widest.into_iter().chain(&table.rows);
+    for column in rows.flat_map(|row| row.keys()) {
         if !columns.contains(&column) {
             columns.push(column);
         }
     }
     let mut csv = Csv::new(&columns);
-    for value in table
-        .rows
-        .iter()
-        .flat_map(|row| columns.iter().map(|column| row.get(*column)))
-    {
+    let rows = table.rows.iter();
+    for value in rows.flat_map(|row| columns.iter().map(|column| row.get(*column))) {
         match value {
             None | Some(Value::Null) => csv.missing(),
             Some(Value::Number(number)) => csv.number(number.as_f64()),
@@ -124,51 +103,32 @@ fn csv(table: &ResultTable) -> String {
 }
 
 fn summary(tasks: u64, findings: &Findings) -> String {
-    let mut summary = format!(
-        "{}; {} failed\n",
-        count(tasks as usize, "fit"),
-        findings.failed
-    );
-    for results in findings
-        .tables
-        .iter()
-        .filter(|table| !table.shown.is_empty() && !table.rows.is_empty())
-    {
-        let is_number = |column: &str| {
-            results
-                .rows
-                .iter()
-                .any(|row| row.get(column).is_some_and(Value::is_number))
+    let fits = count(tasks as usize, "fit");
+    let mut summary = format!("{fits}; {} failed\n", findings.failed);
+    for results in &findings.tables {
+        let (rows, shown) = (&results.rows, results.shown);
+        if shown.is_empty() || rows.is_empty() {
+            continue;
+        }
+        let header = |&column: &&str| {
+            let mut cells = rows.iter().filter_map(|row| row.get(column));
+            format!("{}{column}", only_if(cells.any(Value::is_number), ">"))
         };
-        let headers: Vec<String> = results
-            .shown
-            .iter()
-            .map(|column| format!("{}{column}", if is_number(column) { ">" } else { "" }))
-            .collect();
-        let mut table = Table::new(&headers.iter().map(String::as_str).collect::<Vec<_>>());
-        for row in results.rows.iter().take(MOST_SHOWN) {
-            table.row(results.shown.iter().map(|&column| {
+        let mut table = Table::new(&Vec::from_iter(shown.iter().map(header)));
+        for row in rows.iter().take(MOST_SHOWN) {
+            table.row(shown.iter().map(|&column| {
                 let value = row.get(column).unwrap_or(&Value::Null);
-                let digits = if column == "objective" || column.starts_with("aic") {
-                    7
-                } else {
-                    4
-                };
+                let is_fine = column == "objective" || column.starts_with("aic");
                 match value.as_f64() {
-                    Some(number) => {
-                        significant(number, if number.fract() == 0.0 { 1 } else { digits })
-                    }
+                    Some(number) if number.fract() == 0.0 => significant(number, 1),
+                    Some(number) => significant(number, if is_fine { 7 } else { 4 }),
                     None => text(value),
                 }
             }));
         }
         summary += &format!("\n{}\n{table}", results.title);
-        if results.rows.len() > MOST_SHOWN {
-            summary += &format!(
-                "  … and {} more in {}\n",
-                results.rows.len() - MOST_SHOWN,
-                file_name(results.name)
-            );
+        if let more @ 1.. = rows.len().saturating_sub(MOST_SHOWN) {
+            summary += &format!("  … and {more} more in {}\n", file_name(results.name));
         }
     }
     summary

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::words::significant;
+use crate::words::{count, joined, only_if, significant};
 
 #[derive(Clone, Copy)]
 pub enum Style {
@@ -30,8 +30,13 @@ pub fn duration(seconds: f64) -> String {
 
 /// Blocks of lines, with an empty line between those that have any.
 pub fn paragraphs(blocks: impl IntoIterator<Item = String>) -> String {
-    let blocks: Vec<_> = blocks.into_iter().filter(|each| !each.is_empty()).collect();
-    blocks.join("\n")
+    joined(blocks.into_iter().filter(|each| !each.is_empty()), "\n")
+}
+
+/// The line under a table that has left so many out, if it has.
+pub fn and_more(left_out: usize, noun: &str, remark: &str) -> String {
+    let line = format!("  … and {}{remark}\n", count(left_out, noun));
+    only_if(left_out > 0, line)
 }
 
 /// Aligned columns under a bold header. A column that is blank throughout is left out.
@@ -43,23 +48,19 @@ pub struct Table {
 
 impl Table {
     /// A header that starts with `>` aligns its column to the right.
-    pub fn new(headers: &[&str]) -> Self {
-        let names = headers
-            .iter()
-            .map(|name| name.trim_start_matches('>').into());
+    pub fn new(headers: &[impl AsRef<str>]) -> Self {
+        let headers = || headers.iter().map(AsRef::as_ref);
+        let names = headers().map(|name| name.trim_start_matches('>').into());
         Self {
-            right: headers.iter().map(|name| name.starts_with('>')).collect(),
+            right: headers().map(|name| name.starts_with('>')).collect(),
             rows: vec![names.collect()],
         }
     }
 
     /// Cells left off the end are blank.
     pub fn row(&mut self, cells: impl IntoIterator<Item = impl fmt::Display>) {
-        let printable = |cell: String| cell.replace(char::is_control, " ");
-        let mut row: Vec<_> = cells
-            .into_iter()
-            .map(|c| printable(c.to_string()))
-            .collect();
+        let cells = cells.into_iter().map(|cell| cell.to_string());
+        let mut row = Vec::from_iter(cells.map(|cell| cell.replace(char::is_control, " ")));
         row.resize(self.right.len(), String::new());
         self.rows.push(row);
     }

@@ -33,12 +33,7 @@ pub struct Basis {
 
 impl Basis {
     pub fn from_fit(fitted: Fitted) -> Self {
-        let (
-            verdict,
-            Fitted {
-                mut fit, doubts, ..
-            },
-        ) = (fitted.verdict(), fitted);
+        let (verdict, mut fit) = (fitted.verdict(), fitted.fit);
         let mut residuals = std::mem::take(&mut fit.residuals);
         residuals.retain(|each| !each.omitted);
         Self {
@@ -49,7 +44,7 @@ impl Basis {
             residuals,
             checks: fit.residual_checks.clone(),
             fit: Some(fit),
-            doubts,
+            doubts: fitted.doubts,
             verdict,
         }
     }
@@ -120,10 +115,8 @@ pub struct Spreads(pub FxHashMap<String, Spread>);
 impl Spreads {
     pub fn read(saved: &Saved) -> Result<Self, Diagnostic> {
         let rows: Vec<Spread> = saved.field("estimates")?;
-        let named = rows
-            .into_iter()
-            .map(|row| (label(&row.name, &row.index), row));
-        Ok(Self(named.collect()))
+        let named = |row: Spread| (label(&row.name, &row.index), row);
+        Ok(Self(rows.into_iter().map(named).collect()))
     }
 
     pub fn of(&self, estimate: &Estimate) -> Option<&Spread> {

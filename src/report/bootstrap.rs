@@ -34,20 +34,9 @@ pub fn add(page: &mut Page, basis: &Basis, bootstrap: &Saved) -> Result<(), Diag
         let row = spreads.of(each)?;
         let ((lower, upper), mean) = (row.interval(), row.mean?);
         let estimate = row.value?;
-        let [value, lower, upper] = [estimate, lower, upper].map(|x| figure(x, 4));
-        let (bias, cv) = (
-            percent(mean / estimate - 1.0),
-            percent(row.sd? / mean.abs()),
-        );
-        Some(vec![
-            each.label(),
-            value,
-            figure(mean, 4),
-            bias,
-            cv,
-            lower,
-            upper,
-        ])
+        let [value, average, lower, upper] = [estimate, mean, lower, upper].map(|x| figure(x, 4));
+        let [bias, cv] = [mean / estimate - 1.0, row.sd? / mean.abs()].map(percent);
+        Some(vec![each.label(), value, average, bias, cv, lower, upper])
     };
     let headers = ["", ">Estimate", ">Mean", ">Bias", ">CV", ">2.5%", ">97.5%"];
     page.table(&headers, cells.iter().filter_map(row));
@@ -58,13 +47,8 @@ pub fn add(page: &mut Page, basis: &Basis, bootstrap: &Saved) -> Result<(), Diag
         .collect();
     let caption = "The central 99% of the replicates. The dashed line is the estimate.";
     page.figure("bootstrap", &plots, across(plots.len()), caption);
-    add_report_plots(
-        page,
-        "bootstrap",
-        basis,
-        &spreads,
-        "Median and central 95% of the replicates.",
-    );
+    let caption = "Median and central 95% of the replicates.";
+    add_report_plots(page, "bootstrap", basis, &spreads, caption);
     Ok(())
 }
 
@@ -75,18 +59,14 @@ fn histogram(name: &str, estimate: f64, mut values: Vec<f64>) -> Option<Plot> {
     let (lower, upper) = (quantile(&values, 0.005), quantile(&values, 0.995));
     let width = Some((upper - lower) / HISTOGRAM_BINS as f64).filter(|width| *width > 0.0)?;
     let mut counts = [0.0; HISTOGRAM_BINS];
-    for value in values
-        .iter()
-        .filter(|value| (lower..=upper).contains(*value))
-    {
+    values.retain(|value| (lower..=upper).contains(value));
+    for value in values {
         counts[(((value - lower) / width) as usize).min(HISTOGRAM_BINS - 1)] += 1.0;
     }
     let edge = |bin: usize| lower + width * bin as f64;
     let bars = (0..HISTOGRAM_BINS).map(|bin| (edge(bin), edge(bin + 1), counts[bin]));
 
-    let plot = Plot::new(name, Scale::number(name), Scale::number("replicates"));
-    Some(
-        plot.with(Mark::Columns(bars.collect()), BLUE)
-            .with(Mark::Upright(estimate), INK),
-    )
+    let plot = Plot::new(name, Scale::number(name), Scale::number("replicates"))
+        .with(Mark::Columns(bars.collect()), BLUE);
+    Some(plot.with(Mark::Upright(estimate), INK))
 }

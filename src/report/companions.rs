@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::diagnostic::Diagnostic;
-use crate::store::document::Provenance;
+use crate::store::document::{Provenance, changed_files};
 use crate::store::folder::names_in;
 use crate::store::saved::Saved;
 
@@ -24,9 +24,8 @@ impl Companions {
         for command in COMMANDS {
             // There is a profile for each quantity, of which profile.json repeats the latest.
             let is_own = |file: &&String| {
-                let rest = file
-                    .strip_prefix(command)
-                    .and_then(|rest| rest.strip_suffix(".json"));
+                let stem = file.strip_suffix(".json");
+                let rest = stem.and_then(|stem| stem.strip_prefix(command));
                 rest.is_some_and(|rest| rest.is_empty() != (command == "profile"))
             };
             for file in files.iter().filter(is_own) {
@@ -46,10 +45,8 @@ impl Companions {
     }
 
     pub fn all(&self, command: &'static str) -> impl Iterator<Item = &Saved> {
-        self.current
-            .iter()
-            .filter(move |each| each.0 == command)
-            .map(|each| &each.1)
+        let own = self.current.iter().filter(move |each| each.0 == command);
+        own.map(|each| &each.1)
     }
 
     pub fn get(&self, command: &'static str) -> Option<&Saved> {
@@ -68,11 +65,8 @@ pub fn read_current(path: &Path, command: &str, now: &Provenance) -> Result<Save
     if then.same_model(now) {
         return Ok(saved);
     }
-    let mut names = then.hashes.keys().chain(now.hashes.keys());
-    Err(
-        match names.find(|name| then.hashes.get(*name) != now.hashes.get(*name)) {
-            Some(name) => format!("it is stale, as {name} has changed since"),
-            None => "it was made with other values for --set or --fix".to_owned(),
-        },
-    )
+    Err(match changed_files(&then.hashes, &now.hashes).next() {
+        Some(name) => format!("it is stale, as {name} has changed since"),
+        None => "it was made with other values for --set or --fix".to_owned(),
+    })
 }

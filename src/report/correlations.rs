@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::page::Page;
 use crate::estimate::{Fit, arrays};
-use crate::words::{count, fixed};
+use crate::words::{count, fixed, only_if, row};
 
 const MOST_CORRELATED: usize = 500;
 const LARGEST_MATRIX: usize = 8;
@@ -12,21 +12,18 @@ const MOST_PAIRS: usize = 15;
 
 pub fn add_of_fit(page: &mut Page, fit: &Fit) {
     let mut among = fit.estimated_parameters();
-    let total = among.len();
+    let (total, mut scope) = (among.len(), String::new());
     if total > MOST_CORRELATED {
         let sizes = arrays(fit.model(), &fit.estimates)
             .flat_map(|(_, cells)| cells.iter().map(|_| cells.len()));
         let sizes: Vec<_> = sizes.collect();
         among.sort_by_key(|&at| sizes[at]);
         among.truncate(MOST_CORRELATED);
+        scope = format!(
+            "Among {MOST_CORRELATED} of the {total} parameters, taken from the shortest arrays."
+        );
     }
     let names: Vec<_> = among.iter().map(|&at| fit.estimates[at].label()).collect();
-    let scope = match total > MOST_CORRELATED {
-        true => format!(
-            "Among {MOST_CORRELATED} of the {total} parameters, taken from the shortest arrays."
-        ),
-        false => String::new(),
-    };
     add(page, &names, &fit.correlation(&among), &scope);
 }
 
@@ -38,42 +35,19 @@ pub fn add(page: &mut Page, names: &[String], correlation: &DMatrix<f64>, scope:
     page.section("Correlations");
     page.remark(scope);
     if names.len() <= LARGEST_MATRIX {
-        let headers: Vec<_> = names.iter().map(|name| format!(">{name}")).collect();
-        let headers: Vec<_> = [""]
-            .into_iter()
-            .chain(headers.iter().map(String::as_str))
-            .collect();
+        let headers = row![""; names.iter().map(|name| format!(">{name}"))];
         let row = |row: usize| {
-            let cell = |column| {
-                if column < row {
-                    fixed(correlation[(row, column)], 2)
-                } else {
-                    String::new()
-                }
-            };
-            [names[row].clone()]
-                .into_iter()
-                .chain((0..names.len()).map(cell))
-                .collect()
+            let cell = |column| only_if(column < row, fixed(correlation[(row, column)], 2));
+            row![names[row]; (0..names.len()).map(cell)]
         };
         return page.table(&headers, (1..names.len()).map(row));
     }
-    let pairs = (0..names.len())
-        .flat_map(|first| (first + 1..names.len()).map(move |second| (first, second)));
-    let mut pairs: Vec<_> = pairs
-        .filter(|&pair| correlation[pair].is_finite())
-        .collect();
+    let with_later = |first| (first + 1..names.len()).map(move |second| (first, second));
+    let mut pairs: Vec<_> = (0..names.len()).flat_map(with_later).collect();
+    pairs.retain(|&pair| correlation[pair].is_finite());
     pairs.sort_by(|&a, &b| correlation[b].abs().total_cmp(&correlation[a].abs()));
     page.paragraph(&format!("The strongest of {}.", count(pairs.len(), "pair")));
-    let row = |&pair: &(usize, usize)| {
-        vec![
-            names[pair.0].clone(),
-            names[pair.1].clone(),
-            fixed(correlation[pair], 3),
-        ]
-    };
-    page.table(
-        &["Parameter", "With", ">Correlation"],
-        pairs.iter().take(MOST_PAIRS).map(row),
-    );
+    let row = |&(a, b): &(usize, usize)| row![names[a], names[b], fixed(correlation[(a, b)], 3)];
+    let strongest = pairs.iter().take(MOST_PAIRS).map(row);
+    page.table(&["Parameter", "With", ">Correlation"], strongest);
 }

@@ -7,11 +7,11 @@ use serde_json::Value;
 use super::basis::{Basis, cell_name, number, rows};
 use super::page::{Page, figure};
 use super::plot::{BLUE, COLOURS, GREY, INK, Mark, Plot, Point, Scale};
+use crate::diagnostic::Diagnostic;
 use crate::model::Quantity;
-use crate::sample::goal::LEVELS;
-use crate::sample::goal::RANGE_MULTIPLES;
+use crate::sample::goal::{LEVELS, RANGE_MULTIPLES};
 use crate::store::saved::Saved;
-use crate::words::{count, fixed};
+use crate::words::{count, fixed, row};
 
 const PROFILES: [(&str, &str); 3] = [
     ("optimal_yield", "Optimal yield"),
@@ -29,33 +29,25 @@ const RECRUITS: [&str; 6] = [
     "r",
 ];
 
-pub fn add(page: &mut Page, basis: &Basis, goal: &Saved) {
+pub fn add(page: &mut Page, basis: &Basis, goal: &Saved) -> Result<(), Diagnostic> {
     let json = &goal.json;
     page.section("Escapement goal");
-    page.paragraph(&format!(
-        "From {}. S_MSY is {}. The curve is that of {}.",
-        count(
-            number(&json["draws"]) as usize,
-            if json["source"] == "bootstrap" {
-                "bootstrap replicate"
-            } else {
-                "posterior draw"
-            }
-        ),
-        if json["method"] == "hilborn" {
-            "Hilborn's approximation"
-        } else {
-            "exact"
-        },
-        match json["correction"] == "lognormal" {
-            true => "mean recruitment, with the lognormal correction",
-            false => "median recruitment, with no lognormal correction",
-        }
-    ));
-    let point = |row: &Value| {
-        let figures = ["0.5", "0.05", "0.95"].map(|at| figure(number(&row["quantiles"][at]), 4));
-        [cell_name(row)].into_iter().chain(figures).collect()
+    let noun = match json["source"] == "bootstrap" {
+        true => "bootstrap replicate",
+        false => "posterior draw",
     };
+    let method = match json["method"] == "hilborn" {
+        true => "Hilborn's approximation",
+        false => "exact",
+    };
+    let curve = match json["correction"] == "lognormal" {
+        true => "mean recruitment, with the lognormal correction",
+        false => "median recruitment, with no lognormal correction",
+    };
+    let draws = count(number(&json["draws"]) as usize, noun);
+    let basics = format!("From {draws}. S_MSY is {method}. The curve is that of {curve}.");
+    page.paragraph(&basics);
+    let point = |row: &Value| row![cell_name(row); median_and_ends(row).map(|x| figure(x, 4))];
     let points = rows(&json["estimates"]);
     page.table(&POINT_HEADERS, points.iter().map(point));
     let is_shared = |report: &Quantity| points.iter().any(|row| row["name"] == report.name);
@@ -66,17 +58,13 @@ pub fn add(page: &mut Page, basis: &Basis, goal: &Saved) {
     let (customary, proposed) = (rows(&json["s_msy_range"]), rows(&json["proposed_range"]));
     let ends = range_ends("S_MSY", customary, proposed);
     let end = |(name, row): (String, &Value)| {
-        let fish = [
-            &row["escapement"],
-            &row["expected_yield"]["quantiles"]["0.5"],
-        ]
-        .map(|x| figure(number(x), 4));
+        let [median, ..] = median_and_ends(&row["expected_yield"]);
+        let fish = [number(&row["escapement"]), median].map(|x| figure(x, 4));
         let chances = PROFILES.map(|(field, _)| {
-            LEVELS
-                .map(|level| fixed(100.0 * number(&row[field][level.to_string()]), 0))
-                .join(" / ")
+            let percent = |level| fixed(100.0 * chance(row, field, level), 0);
+            LEVELS.map(percent).join(" / ")
         });
-        [name].into_iter().chain(fish).chain(chances).collect()
+        row![name; fish.into_iter().chain(chances)]
     };
     page.table(&RANGE_HEADERS, ends.map(end));
     page.remark("Probabilities are percentages, for 70 / 80 / 90% of the maximum.");
@@ -93,15 +81,10 @@ pub fn add(page: &mut Page, basis: &Basis, goal: &Saved) {
     };
     add_curves(page, basis, profile, &with_range, range_name);
     let plots = PROFILES.map(|(field, title)| {
-        let chance = Scale::number("probability").including([0.0, 1.0]);
-        let mut plot = with_range(Plot::new(title, Scale::number("escapement"), chance));
+        let y = Scale::number("probability").including([0.0, 1.0]);
+        let mut plot = with_range(Plot::new(title, Scale::number("escapement"), y));
         for (level, colour) in LEVELS.into_iter().zip(COLOURS) {
-            let point = |row: &Value| {
-                (
-                    number(&row["escapement"]),
-                    number(&row[field][level.to_string()]),
-                )
-            };
+            let point = |row: &Value| (number(&row["escapement"]), chance(row, field, level));
             plot = plot
                 .with(Mark::Line(profile.iter().map(point).collect()), colour)
                 .named(format!("{:.0}%", 100.0 * level));
@@ -111,6 +94,16 @@ pub fn add(page: &mut Page, basis: &Basis, goal: &Saved) {
     let caption = "The probability that an escapement gives at least that share of the maximum sustained yield; \
                    that it is too low to do so; and that it gives at least that share of the maximum recruitment.";
     page.figure("goal", &plots, 3, caption);
+    Ok(())
+}
+
+/// With the ends of the 90% interval.
+fn median_and_ends(spread: &Value) -> [f64; 3] {
+    ["0.5", "0.05", "0.95"].map(|at| number(&spread["quantiles"][at]))
+}
+
+fn chance(row: &Value, profile: &str, level: f64) -> f64 {
+    number(&row[profile][level.to_string()])
 }
 
 fn add_curves(
@@ -121,8 +114,7 @@ fn add_curves(
     range_name: &str,
 ) {
     let spread = |row: &Value| {
-        let [median, lower, upper] =
-            ["0.5", "0.05", "0.95"].map(|at| number(&row["expected_yield"]["quantiles"][at]));
+        let [median, lower, upper] = median_and_ends(&row["expected_yield"]);
         (number(&row["escapement"]), median, lower, upper)
     };
     let broods = broods(basis);
@@ -135,34 +127,23 @@ fn add_curves(
         yields.truncate(1 + yields.partition_point(|each| each.0 < end));
     }
     // Recruits are the yield and the spawners that replace themselves.
-    let curve = |title: &str, y: Scale, replaced: f64| {
-        let band = yields
-            .iter()
-            .map(|&(s, _, lower, upper)| (s, lower + replaced * s, upper + replaced * s));
-        let line = yields
-            .iter()
-            .map(|&(s, median, ..)| (s, median + replaced * s));
-        with_range(Plot::new(
-            title,
-            Scale::number("escapement"),
-            y.within(0.0, f64::INFINITY),
-        ))
-        .with(Mark::Band(band.collect()), BLUE)
-        .with(
-            Mark::Line(line.filter(|point| point.1 >= 0.0).collect()),
-            BLUE,
-        )
+    let curve = |title: &str, y: &str, replaced: f64| {
+        let (mut band, mut line) = (Vec::new(), Vec::new());
+        for &(s, median, lower, upper) in &yields {
+            band.push((s, lower + replaced * s, upper + replaced * s));
+            line.push((s, median + replaced * s));
+        }
+        line.retain(|point| point.1 >= 0.0);
+        let y = Scale::number(y).within(0.0, f64::INFINITY);
+        with_range(Plot::new(title, Scale::number("escapement"), y))
+            .with(Mark::Band(band), BLUE)
+            .with(Mark::Line(line), BLUE)
     };
-    let most = yields
-        .iter()
-        .map(|each| each.0 + each.3)
-        .fold(0.0, f64::max);
-    let replacement = yields
-        .iter()
-        .map(|each| (each.0, each.0))
-        .filter(|point| point.1 <= most);
-    let mut recruitment = curve("Spawners and recruits", Scale::number("recruits"), 1.0)
-        .with(Mark::Dashed(replacement.collect()), INK);
+    let tops = yields.iter().map(|each| each.0 + each.3);
+    let most = tops.fold(0.0, f64::max);
+    let diagonal = yields.iter().map(|each| (each.0, each.0));
+    let replacement = Mark::Dashed(diagonal.filter(|point| point.1 <= most).collect());
+    let mut recruitment = curve("Spawners and recruits", "recruits", 1.0).with(replacement, INK);
     let mut caption = format!(
         "Median and 90% interval. The sloping dashed line is replacement, and the upright ones mark {range_name}."
     );
@@ -170,10 +151,7 @@ fn add_curves(
         recruitment = recruitment.with(Mark::Points(points), INK);
         caption += &format!(" Points pair `{spawners}` and `{recruits}` of the same year.");
     }
-    let plots = [
-        recruitment,
-        curve("Expected yield", Scale::number("yield"), 0.0),
-    ];
+    let plots = [recruitment, curve("Expected yield", "yield", 0.0)];
     page.figure("goal", &plots, 2, &caption);
 }
 
@@ -196,16 +174,11 @@ fn broods(basis: &Basis) -> Option<(Vec<Point>, [&str; 2])> {
 fn series<'a>(basis: &'a Basis, names: &[&str]) -> Option<&'a Quantity> {
     let model = &basis.model;
     let data = model.data.iter().map(|each| &each.quantity);
-    let unknowns = model.unknowns.iter().map(|each| &each.quantity);
-    let all = data
-        .chain(unknowns)
-        .chain(&model.reports)
-        .chain(&model.equations);
+    let all = data.chain(model.quantities()).chain(&model.equations);
     let annual = all.filter(|each| matches!(&each.cells.axes[..], [axis] if axis.labels.is_none()));
     names.iter().find_map(|name| {
-        annual
-            .clone()
-            .find(|each| each.name.eq_ignore_ascii_case(name))
+        let is_named = |each: &&Quantity| each.name.eq_ignore_ascii_case(name);
+        annual.clone().find(is_named)
     })
 }
 

@@ -11,7 +11,7 @@ mod draws;
 pub mod goal;
 mod inputs;
 mod intervals;
-mod jitter;
+pub mod jitter;
 mod markup;
 mod opening;
 mod page;
@@ -58,10 +58,7 @@ impl Report {
             saved.leave_out(command, &format!("{command}.json"), &error.message);
         }
 
-        let mut problems = basis
-            .fit
-            .as_ref()
-            .map_or(Vec::new(), |fit| fit.problems.clone());
+        let mut problems = Vec::from_iter(basis.fit.iter().flat_map(|fit| fit.problems.clone()));
         problems.extend(opening::lower_optimum(basis, &saved));
         let mut shown = assessment.problems(&basis.doubts, problems.clone());
         // That warning is about errors which this page has replaced.
@@ -101,14 +98,8 @@ fn add_companions(
             "retro" => retrospective::add(page, basis, result),
             "jitter" => jitter::add(page, result),
             "bootstrap" => bootstrap::add(page, basis, result),
-            "goal" => {
-                goal::add(page, basis, result);
-                Ok(())
-            }
-            _ => {
-                profiles::add(page, &saved.all(command).collect::<Vec<_>>());
-                Ok(())
-            }
+            "goal" => goal::add(page, basis, result),
+            _ => profiles::add(page, &saved.all(command).collect::<Vec<_>>()),
         };
         match added {
             Ok(()) => included.push(*command),

@@ -2,12 +2,14 @@
 
 use super::markup::Escaped;
 use super::plot::Plot;
-use crate::words::{count, significant};
+use crate::words::{count, joined, only_if, significant};
 
 /// These keep the page of a very large model quick to open.
 const MOST_PLOT_BYTES: usize = 2_500_000;
 const MOST_ROWS: usize = 6000;
 const MOST_ROWS_IN_A_TABLE: usize = 1000;
+
+type Row = Vec<String>;
 
 #[derive(Default)]
 pub struct Page {
@@ -89,50 +91,37 @@ impl Page {
     }
 
     /// A header that starts with `>` marks a column of numbers. Blank columns are left out.
-    pub fn table(&mut self, headers: &[&str], rows: impl IntoIterator<Item = Vec<String>>) {
-        let room = MOST_ROWS
-            .saturating_sub(self.rows)
-            .clamp(30, MOST_ROWS_IN_A_TABLE);
-        let mut rest = rows.into_iter();
-        let rows: Vec<_> = rest.by_ref().take(room).collect();
+    pub fn table(&mut self, headers: &[impl AsRef<str>], rows: impl IntoIterator<Item = Row>) {
+        let headers: Vec<_> = headers.iter().map(AsRef::as_ref).collect();
+        self.write_table(&headers, &mut rows.into_iter());
+    }
+
+    fn write_table(&mut self, headers: &[&str], rest: &mut dyn Iterator<Item = Row>) {
+        let room = MOST_ROWS.saturating_sub(self.rows);
+        let rows: Vec<_> = rest.take(room.clamp(30, MOST_ROWS_IN_A_TABLE)).collect();
         let used = |&column: &usize| rows.iter().any(|row| !row[column].is_empty());
         let columns: Vec<_> = (0..headers.len()).filter(used).collect();
         if columns.is_empty() {
             return;
         }
-        let line = |tag: &str, cells: &[&str]| {
+        let line = |tag: &str, cells: &dyn Fn(usize) -> String| {
             let cell = |&column: &usize| {
-                let class = if headers[column].starts_with('>') {
-                    " class=\"n\""
-                } else {
-                    ""
-                };
-                format!("<{tag}{class}>{}</{tag}>", Escaped(cells[column]))
+                let class = only_if(headers[column].starts_with('>'), " class=\"n\"");
+                format!("<{tag}{class}>{}</{tag}>", Escaped(&cells(column)))
             };
-            format!(
-                "<tr>{}</tr>\n",
-                columns.iter().map(cell).collect::<String>()
-            )
+            format!("<tr>{}</tr>\n", joined(columns.iter().map(cell), ""))
         };
-        let names: Vec<_> = headers
-            .iter()
-            .map(|name| name.strip_prefix('>').unwrap_or(name))
-            .collect();
-        self.body += &format!(
-            "<div class=\"scroll\"><table><thead>{}</thead>",
-            line("th", &names)
-        );
+        let name = |at: usize| headers[at].strip_prefix('>').unwrap_or(headers[at]);
+        let head = line("th", &|at| name(at).to_owned());
+        self.body += &format!("<div class=\"scroll\"><table><thead>{head}</thead>");
         for row in &rows {
-            self.body += &line("td", &row.iter().map(String::as_str).collect::<Vec<_>>());
+            self.body += &line("td", &|at| row[at].clone());
         }
         self.body += "</table></div>\n";
         self.rows += rows.len();
-        match rest.count() {
-            0 => {}
-            more => self.remark(&format!(
-                "The saved CSV files have {}.",
-                count(more, "more row")
-            )),
+        if let more @ 1.. = rest.count() {
+            let more = count(more, "more row");
+            self.remark(&format!("The saved CSV files have {more}."));
         }
     }
 
@@ -196,10 +185,7 @@ fn with_code(text: &str) -> String {
 /// A name that is safe for a file on any system, and for a link.
 fn slug(text: &str) -> String {
     let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
-    let mut slug = words
-        .filter(|word| !word.is_empty())
-        .collect::<Vec<_>>()
-        .join("-");
+    let mut slug = joined(words.filter(|word| !word.is_empty()), "-");
     slug.truncate(80);
     slug.to_ascii_lowercase()
 }
@@ -211,17 +197,11 @@ pub fn across(plots: usize) -> usize {
 
 /// What to add to a caption when not all could be drawn.
 pub fn of_total(shown: usize, total: usize) -> String {
-    match shown < total {
-        true => format!(" The first {shown} of {total} are shown."),
-        false => String::new(),
-    }
+    let remark = format!(" The first {shown} of {total} are shown.");
+    only_if(shown < total, remark)
 }
 
 /// Blank for NaN.
 pub fn figure(value: f64, digits: usize) -> String {
-    if value.is_nan() {
-        String::new()
-    } else {
-        significant(value, digits)
-    }
+    only_if(!value.is_nan(), significant(value, digits))
 }

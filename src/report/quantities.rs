@@ -7,7 +7,7 @@ use super::plot::{BLUE, Mark, Plot, Scale};
 use super::series::{Series, Split, band, line};
 use crate::estimate::{Kind, arrays};
 use crate::model::Quantity;
-use crate::words::{count, significant};
+use crate::words::{count, only_if, row, significant};
 
 const MOST_PANELS: usize = 12;
 const MOST_LABELS: usize = 60;
@@ -39,11 +39,7 @@ pub fn add(page: &mut Page, basis: &Basis, method: &Method) {
             let quantity = array.quantity;
             page.heading(&quantity.name);
             page.paragraph(&quantity.description);
-            let caption = if array.on_log_scale {
-                "Intervals are taken on the log scale."
-            } else {
-                ""
-            };
+            let caption = only_if(array.on_log_scale, "Intervals are taken on the log scale.");
             add_plots(page, kind.keyword(), quantity, &array.intervals, caption);
             let summary = format!("Table of {}", count(array.estimates.len(), "value"));
             page.folded(&summary, |page| page.table(&headers, rows(array, false)));
@@ -61,35 +57,22 @@ fn is_short(array: &Array) -> bool {
 }
 
 fn rows(array: &Array, described: bool) -> impl Iterator<Item = Vec<String>> {
-    array
-        .estimates
-        .iter()
-        .enumerate()
-        .map(move |(cell, estimate)| {
-            let ((value, lower, upper), error) = (array.intervals[cell], array.errors[cell]);
-            let flags = [
-                (estimate.fixed, "Fixed"),
-                (estimate.at_bound, "On its bound"),
-                (array.on_log_scale && described, "Interval on the log scale"),
-            ];
-            let flag = flags.iter().find(|flag| flag.0).map_or("", |flag| flag.1);
-            let description = if described && cell == 0 {
-                &array.quantity.description[..]
-            } else {
-                ""
-            };
-            let [lower, upper] = [lower, upper].map(|end| error.map_or(f64::NAN, |_| end));
-            vec![
-                estimate.label(),
-                significant(value, 4),
-                figure(error.unwrap_or(f64::NAN), 3),
-                figure(lower, 4),
-                figure(upper, 4),
-                // A long description beside it would otherwise squeeze it to a word a line.
-                flag.replace(' ', "\u{a0}"),
-                description.into(),
-            ]
-        })
+    let cells = array.estimates.iter().enumerate();
+    cells.map(move |(cell, estimate)| {
+        let ((value, lower, upper), error) = (array.intervals[cell], array.errors[cell]);
+        let flags = [
+            (estimate.fixed, "Fixed"),
+            (estimate.at_bound, "On its bound"),
+            (array.on_log_scale && described, "Interval on the log scale"),
+        ];
+        let flag = flags.iter().find(|flag| flag.0).map_or("", |flag| flag.1);
+        // A long description beside it would otherwise squeeze it to a word a line.
+        let flag = flag.replace(' ', "\u{a0}");
+        let about = only_if(described && cell == 0, &array.quantity.description[..]);
+        let [lower, upper] = [lower, upper].map(|end| only_if(error.is_some(), figure(end, 4)));
+        let (value, error) = (significant(value, 4), figure(error.unwrap_or(f64::NAN), 3));
+        row![estimate.label(), value, error, lower, upper, flag, about]
+    })
 }
 
 /// An array over its main dimension, with a panel for each combination of the others.
@@ -105,10 +88,9 @@ pub fn add_plots(
     };
     let panel = |series: &Series| {
         let title = series.title(&quantity.name);
-        let ranges = series
-            .cells
-            .iter()
-            .map(|&(key, cell)| (key as f64, intervals[cell].1, intervals[cell].2));
+        let range =
+            |&(key, cell): &(i64, usize)| (key as f64, intervals[cell].1, intervals[cell].2);
+        let ranges = series.cells.iter().map(range);
         let values = series.points(|cell| intervals[cell].0);
         let measure = value_scale(&quantity.name, values.iter().map(|point| point.1));
         let Some(labels) = &split.along.labels else {
@@ -118,15 +100,11 @@ pub fn add_plots(
         };
         let shown = |key: f64| key < MOST_LABELS as f64;
         let labels = labels.iter().take(MOST_LABELS).cloned().collect();
-        let turned = values
-            .iter()
-            .filter(|point| shown(point.0))
-            .map(|&(key, value)| (value, key));
+        let whiskers = ranges.filter(|range| shown(range.0));
+        let points = values.iter().filter(|point| shown(point.0));
+        let turned = points.map(|&(key, value)| (value, key));
         Plot::new(title, measure, Scale::labels(&split.along.name, labels))
-            .with(
-                Mark::Whiskers(ranges.filter(|range| shown(range.0)).collect()),
-                BLUE,
-            )
+            .with(Mark::Whiskers(whiskers.collect()), BLUE)
             .with(Mark::Points(turned.collect()), BLUE)
     };
     let panels: Vec<_> = split.series.iter().take(MOST_PANELS).map(panel).collect();
@@ -134,10 +112,8 @@ pub fn add_plots(
     let left_out = of_total(panels.len(), split.series.len()) + &of_total(MOST_LABELS, labels);
     let wide = panels.len() == 1 && labels == 0 && intervals.len() >= 10;
     let across = if wide { 1 } else { across(panels.len()) };
-    let cut = match panels.iter().any(Plot::overflows) {
-        true => " Some intervals run off the plot.",
-        false => "",
-    };
+    let overflows = panels.iter().any(Plot::overflows);
+    let cut = only_if(overflows, " Some intervals run off the plot.");
     let caption = format!("{caption}{cut}{left_out}");
     page.figure(name, &panels, across, caption.trim());
 }

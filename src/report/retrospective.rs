@@ -15,7 +15,7 @@ use crate::data::formula_guard;
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Estimate, arrays, label, subscripts};
 use crate::store::saved::Saved;
-use crate::words::fixed;
+use crate::words::{fixed, joined};
 
 const MOST_PANELS: usize = 8;
 /// Peels differ only near their ends, which a long series would squeeze out of sight.
@@ -40,10 +40,8 @@ pub fn add(page: &mut Page, basis: &Basis, retro: &Saved) -> Result<(), Diagnost
         peel.insert((row.name, row.index), row.value);
     }
     page.section("Retrospective");
-    let rho: Vec<_> = ["rho", "rho_unknowns"]
-        .iter()
-        .flat_map(|field| rows(&retro.json[field]))
-        .collect();
+    let of_unknowns = rows(&retro.json["rho_unknowns"]);
+    let rho: Vec<_> = rows(&retro.json["rho"]).iter().chain(of_unknowns).collect();
     let row = |row: &&Value| {
         let value = fixed(number(&row["value"]), 3);
         vec![cell_name(row), value, years(&row["years"])]
@@ -94,12 +92,8 @@ fn plot(peels: &Peels, time: &str, series: &Series, cells: &[Estimate]) -> Plot 
         points
     };
     let lines: Vec<_> = peels.values().map(line).collect();
-    let values = lines.iter().flatten().map(|point| point.1);
-    let mut plot = Plot::new(
-        series.title(name),
-        Scale::whole(time),
-        value_scale(name, values),
-    );
+    let y = value_scale(name, lines.iter().flatten().map(|point| point.1));
+    let mut plot = Plot::new(series.title(name), Scale::whole(time), y);
     let colour = |at: usize| match at + 1 == lines.len() {
         true => INK,
         false => COLOURS[at % COLOURS.len()],
@@ -128,10 +122,8 @@ fn add_hindcast(page: &mut Page, mase: &[Value]) {
         let mark = if is_aided(row) { " †" } else { "" };
         vec![cell_name(row) + mark, mase, adjusted, years(&row["years"])]
     };
-    page.table(
-        &["Index", ">MASE", ">Adjusted", "Years predicted"],
-        mase.iter().map(row),
-    );
+    let headers = ["Index", ">MASE", ">Adjusted", "Years predicted"];
+    page.table(&headers, mase.iter().map(row));
     page.remark(
         "MASE below 1 means that the model predicts a year ahead better than the last observation does. \
          The adjusted one takes the error of that rival to be at least 0.1.",
@@ -148,6 +140,5 @@ fn years(json: &Value) -> String {
         [first, .., last] => format!("{first}–{last}"),
         _ => run[0].to_string(),
     };
-    let runs = years.chunk_by(|a, b| a + 1 == *b);
-    runs.map(run).collect::<Vec<_>>().join(", ")
+    joined(years.chunk_by(|a, b| a + 1 == *b).map(run), ", ")
 }

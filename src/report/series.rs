@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::plot::{Mark, Point, Scale};
 use crate::model::{Axis, Cells, Member};
+use crate::words::joined;
 
 pub struct Split<'a> {
     pub along: &'a Axis,
@@ -22,30 +23,8 @@ pub struct Series {
 impl<'a> Split<'a> {
     /// Along time, or else the longest dimension of numbers, or else the longest of labels.
     pub fn new(axes: &[&'a Axis], cells: impl Iterator<Item = Vec<i64>>) -> Option<Self> {
-        let merit = |&at: &usize| {
-            (
-                axes[at].time,
-                axes[at].labels.is_none(),
-                axes[at].keys.len(),
-            )
-        };
-        Some(Self::along(
-            (0..axes.len()).rev().max_by_key(merit)?,
-            axes,
-            cells,
-        ))
-    }
-
-    pub fn of(cells: &'a Cells, count: usize) -> Option<Self> {
-        let axes: Vec<_> = cells.axes.iter().map(|axis| &**axis).collect();
-        Self::new(&axes, (0..count).map(|cell| cells.keys(cell).to_vec()))
-    }
-
-    pub fn along(
-        position: usize,
-        axes: &[&'a Axis],
-        cells: impl Iterator<Item = Vec<i64>>,
-    ) -> Self {
+        let merit = |axis: &Axis| (axis.time, axis.labels.is_none(), axis.keys.len());
+        let position = (0..axes.len()).rev().max_by_key(|&at| merit(axes[at]))?;
         let mut grouped = BTreeMap::<_, Vec<_>>::new();
         for (cell, mut keys) in cells.enumerate() {
             let key = keys.remove(position);
@@ -55,34 +34,31 @@ impl<'a> Split<'a> {
         let along = others.remove(position);
         let series = grouped.into_iter().map(|(keys, mut cells)| {
             cells.sort_unstable();
-            let members = || {
-                others
-                    .iter()
-                    .zip(&keys)
-                    .map(|(axis, &key)| (axis, axis.member(key)))
-            };
-            let named = members().map(|(axis, member)| match member {
-                Member::Integer(key) => format!("{} {key}", axis.name),
-                Member::Label(label) => label,
+            let member = |(axis, &key): (&&Axis, _)| axis.member(key);
+            let index: Vec<_> = others.iter().zip(&keys).map(member).collect();
+            let named = index.iter().zip(&others).map(|each| match each {
+                (Member::Integer(key), axis) => format!("{} {key}", axis.name),
+                (Member::Label(label), _) => label.clone(),
             });
             Series {
-                index: members().map(|each| each.1).collect(),
-                label: named.collect::<Vec<_>>().join(", "),
+                label: joined(named, ", "),
+                index,
                 cells,
             }
         });
-        Self {
-            along,
-            series: series.collect(),
-        }
+        let series = series.collect();
+        Some(Self { along, series })
+    }
+
+    pub fn of(cells: &'a Cells, count: usize) -> Option<Self> {
+        let axes: Vec<_> = cells.axes.iter().map(|axis| &**axis).collect();
+        Self::new(&axes, (0..count).map(|cell| cells.keys(cell).to_vec()))
     }
 
     /// One that spans every series, so that their plots line up.
     pub fn scale(&self) -> Scale {
-        let ends = self
-            .series
-            .iter()
-            .flat_map(|series| [series.cells.first(), series.cells.last()]);
+        let cells = self.series.iter().map(|series| &series.cells);
+        let ends = cells.flat_map(|cells| [cells.first(), cells.last()]);
         scale(self.along).including(ends.flatten().map(|cell| cell.0 as f64))
     }
 }
@@ -106,12 +82,8 @@ fn broken_at_gaps<T: Copy>(points: &[T], axis: &Axis, x: fn(&T) -> f64, gap: T) 
 }
 
 pub fn line(points: &[Point], axis: &Axis) -> Mark {
-    Mark::Line(broken_at_gaps(
-        points,
-        axis,
-        |point| point.0,
-        (f64::NAN, f64::NAN),
-    ))
+    let gap = (f64::NAN, f64::NAN);
+    Mark::Line(broken_at_gaps(points, axis, |point| point.0, gap))
 }
 
 pub fn band(ranges: &[(f64, f64, f64)], axis: &Axis) -> Mark {
@@ -129,9 +101,7 @@ impl Series {
     }
 
     pub fn points(&self, value: impl Fn(usize) -> f64) -> Vec<(f64, f64)> {
-        self.cells
-            .iter()
-            .map(|&(key, cell)| (key as f64, value(cell)))
-            .collect()
+        let point = |&(key, cell): &(i64, usize)| (key as f64, value(cell));
+        self.cells.iter().map(point).collect()
     }
 }

@@ -7,14 +7,10 @@ use super::page::{Page, across, of_total};
 use super::plot::{BLUE, GREY, INK, Mark, Plot, Scale};
 use super::series::{Series, Split, line, scale};
 use crate::distribution::Family;
-use crate::estimate::Residual;
-use crate::estimate::ResidualCheck;
-use crate::estimate::TermValue;
+use crate::estimate::{Residual, ResidualCheck, TermValue};
 use crate::math::normal_quantile;
 use crate::model::{Axis, Term};
-use crate::words::fixed;
-use crate::words::significant;
-use crate::words::{chance, objective};
+use crate::words::{chance, fixed, if_any, objective, only_if, row, significant, whole};
 
 const MOST_PANELS: usize = 18;
 const MOST_COMPOSITIONS: usize = 6;
@@ -38,27 +34,15 @@ pub fn add(page: &mut Page, basis: &Basis) {
         ">Lag-1 correlation",
         ">Runs test p",
     ];
-    let rows = basis
-        .terms
-        .iter()
-        .zip(&basis.model.terms)
-        .map(|(row, term)| {
-            let check = basis.checks.iter().find(|check| check.term == row.name);
-            let [count, skipped, value, rmse, runs] = term_figures(row, check);
-            vec![
-                row.name.clone(),
-                row.kind.into(),
-                term.family.map_or("", Family::name).into(),
-                count,
-                skipped,
-                value,
-                rmse,
-                check
-                    .and_then(|check| check.lag1)
-                    .map_or(String::new(), |r| fixed(r, 2)),
-                runs,
-            ]
-        });
+    let terms = basis.terms.iter().zip(&basis.model.terms);
+    let rows = terms.map(|(row, term)| {
+        let check = basis.checks.iter().find(|check| check.term == row.name);
+        let [count, skipped, value, rmse, runs] = term_figures(row, check);
+        let lag1 = check.and_then(|check| check.lag1);
+        let lag1 = lag1.map_or(String::new(), |r| fixed(r, 2));
+        let family = term.family.map_or("", Family::name);
+        row![row.name, row.kind, family; [count, skipped, value, rmse, lag1, runs]]
+    });
     let mut rows: Vec<_> = rows.collect();
     let kinds = ["observe", "process", "prior", "penalty"];
     rows.sort_by_key(|row| kinds.iter().position(|kind| *kind == row[1]));
@@ -89,12 +73,10 @@ pub fn add(page: &mut Page, basis: &Basis) {
         let mut residuals = residuals.to_vec();
         if term.is_least_squares() {
             let squares: f64 = residuals.iter().map(|each| each.standardised.powi(2)).sum();
-            let size = (squares / residuals.len() as f64)
-                .sqrt()
-                .max(f64::MIN_POSITIVE);
-            residuals
-                .iter_mut()
-                .for_each(|each| each.standardised /= size);
+            let size = (squares / residuals.len() as f64).sqrt();
+            for each in &mut residuals {
+                each.standardised /= size.max(f64::MIN_POSITIVE);
+            }
         }
         let plots = TermPlots {
             term,
@@ -115,24 +97,15 @@ struct TermPlots<'a> {
 }
 
 impl TermPlots<'_> {
-    fn keys(&self) -> impl Iterator<Item = Vec<i64>> {
-        self.residuals
-            .iter()
-            .map(|each| each.keys(self.term).collect())
-    }
-
     fn add_series(&self, page: &mut Page) {
         let name = &self.term.name;
         let ordered = |axis: &&Axis| {
             axis.time || (axis.labels.is_none() && axis.keys.len() <= LONGEST_ORDERED)
         };
-        let split = self
-            .axes
-            .iter()
-            .any(ordered)
-            .then(|| Split::new(&self.axes, self.keys()));
-        let split = split.flatten().filter(|split| ordered(&split.along));
-        let Some(split) = split else {
+        let keys = |each: &Residual| each.keys(self.term).collect();
+        let has_order = self.axes.iter().any(ordered);
+        let split = has_order.then(|| Split::new(&self.axes, self.residuals.iter().map(keys)));
+        let Some(split) = split.flatten().filter(|split| ordered(&split.along)) else {
             let plots = [self.scatter(), self.against_fitted(), self.quantiles()];
             let caption = "If the model is right, points lie evenly about each dashed line.";
             return page.figure("fit", &plots, 3, caption);
@@ -159,10 +132,8 @@ impl TermPlots<'_> {
         if let [series] = &split.series[..] {
             let points = series.points(|cell| self.residuals[cell].standardised);
             let title = format!("{name}: residuals by {}", split.along.name);
-            panels.extend([
-                residual_plot(title, split.scale(), points),
-                self.quantiles(),
-            ]);
+            panels.push(residual_plot(title, split.scale(), points));
+            panels.push(self.quantiles());
             return page.figure("fit", &panels, 3, &format!("{caption} {scattered}"));
         }
         page.figure("fit", &panels, across(panels.len()), &caption);
@@ -170,39 +141,26 @@ impl TermPlots<'_> {
         let labels = Scale::labels("", rows.iter().map(|row| row.label.clone()).collect());
         let cells = rows.iter().enumerate().flat_map(|(row, series)| {
             let points = series.points(|cell| self.residuals[cell].standardised);
-            points
-                .into_iter()
-                .map(move |(x, residual)| (x, row as f64, residual))
+            let bubble = move |(x, residual)| (x, row as f64, residual);
+            points.into_iter().map(bubble)
         });
         add_bubbles(page, name, [scale(split.along), labels], cells.collect());
         page.remark(of_total(rows.len(), split.series.len()).trim());
-        page.figure(
-            "fit",
-            &[self.against_fitted(), self.quantiles()],
-            2,
-            scattered,
-        );
+        let plots = [self.against_fitted(), self.quantiles()];
+        page.figure("fit", &plots, 2, scattered);
     }
 
     fn add_compositions(&self, page: &mut Page) {
         let Some((&bins, outer)) = self.axes.split_last() else {
             return;
         };
-        let samples: Vec<_> = self
-            .residuals
-            .chunk_by(|a, b| a.statement == b.statement)
-            .collect();
-        let keys = samples
-            .iter()
-            .map(|cells| cells[0].keys(self.term).take(outer.len()).collect());
-        let Some(split) = Split::new(outer, keys) else {
+        let is_one_sample = |a: &Residual, b: &Residual| a.statement == b.statement;
+        let samples: Vec<_> = self.residuals.chunk_by(is_one_sample).collect();
+        let keys = |cells: &&[Residual]| cells[0].keys(self.term).take(outer.len()).collect();
+        let Some(split) = Split::new(outer, samples.iter().map(keys)) else {
             let plot = self.pooled(self.term.name.clone(), bins, &samples);
-            return page.figure(
-                "fit",
-                &[plot],
-                2,
-                "Observed (grey) and fitted (blue) proportions.",
-            );
+            let caption = "Observed (grey) and fitted (blue) proportions.";
+            return page.figure("fit", &[plot], 2, caption);
         };
         for series in split.series.iter().take(MOST_COMPOSITIONS) {
             let title = series.title(&self.term.name);
@@ -212,11 +170,8 @@ impl TermPlots<'_> {
                 let mean = |amount: fn(&Residual) -> f64| {
                     series.points(|sample| {
                         let cells = samples[sample].iter();
-                        let moment: f64 = cells
-                            .clone()
-                            .map(|each| self.bin(each) * amount(each))
-                            .sum();
-                        moment / cells.map(amount).sum::<f64>()
+                        let moments = cells.clone().map(|each| self.bin(each) * amount(each));
+                        moments.sum::<f64>() / cells.map(amount).sum::<f64>()
                     })
                 };
                 let y = Scale::number(&format!("mean {}", bins.name));
@@ -225,22 +180,14 @@ impl TermPlots<'_> {
                     .with(Mark::Points(mean(|each| each.observed)), INK);
                 plots.push(plot);
             }
-            page.figure(
-                "fit",
-                &plots,
-                2,
-                "Observed (grey bars, black points) and fitted (blue).",
-            );
+            let caption = "Observed (grey bars, black points) and fitted (blue).";
+            page.figure("fit", &plots, 2, caption);
             let cells = series.cells.iter().flat_map(|&(key, sample)| {
                 let cells = samples[sample].iter();
                 cells.map(move |each| (key as f64, self.bin(each), each.standardised))
             });
-            add_bubbles(
-                page,
-                &title,
-                [scale(split.along), scale(bins)],
-                cells.collect(),
-            );
+            let scales = [scale(split.along), scale(bins)];
+            add_bubbles(page, &title, scales, cells.collect());
         }
         page.remark(of_total(MOST_COMPOSITIONS, split.series.len()).trim());
     }
@@ -257,44 +204,31 @@ impl TermPlots<'_> {
             *sum = (sum.0 + each.observed, sum.1 + each.fitted);
             total += each.observed;
         }
-        let shares = || {
-            sums.iter()
-                .map(|(&bin, sum)| (bin as f64, sum.0 / total, sum.1 / total))
-        };
+        let share = |(&bin, sum): (&i64, &(f64, f64))| (bin as f64, sum.0 / total, sum.1 / total);
+        let shares = || sums.iter().map(share);
         let steps = shares().zip(shares().skip(1)).map(|(a, b)| b.0 - a.0);
         let half = 0.42 * steps.reduce(f64::min).unwrap_or(1.0);
         let observed = shares().map(|(bin, share, _)| (bin - half, bin + half, share));
         let fitted: Vec<_> = shares().map(|(bin, _, share)| (bin, share)).collect();
-        let joined = if bins.labels.is_none() {
-            fitted.clone()
-        } else {
-            Vec::new()
-        };
+        let line = only_if(bins.labels.is_none(), fitted.clone());
         Plot::new(title, scale(bins), Scale::number("proportion"))
             .with(Mark::Columns(observed.collect()), GREY)
-            .with(Mark::Line(joined), BLUE)
+            .with(Mark::Line(line), BLUE)
             .with(Mark::Points(fitted), BLUE)
     }
 
     fn scatter(&self) -> Plot {
-        let points: Vec<_> = self
-            .residuals
-            .iter()
-            .map(|each| (each.fitted, each.observed))
-            .collect();
+        let point = |each: &Residual| (each.fitted, each.observed);
+        let points = self.residuals.iter().map(point).collect();
         let title = format!("{}: observed and fitted", self.term.name);
-        Plot::new(title, Scale::number("fitted"), Scale::number("observed"))
-            .with(diagonal(&points), GREY)
-            .with(Mark::Points(points), INK)
+        diagonal_plot(title, ["fitted", "observed"], points)
     }
 
     fn against_fitted(&self) -> Plot {
-        let points = self
-            .residuals
-            .iter()
-            .map(|each| (each.fitted, each.standardised));
+        let point = |each: &Residual| (each.fitted, each.standardised);
+        let points = self.residuals.iter().map(point).collect();
         let title = format!("{}: residuals by fitted value", self.term.name);
-        residual_plot(title, Scale::number("fitted"), points.collect())
+        residual_plot(title, Scale::number("fitted"), points)
     }
 
     fn quantiles(&self) -> Plot {
@@ -302,17 +236,9 @@ impl TermPlots<'_> {
         let mut sorted: Vec<_> = residuals.filter(|each| each.is_finite()).collect();
         sorted.sort_unstable_by(f64::total_cmp);
         let expected = |rank: usize| normal_quantile((rank as f64 + 0.5) / sorted.len() as f64);
-        let points: Vec<_> = (0..sorted.len())
-            .map(|rank| (expected(rank), sorted[rank]))
-            .collect();
+        let points = (0..sorted.len()).map(|rank| (expected(rank), sorted[rank]));
         let title = format!("{}: normal quantiles", self.term.name);
-        Plot::new(
-            title,
-            Scale::number("expected if normal"),
-            Scale::number(RESIDUAL),
-        )
-        .with(diagonal(&points), GREY)
-        .with(Mark::Points(points), INK)
+        diagonal_plot(title, ["expected if normal", RESIDUAL], points.collect())
     }
 }
 
@@ -322,11 +248,14 @@ fn residual_plot(title: String, x: Scale, points: Vec<(f64, f64)>) -> Plot {
         .with(Mark::Points(points), INK)
 }
 
-/// The line y = x, over the points' range of x.
-fn diagonal(points: &[(f64, f64)]) -> Mark {
+/// With the line y = x, over the points' range of x.
+fn diagonal_plot(title: String, [x, y]: [&str; 2], points: Vec<(f64, f64)>) -> Plot {
     let values = || points.iter().map(|point| point.0).filter(|x| x.is_finite());
     let ends = [values().reduce(f64::min), values().reduce(f64::max)];
-    Mark::Dashed(ends.into_iter().flatten().map(|x| (x, x)).collect())
+    let diagonal = ends.into_iter().flatten().map(|x| (x, x));
+    Plot::new(title, Scale::number(x), Scale::number(y))
+        .with(Mark::Dashed(diagonal.collect()), GREY)
+        .with(Mark::Points(points), INK)
 }
 
 fn add_bubbles(page: &mut Page, title: &str, [x, y]: [Scale; 2], mut cells: Vec<(f64, f64, f64)>) {
@@ -339,10 +268,8 @@ fn add_bubbles(page: &mut Page, title: &str, [x, y]: [Scale; 2], mut cells: Vec<
             .to_owned();
     if let Some(cut @ 1..) = columns.len().checked_sub(MOST_BUBBLE_COLUMNS) {
         cells.retain(|cell| cell.0 as i64 >= columns[cut]);
-        caption += &format!(
-            " The last {MOST_BUBBLE_COLUMNS} of {} columns are shown.",
-            columns.len()
-        );
+        let all = columns.len();
+        caption += &format!(" The last {MOST_BUBBLE_COLUMNS} of {all} columns are shown.");
     }
     let plot = Plot::new(format!("{title}, residuals"), x, y).with(Mark::Bubbles(cells), BLUE);
     page.figure("fit", &[plot], 1, &caption);
@@ -352,12 +279,8 @@ fn add_bubbles(page: &mut Page, title: &str, [x, y]: [Scale; 2], mut cells: Vec<
 pub fn term_figures(term: &TermValue, check: Option<&ResidualCheck>) -> [String; 5] {
     let runs = check.and_then(|check| check.runs_p);
     [
-        fixed(term.count as f64, 0),
-        if term.skipped > 0 {
-            fixed(term.skipped as f64, 0)
-        } else {
-            String::new()
-        },
+        whole(term.count),
+        if_any(term.skipped),
         objective(term.value),
         check.map_or(String::new(), |check| significant(check.rmse, 3)),
         runs.map_or(String::new(), chance),

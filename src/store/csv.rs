@@ -57,6 +57,12 @@ impl Csv {
         }
     }
 
+    pub fn numbers(&mut self, numbers: impl IntoIterator<Item = impl Into<Option<f64>>>) {
+        for number in numbers {
+            self.number(number);
+        }
+    }
+
     pub fn integer(&mut self, integer: i64) -> &mut Self {
         self.figure(integer)
     }
@@ -124,12 +130,9 @@ impl Subscripts {
     /// From the names of each array's dimensions.
     pub fn new<'a, A: IntoIterator<Item = &'a str>>(arrays: impl IntoIterator<Item = A>) -> Self {
         let mut columns = Vec::new();
-        for (name, repeat) in arrays.into_iter().flat_map(numbered) {
-            if !columns
-                .iter()
-                .any(|(known, n)| known == name && *n == repeat)
-            {
-                columns.push((name.to_owned(), repeat));
+        for column in arrays.into_iter().flat_map(numbered) {
+            if !columns.contains(&column) {
+                columns.push(column);
             }
         }
         Self { columns }
@@ -148,21 +151,14 @@ impl Subscripts {
             let header = std::iter::once(name.clone()).chain(numbered).find(free);
             headers.extend(header);
         }
-        Csv::new(
-            headers
-                .iter()
-                .map(String::as_str)
-                .chain(after.iter().copied()),
-        )
+        headers.extend(after.iter().map(|&name| name.into()));
+        Csv::new(headers)
     }
 
     /// For an array over these dimensions, which of its subscripts goes in each column.
     pub fn positions<'a>(&self, dimensions: impl IntoIterator<Item = &'a str>) -> Positions {
         let own = numbered(dimensions);
-        let position = |(name, repeat): &(String, usize)| {
-            own.iter()
-                .position(|each| *each == (name.as_str(), *repeat))
-        };
+        let position = |column| own.iter().position(|each| each == column);
         Positions(self.columns.iter().map(position).collect())
     }
 }
@@ -184,12 +180,12 @@ pub fn dimensions(cells: &Cells) -> impl Iterator<Item = &str> + Clone {
     cells.axes.iter().map(|axis| axis.name.as_str())
 }
 
-fn numbered<'a>(dimensions: impl IntoIterator<Item = &'a str>) -> Vec<(&'a str, usize)> {
-    let mut numbered: Vec<(&str, usize)> = Vec::new();
+fn numbered<'a>(dimensions: impl IntoIterator<Item = &'a str>) -> Vec<(String, usize)> {
+    let mut numbered: Vec<(String, usize)> = Vec::new();
     for name in dimensions {
         let name = if name.is_empty() { "index" } else { name };
-        let repeat = numbered.iter().filter(|(seen, _)| *seen == name).count();
-        numbered.push((name, repeat));
+        let repeat = numbered.iter().filter(|(seen, _)| seen == name).count();
+        numbered.push((name.to_owned(), repeat));
     }
     numbered
 }

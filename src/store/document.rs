@@ -16,10 +16,15 @@ use crate::words::portable;
 pub const FORMAT: u64 = 1;
 
 /// Fields in the order added, each already written out, with the rows of a list one to a line.
-pub struct Document {
-    fields: Vec<(String, String)>,
-    problems: Vec<Diagnostic>,
-    provenance: Provenance,
+pub struct Document(Vec<(String, String)>);
+
+/// The SHA-256 of each file read, by its path from the spec's folder.
+pub type Hashes = BTreeMap<String, String>;
+
+/// The files that differ or are in only one, some of them twice.
+pub fn changed_files<'a>(then: &'a Hashes, now: &'a Hashes) -> impl Iterator<Item = &'a String> {
+    let names = then.keys().chain(now.keys());
+    names.filter(|name| then.get(*name) != now.get(*name))
 }
 
 /// What a result was computed from.
@@ -31,8 +36,7 @@ pub struct Provenance {
     /// `set` and `fix`, then the command's own.
     pub options: Map<String, Value>,
     pub seed: Option<u64>,
-    /// The SHA-256 of each file read, by its path from the spec's folder.
-    pub hashes: BTreeMap<String, String>,
+    pub hashes: Hashes,
 }
 
 impl Provenance {
@@ -67,12 +71,7 @@ impl Provenance {
 
 impl Document {
     pub fn new(command: &str, verdict: Verdict) -> Self {
-        let document = Self {
-            fields: Vec::new(),
-            problems: Vec::new(),
-            provenance: Provenance::default(),
-        };
-        document
+        Self(Vec::new())
             .field("format", FORMAT)
             .field("command", command)
             .field("status", verdict)
@@ -80,8 +79,7 @@ impl Document {
 
     /// A number that is not finite is written as `null`.
     pub fn field(self, name: &str, value: impl Serialize) -> Self {
-        let text = compact(&value);
-        self.written(name, text)
+        self.written(name, compact(&value))
     }
 
     /// Every field of a struct.
@@ -93,60 +91,44 @@ impl Document {
 
     /// A list, one row to a line.
     pub fn rows(self, name: &str, rows: impl IntoIterator<Item = impl Serialize>) -> Self {
-        let text = list(rows);
-        self.written(name, text)
+        self.listed(name, &mut rows.into_iter().map(|row| compact(&row)))
     }
 
-    pub fn problems<'a>(mut self, problems: impl IntoIterator<Item = &'a Diagnostic>) -> Self {
-        self.problems.extend(problems.into_iter().cloned());
-        self
-    }
-
-    pub fn provenance(self, provenance: Provenance) -> Self {
-        Self { provenance, ..self }
-    }
-
-    pub fn to_json(&self) -> String {
-        let provenance = &self.provenance;
-        let closing = [
-            ("problems", list(self.problems.iter().map(problem))),
-            ("version", compact(&env!("CARGO_PKG_VERSION"))),
-            ("spec", compact(&provenance.spec)),
-            ("options", compact(&provenance.options)),
-            ("seed", compact(&provenance.seed)),
-            ("hashes", compact(&provenance.hashes)),
-        ];
-        let own = self.fields.iter().map(|(name, text)| (name.as_str(), text));
+    /// The text, closed with the fields that every result has.
+    pub fn finish(self, problems: &[Diagnostic], provenance: &Provenance) -> String {
+        let closed = self
+            .rows("problems", problems.iter().map(problem))
+            .field("version", env!("CARGO_PKG_VERSION"))
+            .fields(provenance);
         let mut json = String::from("{");
-        let is_own = |name: &str| self.fields.iter().any(|field| field.0 == name);
-        let closing = closing.iter().filter(|(name, _)| !is_own(name));
-        for (name, text) in own.chain(closing.map(|(name, text)| (*name, text))) {
-            json.extend(["\n  ", &compact(&name), ": ", text, ","]);
+        for (name, text) in &closed.0 {
+            json.extend(["\n  ", &compact(name), ": ", text, ","]);
         }
         json.pop();
         json + "\n}\n"
     }
 
+    fn listed(self, name: &str, rows: &mut dyn Iterator<Item = String>) -> Self {
+        let mut text = String::from("[");
+        rows.for_each(|row| text.extend(["\n    ", &row, ","]));
+        if text.ends_with(',') {
+            text.pop();
+            text.push_str("\n  ");
+        }
+        self.written(name, text + "]")
+    }
+
+    /// A name keeps its first value, so that a command's own field wins over a closing one.
     fn written(mut self, name: &str, text: String) -> Self {
-        self.fields.push((name.to_owned(), text));
+        if self.0.iter().all(|field| field.0 != name) {
+            self.0.push((name.to_owned(), text));
+        }
         self
     }
 }
 
 fn compact(value: &impl Serialize) -> String {
     serde_json::to_string(value).expect("results have only text as keys")
-}
-
-fn list(rows: impl IntoIterator<Item = impl Serialize>) -> String {
-    let mut text = String::from("[");
-    for row in rows {
-        text.extend(["\n    ", &compact(&row), ","]);
-    }
-    if text.ends_with(',') {
-        text.pop();
-        text.push_str("\n  ");
-    }
-    text + "]"
 }
 
 /// A diagnostic as a row of `problems`.
@@ -169,10 +151,7 @@ pub fn problem(diagnostic: &Diagnostic) -> Value {
         row["line"] = line.into();
         row["column"] = column.into();
     }
-    let labelled = diagnostic
-        .labels
-        .iter()
-        .filter(|(_, text)| !text.is_empty());
+    let labelled = diagnostic.labels.iter().filter(|each| !each.1.is_empty());
     let details: Vec<_> = labelled.map(|(at, text)| format!("{at}: {text}")).collect();
     if !details.is_empty() {
         row["details"] = details.into();

@@ -56,30 +56,23 @@ impl SavedDraws {
     pub fn headers(&self) -> Result<Vec<String>, Diagnostic> {
         let mut reader = self.reader()?;
         let headers = reader.headers().map_err(|error| self.unreadable(error))?;
-        Ok(headers
-            .iter()
-            .map(|header| header.trim().to_owned())
-            .collect())
+        Ok(headers.iter().map(|name| name.trim().to_owned()).collect())
     }
 
     /// The values of each of these columns. `NA` is NaN.
     pub fn columns(&self, columns: &[usize]) -> Result<Vec<Vec<f64>>, Diagnostic> {
         let (mut reader, mut record) = (self.reader()?, csv::ByteRecord::new());
         let mut values = vec![Vec::new(); columns.len()];
-        while reader
-            .read_byte_record(&mut record)
-            .map_err(|error| self.unreadable(error))?
-        {
+        let unreadable = |error| self.unreadable(error);
+        while reader.read_byte_record(&mut record).map_err(unreadable)? {
             for (values, &column) in values.iter_mut().zip(columns) {
                 let text = String::from_utf8_lossy(record.get(column).unwrap_or_default());
                 values.push(match text.trim() {
                     "NA" | "" => f64::NAN,
                     text => text.parse().map_err(|_| {
                         let line = record.position().map_or(0, csv::Position::line);
-                        self.unreadable(format!(
-                            "`{text}` in line {line}, column {} is not a number",
-                            column + 1
-                        ))
+                        let place = format!("line {line}, column {}", column + 1);
+                        self.unreadable(format!("`{text}` in {place} is not a number"))
                     })?,
                 });
             }

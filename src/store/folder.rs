@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use crate::diagnostic::Diagnostic;
+use crate::words::file_name;
 
 const DRAFT: &str = ".redd-draft-";
 /// An older draft was left by a run that was killed.
@@ -69,22 +70,18 @@ impl Folder {
         self.inputs = inputs.to_vec();
     }
 
-    /// Whether one of them has this name in the folder.
-    pub fn is_spared(&self, name: &str) -> bool {
-        self.is_input(&self.path.join(name))
+    /// Whether an input or a new file has this name in the folder.
+    pub fn is_taken(&self, name: &str) -> bool {
+        let is_new = self.names().any(|other| other.eq_ignore_ascii_case(name));
+        is_new || self.is_input(&self.path.join(name))
     }
 
     fn is_input(&self, path: &Path) -> bool {
         let name = path.file_name().unwrap_or_default();
-        let mut namesakes = self.inputs.iter().filter(|input| {
-            input
-                .file_name()
-                .is_some_and(|own| own.eq_ignore_ascii_case(name))
-        });
-        namesakes.any(|input| {
-            input
-                .canonicalize()
-                .is_ok_and(|input| path.canonicalize().is_ok_and(|path| path == input))
+        let is_namesake = |own: &std::ffi::OsStr| own.eq_ignore_ascii_case(name);
+        let is_same = |input| path.canonicalize().is_ok_and(|path| path == input);
+        self.inputs.iter().any(|input| {
+            input.file_name().is_some_and(is_namesake) && input.canonicalize().is_ok_and(is_same)
         })
     }
 
@@ -93,10 +90,8 @@ impl Folder {
         let mut made = None;
         let targets: Vec<_> = self.names().map(|name| self.path.join(name)).collect();
         if let Some(input) = targets.iter().find(|target| self.is_input(target)) {
-            let message = format!(
-                "the results would replace {}, which is an input",
-                input.display()
-            );
+            let input = input.display();
+            let message = format!("the results would replace {input}, which is an input");
             return Err(Diagnostic::error("would_replace_data", message)
                 .help("give `--out` another folder; nothing was changed"));
         }
@@ -132,10 +127,7 @@ pub fn save_file(path: &Path, bytes: impl Into<Vec<u8>>) -> Result<(), Diagnosti
     let linked = path.is_symlink().then(|| path.canonicalize().ok());
     let path = linked.flatten().unwrap_or_else(|| path.to_owned());
     let mut folder = Folder::new(path.parent().unwrap_or(Path::new("")));
-    folder.add(
-        path.file_name().unwrap_or_default().to_string_lossy(),
-        bytes,
-    );
+    folder.add(file_name(&path), bytes);
     folder.save()
 }
 
@@ -144,11 +136,8 @@ fn draft_name() -> String {
     static COUNT: AtomicUsize = AtomicUsize::new(0);
     let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default();
     let count = COUNT.fetch_add(1, Ordering::Relaxed);
-    format!(
-        "{DRAFT}{}-{count}-{}",
-        std::process::id(),
-        now.subsec_nanos()
-    )
+    let (process, nanos) = (std::process::id(), now.subsec_nanos());
+    format!("{DRAFT}{process}-{count}-{nanos}")
 }
 
 fn write_draft(draft: &Path, target: &Path, bytes: &[u8]) -> io::Result<()> {
@@ -205,9 +194,8 @@ fn unsaved(path: &Path, error: &io::Error, untouched: bool) -> Diagnostic {
 /// The names in a folder, in order. None if it cannot be read.
 pub fn names_in(folder: &Path) -> Vec<String> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut names: Vec<_> = entries
-        .filter_map(|entry| entry.file_name().into_string().ok())
-        .collect();
+    let name = |entry: fs::DirEntry| entry.file_name().into_string().ok();
+    let mut names: Vec<_> = entries.filter_map(name).collect();
     names.sort();
     names
 }

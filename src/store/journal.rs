@@ -4,6 +4,7 @@
 //! The first line is JSON. Each other line is a task's number, its failure as JSON and its values,
 //! between tabs, and ends with a checksum. Tasks are in order, so a file is always a prefix of the whole.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Write as _};
 use std::fs::{self, File, TryLockError};
 use std::io::{self, BufRead, BufReader, Read, Seek, Write};
@@ -12,7 +13,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::document::{FORMAT, Provenance};
+use super::document::{FORMAT, Provenance, changed_files};
 use super::folder::names_in;
 use super::saved::newer_format;
 use crate::diagnostic::Diagnostic;
@@ -80,12 +81,9 @@ struct Header {
 }
 
 impl Job {
-    pub fn new(command: &str, tasks: u64, inputs: Provenance) -> Self {
+    pub fn new(command: &str, tasks: u64, mut inputs: Provenance) -> Self {
         // The path may be written differently on each machine.
-        let inputs = Provenance {
-            spec: None,
-            ..inputs
-        };
+        inputs.spec = None;
         Self {
             command: command.to_owned(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -114,19 +112,11 @@ impl Job {
 
     fn differences(&self, other: &Self) -> String {
         let (own, theirs) = (&self.inputs, &other.inputs);
-        let files = own
-            .hashes
-            .keys()
-            .chain(theirs.hashes.keys())
-            .filter(|file| own.hashes.get(*file) != theirs.hashes.get(*file));
-        let options = own
-            .options
-            .keys()
-            .filter(|option| own.options.get(*option) != theirs.options.get(*option));
-        let mut changed: std::collections::BTreeSet<String> = files
-            .cloned()
-            .chain(options.map(|option| format!("`--{option}`")))
-            .collect();
+        let mut changed = BTreeSet::new();
+        changed.extend(changed_files(&own.hashes, &theirs.hashes).cloned());
+        let differs = |name: &&String| own.options.get(*name) != theirs.options.get(*name);
+        let options = own.options.keys().filter(differs);
+        changed.extend(options.map(|option| format!("`--{option}`")));
         changed.extend((own.seed != theirs.seed).then(|| "the seed".to_owned()));
         changed.extend((self.version != other.version).then(|| "the version of Redd".to_owned()));
         if changed.is_empty() {
@@ -138,11 +128,9 @@ impl Job {
 }
 
 fn failed(path: &Path, error: io::Error) -> Diagnostic {
-    Diagnostic::error(
-        "cannot_save",
-        format!("cannot use {}: {error}", path.display()),
-    )
-    .help("free some space or allow writing, and run again; finished tasks are kept")
+    let message = format!("cannot use {}: {error}", path.display());
+    Diagnostic::error("cannot_save", message)
+        .help("free some space or allow writing, and run again; finished tasks are kept")
 }
 
 fn checksum(text: &str) -> String {
@@ -171,7 +159,7 @@ pub struct Reader {
     input: BufReader<Box<dyn Read>>,
     /// `None` if the file was cut short before its first line ended.
     pub shard: Option<Shard>,
-    limit: u64,
+    tasks: u64,
     records: u64,
     bytes: u64,
 }
@@ -188,46 +176,39 @@ impl Reader {
 
     fn of(file: Box<dyn Read>, path: &Path, job: &Job) -> Result<Self, Diagnostic> {
         let (mut input, mut line) = (BufReader::new(file), Vec::new());
-        input
-            .read_until(b'\n', &mut line)
-            .map_err(|error| failed(path, error))?;
-        if !line.ends_with(b"\n") {
-            return Ok(Self {
-                input,
-                shard: None,
-                limit: 0,
-                records: 0,
-                bytes: 0,
-            });
-        }
-        let foreign = |message: String| {
-            Diagnostic::error("foreign_results", message).help(
-                "undo the change, or discard that work with `--restart`, or use another `--out`",
-            )
+        let read = input.read_until(b'\n', &mut line);
+        let bytes = read.map_err(|error| failed(path, error))? as u64;
+        let header = line.ends_with(b"\n").then(|| Self::shard(&line, path, job));
+        Ok(Self {
+            input,
+            shard: header.transpose()?,
+            tasks: job.tasks,
+            records: 0,
+            bytes,
+        })
+    }
+
+    /// The shard that a first line names, if it is of this job.
+    fn shard(line: &[u8], path: &Path, job: &Job) -> Result<Shard, Diagnostic> {
+        let foreign = |fault: &str| {
+            let fix =
+                "undo the change, or discard that work with `--restart`, or use another `--out`";
+            Diagnostic::error("foreign_results", format!("{} {fault}", path.display())).help(fix)
         };
-        let first: serde_json::Value = serde_json::from_slice(&line).unwrap_or_default();
+        let first: serde_json::Value = serde_json::from_slice(line).unwrap_or_default();
         if let Some(format) = first["format"].as_u64().filter(|&format| format > FORMAT) {
             return Err(newer_format(path, format));
         }
         let header = Header::deserialize(&first).ok().filter(|header| {
             (1..=header.shard.count.min(u32::MAX.into())).contains(&header.shard.index)
         });
-        let header = header
-            .ok_or_else(|| foreign(format!("{} is not a record of tasks", path.display())))?;
+        let header = header.ok_or_else(|| foreign("is not a record of tasks"))?;
         if header.job != *job {
             let changed = job.differences(&header.job);
-            return Err(foreign(format!(
-                "{} holds results from other inputs; what differs: {changed}",
-                path.display()
-            )));
+            let fault = format!("holds results from other inputs; what differs: {changed}");
+            return Err(foreign(&fault));
         }
-        Ok(Self {
-            input,
-            shard: Some(header.shard),
-            limit: header.shard.share_of(job.tasks),
-            records: 0,
-            bytes: line.len() as u64,
-        })
+        Ok(header.shard)
     }
 }
 
@@ -235,19 +216,14 @@ impl Iterator for Reader {
     type Item = Record;
 
     fn next(&mut self) -> Option<Record> {
-        let expected = self
-            .shard
-            .filter(|_| self.records < self.limit)?
-            .task(self.records);
+        let number = Some(self.shard?.task(self.records)).filter(|&task| task <= self.tasks)?;
         let mut line = String::new();
         self.input.read_line(&mut line).ok()?;
         let (text, sum) = line.strip_suffix('\n')?.rsplit_once('\t')?;
         let mut fields = text.split('\t');
-        let number = fields
-            .next()?
-            .parse()
-            .ok()
-            .filter(|&number| number == expected && checksum(text) == sum)?;
+        if fields.next()?.parse() != Ok(number) || checksum(text) != sum {
+            return None;
+        }
         let failure = serde_json::from_str(fields.next()?).ok()?;
         let values = fields.map(str::parse).collect::<Result<_, _>>().ok()?;
         (self.records, self.bytes) = (self.records + 1, self.bytes + line.len() as u64);
@@ -295,19 +271,12 @@ impl Journal {
             .and_then(|()| file.seek(io::SeekFrom::End(0)))
             .map_err(fail)?;
         if bytes == 0 {
-            let header = serde_json::json!(Header {
-                format: FORMAT,
-                shard,
-                job: job.clone()
-            });
-            file.write_all(format!("{header}\n").as_bytes())
-                .map_err(fail)?;
+            let (format, job) = (FORMAT, job.clone());
+            let line = format!("{}\n", serde_json::json!(Header { format, shard, job }));
+            file.write_all(line.as_bytes()).map_err(fail)?;
         }
-        Ok(Self {
-            file,
-            path: path.to_owned(),
-            done,
-        })
+        let path = path.to_owned();
+        Ok(Self { file, path, done })
     }
 
     pub fn append(&mut self, records: &[Record]) -> Result<(), Diagnostic> {
@@ -332,14 +301,12 @@ pub fn merge(
     results: &Path,
     job: &Job,
 ) -> Result<impl Iterator<Item = Record> + use<>, Diagnostic> {
-    let mut found = std::collections::BTreeMap::<u64, (PathBuf, Shard, u64)>::new();
+    let mut found = BTreeMap::<u64, (PathBuf, Shard, u64)>::new();
     for path in job.shard_files(results) {
         let reader = Reader::open(&path, job)?;
         let Some(shard) = reader.shard else { continue };
-        let other_split = found
-            .values()
-            .next()
-            .filter(|(_, other, _)| other.count != shard.count);
+        let first = found.values().next();
+        let other_split = first.filter(|(_, other, _)| other.count != shard.count);
         if let Some((earlier, other, _)) = other_split.or(found.get(&shard.index)) {
             let message = format!(
                 "some tasks are doubled: {} is shard {other}, and {} is shard {shard}",
@@ -352,10 +319,8 @@ pub fn merge(
         found.insert(shard.index, (path, shard, reader.count() as u64));
     }
     let Some(count) = found.values().next().map(|(_, shard, _)| shard.count) else {
-        let message = format!(
-            "there are no shards in {}",
-            results.join("shards").display()
-        );
+        let folder = results.join("shards");
+        let message = format!("there are no shards in {}", folder.display());
         return Err(Diagnostic::error("missing_shards", message)
             .help("run with `--shard I/N` first, and with the same `--out`"));
     };
@@ -368,13 +333,10 @@ pub fn merge(
         });
     let lacking = list(lacking.take(10_000));
     if !lacking.is_empty() {
-        return Err(Diagnostic::error(
-            "missing_shards",
-            format!("the shards are not complete: {lacking}"),
-        )
-        .help(
-            "run those again with `--shard`, or repeat `--slurm`; each resumes where it stopped",
-        ));
+        let message = format!("the shards are not complete: {lacking}");
+        let fix =
+            "run those again with `--shard`, or repeat `--slurm`; each resumes where it stopped";
+        return Err(Diagnostic::error("missing_shards", message).help(fix));
     }
     let readers = found.values().map(|(path, ..)| Reader::open(path, job));
     let mut readers: Vec<Reader> = readers.collect::<Result<_, _>>()?;

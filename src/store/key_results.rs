@@ -94,17 +94,13 @@ impl KeyResults {
         let mut totals = vec![("objective".to_owned(), Figure::objective(fit.objective))];
         for term in &fit.terms {
             let name = format!("{} {}", term.kind, term.name);
-            let repeats = totals
-                .iter()
-                .filter(|(seen, _)| seen.trim_end_matches('\'') == name);
-            let name = format!("{name}{}", "'".repeat(repeats.count()));
-            totals.push((name, Figure::objective(term.value)));
+            let names = totals.iter().map(|(seen, _)| seen.trim_end_matches('\''));
+            let primes = "'".repeat(names.filter(|seen| *seen == name).count());
+            totals.push((name + &primes, Figure::objective(term.value)));
         }
         let mut seen = rustc_hash::FxHashSet::default();
-        let key = fit
-            .estimates
-            .iter()
-            .filter(|each| each.kind != Kind::Random);
+        let all = fit.estimates.iter();
+        let key = all.filter(|each| each.kind != Kind::Random);
         let estimates = key
             .map(|each| (each.label(), Figure::estimate(each.value, each.se)))
             .filter(|(name, _)| seen.insert(name.clone()))
@@ -123,13 +119,11 @@ impl KeyResults {
 
 fn moves(before: &[(String, Figure)], after: &[(String, Figure)]) -> Vec<Move> {
     let mut unmatched: FxHashMap<_, _> = before.iter().map(|(name, was)| (name, was)).collect();
-    let mut pairs: Vec<_> = after
-        .iter()
-        .map(|(name, now)| (name, unmatched.remove(name), Some(now)))
-        .collect();
-    let gone = before
-        .iter()
-        .filter(|(name, _)| unmatched.contains_key(name));
+    let mut pairs = Vec::new();
+    for (name, now) in after {
+        pairs.push((name, unmatched.remove(name), Some(now)));
+    }
+    let gone = before.iter().filter(|each| unmatched.contains_key(&each.0));
     pairs.extend(gone.map(|(name, was)| (name, Some(was), None)));
     pairs.retain(|(_, was, now)| !was.zip(*now).is_some_and(|(was, now)| was.agrees(now)));
     let each = pairs.into_iter().map(|(name, was, now)| Move {
@@ -160,13 +154,9 @@ impl Move {
 
     /// Before and after, with digits enough to tell them apart.
     pub fn figures(&self) -> [String; 2] {
-        let hidden = self
-            .change()
-            .zip(self.was)
-            .map(|(change, was)| (was / change).abs().log10());
-        let digits = hidden
-            .filter(|digits| digits.is_finite())
-            .map_or(0, |d| d as usize + 3);
+        let hidden = || Some((self.was? / self.change()?).abs().log10());
+        let hidden = hidden().filter(|digits| digits.is_finite());
+        let digits = hidden.map_or(0, |digits| digits as usize + 3);
         let figure = |number| significant(number, digits.clamp(4, 12));
         [self.was, self.value].map(|number| number.map_or("none".into(), figure))
     }

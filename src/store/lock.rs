@@ -6,14 +6,14 @@ use std::path::Path;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::document::Provenance;
+use super::document::{Hashes, Provenance, changed_files};
 use super::key_results::{Figure, KeyResults, Moves};
 use super::saved::newer_format;
 use crate::data::Files;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::estimate::Fit;
 use crate::verdict::Verdict;
-use crate::words::count;
+use crate::words::{count, joined, only_if};
 
 const FORMAT: u64 = 1;
 const MOST_NAMED: usize = 3;
@@ -27,7 +27,7 @@ pub struct LockFile {
     pub set: BTreeMap<String, String>,
     #[serde(default)]
     pub fix: BTreeMap<String, f64>,
-    pub hashes: BTreeMap<String, String>,
+    pub hashes: Hashes,
     #[serde(skip)]
     pub results: KeyResults,
 }
@@ -48,20 +48,16 @@ struct WrittenEstimate {
 impl LockFile {
     pub fn new(fit: &Fit, status: Verdict, provenance: Provenance) -> Self {
         fn option<T: DeserializeOwned + Default>(provenance: &Provenance, name: &str) -> T {
-            let given = provenance.options.get(name);
-            given
-                .and_then(|json| T::deserialize(json).ok())
-                .unwrap_or_default()
+            let given = provenance.options.get(name).unwrap_or_default();
+            T::deserialize(given).unwrap_or_default()
         }
         // Where a failed search stops differs between machines, but where it starts does not.
         let at_start = || {
             let model = fit.model();
             let objective = model.values_at(&model.start(), &[])[model.objective.index()];
+            let total = "objective at the start".to_owned();
             KeyResults {
-                totals: vec![(
-                    "objective at the start".into(),
-                    Figure::objective(objective),
-                )],
+                totals: vec![(total, Figure::objective(objective))],
                 estimates: Vec::new(),
             }
         };
@@ -93,12 +89,10 @@ impl LockFile {
             })?;
         let damaged = |error: toml::de::Error| {
             let place = Span::new(&source, error.span().unwrap_or(0..0));
-            Diagnostic::error(
-                "bad_lock",
-                format!("{} is not a sound lock file", source.name),
-            )
-            .at(&place, error.message())
-            .help("restore it from version control, or make it again with `redd lock`")
+            let message = format!("{} is not a sound lock file", source.name);
+            Diagnostic::error("bad_lock", message)
+                .at(&place, error.message())
+                .help("restore it from version control, or make it again with `redd lock`")
         };
         let Versioned { format } = toml::from_str(&source.text).map_err(damaged)?;
         if format > FORMAT {
@@ -106,15 +100,13 @@ impl LockFile {
         }
         let mut lock: Self = toml::from_str(&source.text).map_err(damaged)?;
         let written: Written = toml::from_str(&source.text).map_err(damaged)?;
-        let totals = written.totals.into_iter();
-        lock.results = KeyResults {
-            totals: totals
-                .map(|(name, value)| (name, Figure::objective(value)))
-                .collect(),
-            estimates: (written.estimates.into_iter())
-                .map(|(name, each)| (name, Figure::estimate(each.value, each.se)))
-                .collect(),
-        };
+        let results = &mut lock.results;
+        for (name, value) in written.totals {
+            results.totals.push((name, Figure::objective(value)));
+        }
+        for (name, WrittenEstimate { value, se }) in written.estimates {
+            results.estimates.push((name, Figure::estimate(value, se)));
+        }
         Ok(lock)
     }
 
@@ -140,29 +132,16 @@ impl LockFile {
         let line = |key: &str, value: String| {
             let bare = key.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
             // A JSON string is a TOML one, and always has the single line that a key needs.
-            let key = if bare {
-                key.to_owned()
-            } else {
-                serde_json::Value::from(key).to_string()
-            };
-            format!("{key} = {value}\n")
+            let escaped = serde_json::Value::from(key).to_string();
+            format!("{} = {value}\n", if bare { key } else { &escaped })
         };
-        let section = |name: &str, lines: String| match lines.is_empty() {
-            true => lines,
-            false => format!("\n[{name}]\n{lines}"),
-        };
-        let texts = |map: &BTreeMap<String, String>| {
-            map.iter()
-                .map(|(key, text)| line(key, quoted(text)))
-                .collect()
-        };
+        let section =
+            |name, lines: String| only_if(!lines.is_empty(), format!("\n[{name}]\n{lines}"));
+        let entry = |(key, text): (&String, &String)| line(key, quoted(text));
         let estimate = |(name, figure): &(String, Figure)| {
             let se = figure.se.map(|se| format!(", se = {}", figure.spell(se)));
-            let value = figure.spell(figure.value);
-            line(
-                name,
-                format!("{{ value = {value}{} }}", se.unwrap_or_default()),
-            )
+            let (value, se) = (figure.spell(figure.value), se.unwrap_or_default());
+            line(name, format!("{{ value = {value}{se} }}"))
         };
         let total = |(name, figure): &(String, Figure)| line(name, figure.spell(figure.value));
         let fixed = |(name, value): (&String, &f64)| line(name, format!("{value:?}"));
@@ -173,21 +152,16 @@ impl LockFile {
         for (name, path) in [("ind", &self.ind), ("ainp", &self.ainp)] {
             text.extend(path.as_ref().map(|path| line(name, quoted(path))));
         }
-        text += &section("set", texts(&self.set));
+        let KeyResults { totals, estimates } = &self.results;
+        text += &section("set", self.set.iter().map(entry).collect());
         text += &section("fix", self.fix.iter().map(fixed).collect());
-        text += &section("hashes", texts(&self.hashes));
-        text += &section("totals", self.results.totals.iter().map(total).collect());
-        text + &section(
-            "estimates",
-            self.results.estimates.iter().map(estimate).collect(),
-        )
+        text += &section("hashes", self.hashes.iter().map(entry).collect());
+        text += &section("totals", totals.iter().map(total).collect());
+        text + &section("estimates", estimates.iter().map(estimate).collect())
     }
 
     pub fn changed_files<'a>(&'a self, now: &'a Self) -> BTreeSet<&'a String> {
-        let names = self.hashes.keys().chain(now.hashes.keys());
-        names
-            .filter(|name| self.hashes.get(*name) != now.hashes.get(*name))
-            .collect()
+        changed_files(&self.hashes, &now.hashes).collect()
     }
 
     /// An error for each way in which `now` is not what was locked.
@@ -210,20 +184,12 @@ impl LockFile {
             let message = format!("the fit's status was {was}, and is now {now}");
             errors.push(Diagnostic::error("changed_status", message));
         } else if !moves.0.is_empty() {
-            let is_estimate =
-                |name: &String| !self.results.totals.iter().any(|(total, _)| total == name);
+            let is_total = |name: &String| self.results.totals.iter().any(|each| each.0 == *name);
             let mut named: Vec<_> = moves.0.iter().collect();
-            named.sort_by_key(|each| !is_estimate(&each.name));
-            let named: Vec<_> = named
-                .iter()
-                .take(MOST_NAMED)
-                .map(|each| each.describe())
-                .collect();
-            let message = format!(
-                "{} moved:\n{}",
-                count(moves.0.len(), "result"),
-                named.join("\n")
-            );
+            named.sort_by_key(|each| is_total(&each.name));
+            let named = named.iter().take(MOST_NAMED).map(|each| each.describe());
+            let results = count(moves.0.len(), "result");
+            let message = format!("{results} moved:\n{}", joined(named, "\n"));
             errors.push(Diagnostic::error("moved_result", message));
         }
         errors

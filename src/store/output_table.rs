@@ -15,17 +15,12 @@ pub struct OutputTable {
 impl OutputTable {
     pub fn new(model: &Model, before: &[&str], after: &[&str]) -> Self {
         let subscripts = Subscripts::of(model.quantities().map(|quantity| &quantity.cells));
-        let positions = model.quantities().map(|each| {
-            (
-                each.name.clone(),
-                subscripts.positions(dimensions(&each.cells)),
-            )
-        });
+        let positions = |cells| subscripts.positions(dimensions(cells));
+        let quantities = model.quantities();
+        let positions = quantities.map(|each| (each.name.clone(), positions(&each.cells)));
+        let before = [before, &["name", "index"]].concat();
         Self {
-            csv: subscripts.csv(
-                &[before, &["name", "index"]].concat(),
-                &[&["kind"], after].concat(),
-            ),
+            csv: subscripts.csv(&before, &[&["kind"], after].concat()),
             positions: positions.collect(),
         }
     }

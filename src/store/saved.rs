@@ -73,10 +73,8 @@ pub fn newer_format(path: &Path, format: u64) -> Diagnostic {
 }
 
 pub fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Diagnostic {
-    let message = format!(
-        "{} is not a result that Redd saved: {cause}",
-        path.display()
-    );
+    let path = path.display();
+    let message = format!("{path} is not a result that Redd saved: {cause}");
     Diagnostic::error("bad_result", message)
         .help("name a results folder, or a file in one such as fit.json")
 }

@@ -54,7 +54,7 @@ pub fn run<W, T: Send>(
         .with_max_len(1)
         .flat_map_iter(work)
         .collect();
-    results.sort_by_key(|&(at, _)| at);
+    results.sort_unstable_by_key(|&(at, _)| at);
     results.into_iter().map(|(_, result)| result).collect()
 }
 
@@ -82,11 +82,7 @@ pub fn failures_warning<'a>(
         *counts.entry(cause).or_default() += 1;
     }
     let failed: usize = counts.values().sum();
-    let causes = list(
-        counts
-            .iter()
-            .map(|(cause, count)| format!("{count} {cause}")),
-    );
+    let causes = list(counts.iter().map(|(cause, n)| format!("{n} {cause}")));
     let message = format!("{failed} of {total} refits failed: {causes}");
     (failed > 0).then(|| Diagnostic::warning("failed_refits", message).help(advice))
 }

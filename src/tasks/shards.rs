@@ -3,12 +3,14 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use serde::{Serialize, Serializer};
+
 use super::{Slurm, Tasks};
 use crate::diagnostic::Diagnostic;
 use crate::progress::Monitor;
 use crate::store::journal::{self, Job, Journal, Reader, Record, Shard};
 use crate::verdict::Verdict;
-use crate::words::count;
+use crate::words::{count, portable};
 
 /// The largest job array that Slurm allows by default.
 pub const MOST_SHARDS: u64 = 1000;
@@ -45,21 +47,31 @@ pub enum Gathered {
 }
 
 /// What was done towards results that come later.
+#[derive(Serialize)]
+#[serde(untagged)]
 pub enum Pending {
     Shard {
         shard: Shard,
+        #[serde(rename = "tasks")]
         done: u64,
+        #[serde(skip)]
         share: u64,
+        #[serde(rename = "file", serialize_with = "as_portable")]
         journal: PathBuf,
     },
     Submitted {
         shards: u64,
         array_job: u64,
         merge_job: u64,
+        #[serde(skip)]
         results: PathBuf,
     },
     /// A run that was cancelled, and will resume.
     Stopped,
+}
+
+fn as_portable<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&portable(path))
 }
 
 impl Pending {
@@ -124,9 +136,8 @@ impl Split {
         let (done, share) = (journal.done, shard.share_of(job.tasks));
         if done > 0 {
             let all = count(share as usize, "task");
-            monitor
-                .progress
-                .note(&format!("Resuming after {done} of {all}."));
+            let note = format!("Resuming after {done} of {all}.");
+            monitor.progress.note(&note);
         }
         let run = || run_batches(&mut journal, shard, share, tasks, monitor);
         monitor.track("Fitting", (share - done) as usize, run)?;
@@ -138,19 +149,15 @@ impl Split {
         for path in job.shard_files(&self.results) {
             if self.restart {
                 journal::discard(&path);
-            } else if let Some(shard) = Reader::open(&path, job)?
-                .shard
-                .filter(|shard| shard.count != count)
+            } else if let Some(shard) = Reader::open(&path, job)?.shard
+                && shard.count != count
             {
-                let message = format!(
-                    "{} is shard {shard}, and not one of {count}",
-                    path.display()
+                let (path, earlier) = (path.display(), shard.count);
+                let message = format!("{path} is shard {shard}, and not one of {count}");
+                let fix = format!(
+                    "resume with `--shards {earlier}`, or discard that work with `--restart`"
                 );
-                let advice = format!(
-                    "resume with `--shards {}`, or discard that work with `--restart`",
-                    shard.count
-                );
-                return Err(Diagnostic::error("doubled_shards", message).help(advice));
+                return Err(Diagnostic::error("doubled_shards", message).help(fix));
             }
         }
         Ok(())
@@ -167,16 +174,12 @@ fn run_batches(
 ) -> Result<(), Diagnostic> {
     let mut size = 4 * rayon::current_num_threads() as u64;
     while journal.done < share {
-        let numbers: Vec<u64> = (journal.done..share.min(journal.done + size))
-            .map(|position| shard.task(position))
-            .collect();
+        let positions = journal.done..share.min(journal.done + size);
+        let numbers: Vec<u64> = positions.map(|position| shard.task(position)).collect();
         let began = Instant::now();
         let records = tasks.run(&numbers, monitor);
-        let unbroken = records
-            .iter()
-            .zip(&numbers)
-            .take_while(|(record, number)| record.number == **number)
-            .count();
+        let pairs = records.iter().zip(&numbers);
+        let unbroken = pairs.take_while(|each| each.0.number == *each.1).count();
         journal.append(&records[..unbroken])?;
         if unbroken < numbers.len() {
             break;

@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 use super::Pending;
 use crate::diagnostic::Diagnostic;
 use crate::store::folder::Folder;
+use crate::words::joined;
 
 /// Slurm sets the first only for `--cpus-per-task`. The second is all that the job was given on its node.
 const CORES: &str = "${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}";
@@ -29,12 +30,8 @@ impl Slurm {
         options: &[OsString],
     ) -> Result<Self, Diagnostic> {
         let quote = |word: &str| format!("'{}'", word.replace('\'', r"'\''"));
-        let quoted: Vec<_> = words.iter().map(|word| quote(word)).collect();
-        let mut script = format!(
-            "#!/bin/sh\ncd {} || exit 1\nexec {}",
-            quote(folder),
-            quoted.join(" ")
-        );
+        let command = joined(words.iter().map(|word| quote(word)), " ");
+        let mut script = format!("#!/bin/sh\ncd {} || exit 1\nexec {command}", quote(folder));
         if !words.iter().any(|word| word.starts_with("--threads")) {
             script += &format!(" --threads \"{CORES}\"");
         }
@@ -80,10 +77,8 @@ impl Slurm {
         let mut folder = Folder::new(results.join("slurm"));
         let [of_shard, of_merge] = ["shard", "merge"].map(|part| format!("{name}-{part}.sh"));
         let script = &self.script;
-        folder.add(
-            &of_shard,
-            format!("{script} --shard \"$SLURM_ARRAY_TASK_ID/{shards}\"\n"),
-        );
+        let of_task = format!("{script} --shard \"$SLURM_ARRAY_TASK_ID/{shards}\"\n");
+        folder.add(&of_shard, of_task);
         folder.add(&of_merge, format!("{script} --merge\n"));
         folder.save()?;
 
@@ -97,17 +92,11 @@ impl Slurm {
                 .args(["--parsable", &needed, script]);
             job_number(sbatch.current_dir(folder.path()))
         };
-        let array_job = send(
-            &of_shard,
-            "shard-%a",
-            format!("--array=1-{shards}{}", self.throttle),
-        )?;
+        let array = format!("--array=1-{shards}{}", self.throttle);
+        let array_job = send(&of_shard, "shard-%a", array)?;
         // After any end, so that a shard that was killed is reported and the merge does not wait for ever.
-        let merge_job = send(
-            &of_merge,
-            "merge",
-            format!("--dependency=afterany:{array_job}"),
-        );
+        let dependency = format!("--dependency=afterany:{array_job}");
+        let merge_job = send(&of_merge, "merge", dependency);
         let fix = format!(
             "the shards are job {array_job}; when they end, run the same command with `--merge`"
         );
@@ -129,11 +118,8 @@ fn throttle(array: &str, shards: u64) -> Option<String> {
 
 fn refusal(option: &str) -> Diagnostic {
     let fix = "Redd makes the array and its script; give its size with `--shards`, and the most shards to run at once as `--array=%4`";
-    Diagnostic::error(
-        "bad_option",
-        format!("`{option}` cannot be passed to sbatch"),
-    )
-    .help(fix)
+    let message = format!("`{option}` cannot be passed to sbatch");
+    Diagnostic::error("bad_option", message).help(fix)
 }
 
 fn job_number(sbatch: &mut Command) -> Result<u64, Diagnostic> {
@@ -143,14 +129,10 @@ fn job_number(sbatch: &mut Command) -> Result<u64, Diagnostic> {
     })?;
     // With `--wait`, sbatch fails when the job does, but the job was still submitted.
     let printed = String::from_utf8_lossy(&output.stdout);
-    let number = printed
-        .lines()
-        .find_map(|line| line.split(';').next()?.trim().parse().ok());
-    number.ok_or_else(|| {
-        let message = format!(
-            "sbatch submitted no job: {}",
-            String::from_utf8_lossy(&output.stderr).trim()
-        );
+    let number = |line: &str| line.split(';').next()?.trim().parse().ok();
+    printed.lines().find_map(number).ok_or_else(|| {
+        let complaint = String::from_utf8_lossy(&output.stderr);
+        let message = format!("sbatch submitted no job: {}", complaint.trim());
         Diagnostic::error("slurm_refused", message).help("check the options after `--`")
     })
 }

@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::RED;
 use super::scale::Ruler;
+use crate::words::joined;
 
 pub type Point = (f64, f64);
 
@@ -53,43 +54,28 @@ impl Mark {
     }
 
     pub(super) fn draw(&self, x: &Ruler, y: &Ruler, colour: &str) -> String {
-        let place = |points: &[Point]| -> Vec<Point> {
-            points
-                .iter()
-                .map(|point| (x.at(point.0), y.at(point.1)))
-                .collect()
-        };
+        let at = |point: &Point| (x.at(point.0), y.at(point.1));
+        let place = |points: &[Point]| Vec::from_iter(points.iter().map(at));
         match self {
             Self::Line(points) => {
                 let placed = place(points);
                 // A value with no neighbour is a short dash, which cannot be taken for an observation.
                 let alone = runs(&placed).filter(|run| run.len() == 1).flatten();
-                let dashes: String = alone
-                    .map(|(x, y)| format!("M{:.1} {y:.1}h7", x - 3.5))
-                    .collect();
-                stroke(&(line(&placed) + &dashes), colour, 1.8, "")
+                let dashes = alone.map(|(x, y)| format!("M{:.1} {y:.1}h7", x - 3.5));
+                stroke(&(line(&placed) + &joined(dashes, "")), colour, 1.8, "")
             }
             Self::Hairline(points) => stroke(&line(&place(points)), colour, 0.6, "opacity=\"0.7\""),
             Self::Dashed(points) => stroke(&line(&place(points)), colour, 1.2, DASHES),
             Self::Points(points) => dots(&place(points), colour),
             Self::Band(rows) => {
-                let rows: Vec<_> = rows
-                    .iter()
-                    .map(|r| (x.at(r.0), y.at(r.1), y.at(r.2)))
-                    .collect();
+                let placed = rows.iter().map(|r| (x.at(r.0), y.at(r.1), y.at(r.2)));
+                let rows: Vec<_> = placed.collect();
                 let whole = rows.split(|row| (row.0 + row.1 + row.2).is_nan());
                 fill(&whole.map(band).collect::<String>(), colour, 0.2)
             }
             Self::Whiskers(rows) => {
-                let ends = rows
-                    .iter()
-                    .map(|r| [(x.at(r.1), y.at(r.0)), (x.at(r.2), y.at(r.0))]);
-                stroke(
-                    &ends.map(|ends| line(&ends)).collect::<String>(),
-                    colour,
-                    1.5,
-                    "",
-                )
+                let whisker = |&(y, low, high): &_| line(&place(&[(low, y), (high, y)]));
+                stroke(&joined(rows.iter().map(whisker), ""), colour, 1.5, "")
             }
             Self::Columns(rows) => {
                 let column = |&(left, right, height): &(f64, f64, f64)| {
@@ -99,11 +85,7 @@ impl Mark {
                     let drawable = !(left + right + height).is_nan();
                     drawable.then(|| band(&[edge(left + gap), edge(right - gap)]))
                 };
-                fill(
-                    &rows.iter().filter_map(column).collect::<String>(),
-                    colour,
-                    0.45,
-                )
+                fill(&joined(rows.iter().filter_map(column), ""), colour, 0.45)
             }
             Self::Bubbles(rows) => bubbles(rows, x, y, colour),
             Self::Across(at) => {
@@ -158,14 +140,10 @@ fn line(points: &[Point]) -> String {
         let mut command = 'M';
         for column in run.chunk_by(|a, b| a.0.round() == b.0.round()) {
             let by_height = |a: &usize, b: &usize| column[*a].1.total_cmp(&column[*b].1);
-            let extremes = [
-                (0..column.len()).min_by(by_height),
-                (0..column.len()).max_by(by_height),
-            ];
-            let mut shown: Vec<_> = extremes.into_iter().flatten().collect();
-            shown.sort_unstable();
-            shown.dedup();
-            for (x, y) in shown.into_iter().map(|at| column[at]) {
+            let lowest = (0..column.len()).min_by(by_height).unwrap_or(0);
+            let highest = (0..column.len()).max_by(by_height).unwrap_or(0);
+            let shown = (0..column.len()).filter(|at| [lowest, highest].contains(at));
+            for (x, y) in shown.map(|at| column[at]) {
                 path += &format!("{command}{x:.1} {y:.1}");
                 command = 'L';
             }
@@ -184,12 +162,8 @@ fn dots(points: &[Point], colour: &str) -> String {
     let points = runs(points).flatten();
     let distinct = points.filter(|(x, y)| taken.insert(((x / grain) as i32, (y / grain) as i32)));
     let path: String = distinct.map(|(x, y)| format!("M{x:.1} {y:.1}h0")).collect();
-    stroke(
-        &path,
-        colour,
-        size,
-        "stroke-linecap=\"round\" opacity=\"0.85\"",
-    )
+    let round = "stroke-linecap=\"round\" opacity=\"0.85\"";
+    stroke(&path, colour, size, round)
 }
 
 /// From pixels: each x with its bottom and its top.
@@ -200,10 +174,8 @@ fn band(rows: &[(f64, f64, f64)]) -> String {
             (all.0, all.1.max(row.1), all.2.min(row.2))
         })
     };
-    let mut rows: Vec<_> = rows
-        .chunk_by(|a, b| a.0.round() == b.0.round())
-        .map(widest)
-        .collect();
+    let columns = rows.chunk_by(|a, b| a.0.round() == b.0.round());
+    let mut rows: Vec<_> = columns.map(widest).collect();
     match rows[..] {
         [] => return String::new(),
         [(x, bottom, top)] => rows = vec![(x - 1.0, bottom, top), (x + 1.0, bottom, top)],
@@ -211,8 +183,8 @@ fn band(rows: &[(f64, f64, f64)]) -> String {
     }
     let tops = rows.iter().map(|row| (row.0, row.2));
     let outline = tops.chain(rows.iter().rev().map(|row| (row.0, row.1)));
-    let corners: Vec<_> = outline.map(|(x, y)| format!("{x:.1} {y:.1}")).collect();
-    format!("M{}Z", corners.join("L"))
+    let corners = outline.map(|(x, y)| format!("{x:.1} {y:.1}"));
+    format!("M{}Z", joined(corners, "L"))
 }
 
 /// Area is in proportion to size. A key in the top right corner gives the scale.
@@ -223,16 +195,14 @@ fn bubbles(rows: &[(f64, f64, f64)], x: &Ruler, y: &Ruler, colour: &str) -> Stri
         format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\"/>")
     };
     let (mut solid, mut hollow, mut labels) = (String::new(), String::new(), String::new());
-    let mut add = |x: f64, y: f64, residual: f64| {
-        let group = if residual > 0.0 {
-            &mut solid
-        } else {
-            &mut hollow
-        };
-        group.extend((!(x + y + residual).is_nan()).then(|| circle(x, y, residual)));
+    let mut add = |x: f64, y: f64, residual: f64| match residual {
+        _ if (x + y + residual).is_nan() => {}
+        ..=0.0 => hollow += &circle(x, y, residual),
+        _ => solid += &circle(x, y, residual),
     };
-    rows.iter()
-        .for_each(|row| add(x.at(row.0), y.at(row.1), row.2));
+    for row in rows {
+        add(x.at(row.0), y.at(row.1), row.2);
+    }
     for (place, (residual, label)) in [(-2.0, "−2"), (2.0, "+2")].into_iter().enumerate() {
         let at = x.ends().1 - 70.0 + 44.0 * place as f64;
         add(at, 12.0, residual);

@@ -71,15 +71,12 @@ impl Plot {
             0.0 => top + tall,
             rows => top + tall.min(28.0 * rows).max(14.0 * rows).max(56.0),
         };
-        let extents = |along_x: bool| {
-            let each = self.layers.iter().flat_map(|(mark, _)| mark.extent());
-            each.map(|(x, y)| if along_x { x } else { y })
-                .collect::<Vec<_>>()
-        };
-        let y = Ruler::new(&self.y, &extents(false), bottom, top, true);
+        let extents = self.layers.iter().flat_map(|(mark, _)| mark.extent());
+        let (xs, ys): (Vec<_>, Vec<_>) = extents.unzip();
+        let y = Ruler::new(&self.y, &ys, bottom, top, true);
         let left = 26.0 + CHARACTER * y.longest_label() as f64;
         let right = width - 18.0;
-        let x = Ruler::new(&self.x, &extents(true), left, right, false);
+        let x = Ruler::new(&self.x, &xs, left, right, false);
         let height = bottom + 40.0;
 
         let mut svg = format!(
@@ -106,19 +103,11 @@ impl Plot {
         );
         let fit = |title: &str, room: f64| cut(title, (room / CHARACTER) as usize);
         let titled = format!("{MIDDLE} fill=\"#555555\"");
-        svg += &text(
-            (left + right) / 2.0,
-            bottom + 32.0,
-            &titled,
-            &fit(&self.x.title, right - left),
-        );
+        let x_title = fit(&self.x.title, right - left);
+        svg += &text((left + right) / 2.0, bottom + 32.0, &titled, &x_title);
         let turned = format!("{titled} transform=\"rotate(-90)\"");
-        svg += &text(
-            -(top + bottom) / 2.0,
-            13.0,
-            &turned,
-            &fit(&self.y.title, bottom - top + 40.0),
-        );
+        let y_title = fit(&self.y.title, bottom - top + 40.0);
+        svg += &text(-(top + bottom) / 2.0, 13.0, &turned, &y_title);
         for (mark, colour) in &self.layers {
             svg += &mark.draw(&x, &y, colour);
         }
@@ -147,20 +136,14 @@ impl Plot {
 const MIDDLE: &str = "text-anchor=\"middle\"";
 
 fn text(x: f64, y: f64, attributes: &str, content: &str) -> String {
-    format!(
-        "<text x=\"{x:.1}\" y=\"{y:.1}\" {attributes}>{}</text>",
-        Escaped(content)
-    )
+    let content = Escaped(content);
+    format!("<text x=\"{x:.1}\" y=\"{y:.1}\" {attributes}>{content}</text>")
 }
 
 fn cut(text: &str, longest: usize) -> String {
     match text.chars().nth(longest) {
         None => text.to_owned(),
-        Some(_) => text
-            .chars()
-            .take(longest.saturating_sub(1))
-            .chain(['…'])
-            .collect(),
+        Some(_) => String::from_iter(text.chars().take(longest.saturating_sub(1))) + "…",
     }
 }
 

@@ -83,35 +83,23 @@ impl Ruler {
         let (range, ticks) = match &scale.kind {
             Kind::Labels(labels) => {
                 let room = length / labels.len().max(1) as f64 / CHARACTER;
-                let longest = if vertical {
-                    LONGEST_LABEL
-                } else {
-                    (room as usize).max(3)
-                };
-                let every = if vertical {
-                    1
-                } else {
-                    (3.0 / room).ceil().max(1.0) as usize
+                let (first, last) = (-0.6, labels.len() as f64 - 0.4);
+                let every = (3.0 / room).ceil().max(1.0) as usize;
+                let (range, longest, every) = match vertical {
+                    true => ((last, first), LONGEST_LABEL, 1),
+                    false => ((first, last), (room as usize).max(3), every),
                 };
                 let ticks = labels.iter().enumerate().step_by(every);
                 let ticks = ticks.map(|(at, label)| (at as f64, cut(label, longest)));
-                let (first, last) = (-0.6, labels.len() as f64 - 0.4);
-                let range = if vertical {
-                    (last, first)
-                } else {
-                    (first, last)
-                };
                 (range, ticks.collect())
             }
             kind => {
                 let whole = matches!(kind, Kind::Whole);
                 let (lower, upper) = span(scale, values, whole);
-                let spacing = if vertical {
-                    26.0
-                } else if whole {
-                    42.0
-                } else {
-                    56.0
+                let spacing = match (vertical, whole) {
+                    (true, _) => 26.0,
+                    (_, true) => 42.0,
+                    _ => 56.0,
                 };
                 ((lower, upper), ticks(lower, upper, length / spacing, whole))
             }
@@ -121,10 +109,8 @@ impl Ruler {
             pixels: (from, to),
             ticks: Vec::new(),
         };
-        let placed = ticks
-            .into_iter()
-            .map(|(value, label)| (ruler.at(value), label));
-        ruler.ticks = placed.collect();
+        let place = |(value, label)| (ruler.at(value), label);
+        ruler.ticks = ticks.into_iter().map(place).collect();
         ruler
     }
 
@@ -150,10 +136,8 @@ impl Ruler {
 
 /// The values' range with a margin, which stops at zero when the values do.
 fn span(scale: &Scale, values: &[f64], whole: bool) -> (f64, f64) {
-    let finite = values
-        .iter()
-        .chain(&scale.included)
-        .filter(|value| value.is_finite());
+    let all = values.iter().chain(&scale.included);
+    let finite = all.filter(|value| value.is_finite());
     let limited = finite.map(|value| value.max(scale.limits.0).min(scale.limits.1));
     let extremes = limited.map(|value| (value, value));
     let (lower, upper) = extremes
@@ -166,11 +150,8 @@ fn span(scale: &Scale, values: &[f64], whole: bool) -> (f64, f64) {
         _ if size > 1e-200 => 0.1 * size,
         _ => 1.0,
     };
-    let floor = if lower == 0.0 && !whole {
-        0.0
-    } else {
-        lower - margin
-    };
+    let starts_at_zero = lower == 0.0 && !whole;
+    let floor = if starts_at_zero { 0.0 } else { lower - margin };
     (floor, upper + margin)
 }
 
