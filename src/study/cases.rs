@@ -9,9 +9,11 @@ use toml::Spanned;
 
 use super::file::{StudyFile, Variation};
 use super::grid::Factor;
+use super::mistake;
 use super::values::text;
 use crate::diagnostic::{Diagnostic, Diagnostics, Source, Span};
 use crate::lower::Options;
+use crate::words::only_if;
 
 const MOST_CASES: usize = 100_000;
 
@@ -46,10 +48,8 @@ impl Case {
             if !error.labels.is_empty() && !matches!(error.code, "bad_set" | "bad_fix") {
                 return error.at(&self.span, label);
             }
-            let message = error
-                .message
-                .replace("`--set`", "`set`")
-                .replace("`--fix`", "`fix`");
+            let message = error.message.replace("`--set`", "`set`");
+            let message = message.replace("`--fix`", "`fix`");
             let moved = Diagnostic::error("bad_study", message).at(&self.span, label);
             error.help.iter().fold(moved, Diagnostic::help)
         });
@@ -65,10 +65,14 @@ impl Case {
 }
 
 /// Later values of a name replace earlier ones.
-fn replace<T>(values: &mut Vec<(String, T)>, new: impl IntoIterator<Item = (String, T)>) {
+fn replace<'a, V: 'a, T>(
+    values: &mut Vec<(String, T)>,
+    new: impl IntoIterator<Item = (&'a String, &'a V)>,
+    convert: impl Fn(&V) -> T,
+) {
     for (name, value) in new {
-        values.retain(|(known, _)| *known != name);
-        values.push((name, value));
+        values.retain(|(known, _)| known != name);
+        values.push((name.clone(), convert(value)));
     }
 }
 
@@ -78,37 +82,13 @@ impl Choice {
             self.spec = folder.join(spec);
         }
         let options = &mut self.options;
-        replace(
-            &mut options.set,
-            variation
-                .set
-                .iter()
-                .map(|(name, each)| (name.clone(), text(&each.value()))),
-        );
-        replace(
-            &mut options.fix,
-            variation
-                .fix
-                .iter()
-                .map(|(name, each)| (name.clone(), each.0)),
-        );
-        replace(
-            &mut options.weights,
-            variation
-                .weights
-                .iter()
-                .map(|(name, each)| (name.clone(), each.0)),
-        );
-        replace(
-            &mut options.files,
-            variation
-                .files
-                .iter()
-                .map(|(name, each)| (name.clone(), folder.join(each).into())),
-        );
-        options
-            .omit
-            .extend(variation.omit.iter().map(|each| each.omission.clone()));
+        replace(&mut options.set, &variation.set, |each| text(&each.value()));
+        replace(&mut options.fix, &variation.fix, |each| each.0);
+        replace(&mut options.weights, &variation.weights, |each| each.0);
+        let beside = |file: &String| folder.join(file).into();
+        replace(&mut options.files, &variation.files, beside);
+        let omissions = variation.omit.iter().map(|each| each.omission.clone());
+        options.omit.extend(omissions);
     }
 }
 
@@ -156,8 +136,10 @@ impl StudyFile {
             options: Options::default(),
         };
         fitted.vary(&self.base, folder);
-        replace(&mut fitted.options.set, given.set.clone());
-        replace(&mut fitted.options.fix, given.fix.clone());
+        let set = given.set.iter().map(|(name, value)| (name, value));
+        let fix = given.fix.iter().map(|(name, value)| (name, value));
+        replace(&mut fitted.options.set, set, String::clone);
+        replace(&mut fitted.options.fix, fix, f64::clone);
         let mut operating = fitted.clone();
         if let Some(own) = &self.base.operating {
             // Another spec has constants of its own.
@@ -177,38 +159,27 @@ impl StudyFile {
     }
 
     fn check(&self, cases: &[Case]) -> Result<(), Diagnostic> {
-        let error =
-            |case: &Case, message: &str| Diagnostic::error("bad_study", message).at(&case.span, "");
-        let mut names = std::collections::BTreeSet::new();
+        let error = |case: &Case, message: &str, fix| Err(mistake(&case.span, message).help(fix));
+        let mut names = rustc_hash::FxHashSet::default();
         if let Some(case) = cases.iter().find(|case| !names.insert(&case.name)) {
-            return Err(
-                error(case, &format!("two cases are called `{}`", case.name))
-                    .help("give each its own `name`, and list no value twice"),
-            );
+            let message = format!("two cases are called `{}`", case.name);
+            let fix = "give each its own `name`, and list no value twice";
+            return error(case, &message, fix);
         }
+        let last = &cases[cases.len() - 1];
         if self.selection.is_some() && (cases.len() > 1 || self.simulation.is_some()) {
-            return Err(error(
-                &cases[cases.len() - 1],
-                "a `[selection]` cannot have scenarios, a grid or a `[simulation]`",
-            )
-            .help("put them in another study file, or vary the selection with `--set`"));
+            let message = "a `[selection]` cannot have scenarios, a grid or a `[simulation]`";
+            let fix = "put them in another study file, or vary the selection with `--set`";
+            return error(last, message, fix);
         }
-        let mut variations = self
-            .scenario
-            .iter()
-            .map(Spanned::get_ref)
-            .chain([&self.base]);
-        let operates = variations.any(|each| each.operating.is_some())
-            || self
-                .grid
-                .iter()
-                .any(|grid| grid.get_ref().operating.is_some());
+        let operates = |each: &Variation| each.operating.is_some();
+        let operates = operates(&self.base)
+            || self.scenario.iter().map(Spanned::get_ref).any(operates)
+            || (self.grid.as_ref()).is_some_and(|grid| grid.get_ref().operating.is_some());
         if operates && self.simulation.is_none() {
-            return Err(error(
-                &cases[cases.len() - 1],
-                "`operating` has no effect without a `[simulation]`",
-            )
-            .help("add `[simulation]` with its number of `replicates`"));
+            let message = "`operating` has no effect without a `[simulation]`";
+            let fix = "add `[simulation]` with its number of `replicates`";
+            return error(last, message, fix);
         }
         Ok(())
     }
@@ -219,16 +190,15 @@ fn cross(cases: &[Case], (key, values): &Factor, folder: &Path) -> Result<Vec<Ca
     let count = cases.len() * values.len();
     if !(1..=MOST_CASES).contains(&count) {
         let message = format!("with `{key}` the grid has {count} cases");
-        return Err(
-            Diagnostic::error("bad_study", message).help("a grid must have from 1 to 100,000")
-        );
+        let fix = "a grid must have from 1 to 100,000";
+        return Err(Diagnostic::error("bad_study", message).help(fix));
     }
     let short_key = key.strip_prefix("set.").unwrap_or(key);
     let mut crossed = Vec::with_capacity(count);
     for case in cases {
         for (value, variation) in values {
             let mut case = case.clone();
-            let separator = if case.name.is_empty() { "" } else { ", " };
+            let separator = only_if(!case.name.is_empty(), ", ");
             case.name += &format!("{separator}{short_key}={}", text(value));
             case.factors.insert(key.clone(), value.clone());
             case.vary(variation, folder);
@@ -240,9 +210,9 @@ fn cross(cases: &[Case], (key, values): &Factor, folder: &Path) -> Result<Vec<Ca
 
 /// A table's span may be all of its lines, and the first is enough.
 fn first_line(source: &Arc<Source>, range: Range<usize>) -> Span {
-    let line = source.text[range.clone()]
+    let length = source.text[range.clone()]
         .lines()
         .next()
-        .unwrap_or_default();
-    Span::new(source, range.start..range.start + line.len())
+        .map_or(0, str::len);
+    Span::new(source, range.start..range.start + length)
 }

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::grid::Grid;
+use super::mistake;
 use super::values::{Finite, LeftOut, Replicates, Setting, Share, Weight};
 use crate::diagnostic::{Diagnostic, Source, Span};
 
@@ -102,35 +103,23 @@ impl StudyFile {
         if let Ok(Versioned { format }) = toml::from_str(&source.text)
             && *format.get_ref() > FORMAT
         {
-            let message = format!(
-                "this study has format {}, from a newer Redd",
-                format.get_ref()
-            );
+            let message = format!("this study has format {format}, from a newer Redd");
             return Err(Diagnostic::error("newer_format", message)
                 .at(&Span::new(source, format.span()), "")
                 .help("update Redd"));
         }
         toml::from_str(&source.text).map_err(|error: toml::de::Error| {
-            let (message, span) = (
-                error.message().trim(),
-                Span::new(source, error.span().unwrap_or(0..0)),
-            );
-            let usual = "docs/studies.md lists the keys of a study file";
-            let error = |message: &str| Diagnostic::error("bad_study", message).at(&span, "");
-            match message
-                .strip_prefix("unknown field ")
-                .and_then(|rest| rest.split_once(", expected "))
-            {
-                Some((key, known)) => {
-                    let keys = known.split('`').skip(1).step_by(2);
-                    error(&format!("there is no key {key} here")).suggest(
-                        key.trim_matches('`'),
-                        keys,
-                        format!("expected {known}"),
-                    )
-                }
-                None => error(&message.replace("missing field", "this needs the key")).help(usual),
-            }
+            let span = Span::new(source, error.span().unwrap_or(0..0));
+            let message = error.message().trim();
+            let unknown = message.strip_prefix("unknown field ");
+            let Some((key, known)) = unknown.and_then(|rest| rest.split_once(", expected ")) else {
+                let message = message.replace("missing field", "this needs the key");
+                return mistake(&span, message)
+                    .help("docs/studies.md lists the keys of a study file");
+            };
+            let keys = known.split('`').skip(1).step_by(2);
+            let error = mistake(&span, format!("there is no key {key} here"));
+            error.suggest(key.trim_matches('`'), keys, format!("expected {known}"))
         })
     }
 }

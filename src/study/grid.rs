@@ -26,81 +26,55 @@ pub type Factor = (String, Vec<(Value, Variation)>);
 
 impl Grid {
     pub fn factors(&self) -> Vec<Factor> {
-        fn factor<T: Clone>(
-            name: &str,
-            values: &[T],
-            show: impl Fn(&T) -> Value,
-            change: impl Fn(&mut Variation, T),
-        ) -> Factor {
-            let each = values.iter().map(|value| {
-                let mut variation = Variation::default();
-                change(&mut variation, value.clone());
-                (show(value), variation)
-            });
-            (name.to_owned(), each.collect())
+        let text = |name: &String| name.as_str().into();
+        let mut all = Vec::new();
+        if let Some(specs) = &self.spec {
+            all.push(factor("spec", specs, text, |to, spec| to.spec = Some(spec)));
         }
-        let named = |name: &String| name.as_str().into();
-        let mut factors = Vec::new();
-        factors.extend(
-            self.spec
-                .iter()
-                .map(|specs| factor("spec", specs, named, |to, spec| to.spec = Some(spec))),
-        );
-        for (name, values) in &self.set {
-            factors.push(factor(
-                &format!("set.{name}"),
-                values,
-                Setting::value,
-                |to, each| to.set = [(name.clone(), each)].into(),
-            ));
-        }
-        for (name, values) in &self.fix {
-            factors.push(factor(
-                &format!("fix.{name}"),
-                values,
-                |each| each.0.into(),
-                |to, each| to.fix = [(name.clone(), each)].into(),
-            ));
-        }
-        for (name, values) in &self.weights {
-            factors.push(factor(
-                &format!("weights.{name}"),
-                values,
-                |each| each.0.into(),
-                |to, each| to.weights = [(name.clone(), each)].into(),
-            ));
-        }
-        for (name, values) in &self.files {
-            factors.push(factor(
-                &format!("files.{name}"),
-                values,
-                named,
-                |to, each| to.files = [(name.clone(), each)].into(),
-            ));
-        }
-        factors.extend(self.omit.iter().map(|all| {
-            factor(
-                "omit",
-                all,
-                |each| named(&each.label),
-                |to, each| to.omit = vec![each],
-            )
+        all.extend(keyed("set", &self.set, Setting::value, |to| &mut to.set));
+        all.extend(keyed("fix", &self.fix, |x| x.0.into(), |to| &mut to.fix));
+        let weight = |weight: &Weight| weight.0.into();
+        all.extend(keyed("weights", &self.weights, weight, |to| {
+            &mut to.weights
         }));
-        for (name, values) in self.operating.iter().flat_map(|grid| grid.factors()) {
-            let nested = |(value, inner)| {
-                (
-                    value,
-                    Variation {
-                        operating: Some(Box::new(inner)),
-                        ..Variation::default()
-                    },
-                )
-            };
-            factors.push((
-                format!("operating.{name}"),
-                values.into_iter().map(nested).collect(),
-            ));
+        all.extend(keyed("files", &self.files, text, |to| &mut to.files));
+        if let Some(omit) = &self.omit {
+            let label = |each: &LeftOut| each.label.as_str().into();
+            all.push(factor("omit", omit, label, |to, each| to.omit = vec![each]));
         }
-        factors
+        for (name, values) in self.operating.iter().flat_map(|grid| grid.factors()) {
+            let nest = |to: &mut Variation, (_, inner)| to.operating = Some(Box::new(inner));
+            let name = format!("operating.{name}");
+            all.push(factor(&name, &values, |each| each.0.clone(), nest));
+        }
+        all
     }
+}
+
+fn factor<T: Clone>(
+    name: &str,
+    values: &[T],
+    show: fn(&T) -> Value,
+    change: impl Fn(&mut Variation, T),
+) -> Factor {
+    let each = values.iter().map(|value| {
+        let mut variation = Variation::default();
+        change(&mut variation, value.clone());
+        (show(value), variation)
+    });
+    (name.to_owned(), each.collect())
+}
+
+/// A factor for each key of a table such as `set`.
+fn keyed<T: Clone>(
+    table: &str,
+    lists: &BTreeMap<String, Vec<T>>,
+    show: fn(&T) -> Value,
+    field: fn(&mut Variation) -> &mut BTreeMap<String, T>,
+) -> Vec<Factor> {
+    let each = lists.iter().map(|(key, values)| {
+        let change = |to: &mut Variation, value| drop(field(to).insert(key.clone(), value));
+        factor(&format!("{table}.{key}"), values, show, change)
+    });
+    each.collect()
 }

@@ -15,6 +15,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use serde_json::{Map, Value};
+use toml::Spanned;
 
 use crate::assessment::{Assessment, Doubts, Request};
 use crate::data::Files;
@@ -26,6 +27,8 @@ use crate::tasks::Tasks;
 use crate::verdict::Verdict;
 use cases::Choice;
 use file::StudyFile;
+use selection::Selection;
+use simulation::SimulationTest;
 
 /// Tasks that can be run in any order and anywhere, and summarised from their records.
 pub trait Study: Tasks {
@@ -99,22 +102,14 @@ impl Plan {
             files,
             loaded: Vec::new(),
         };
-        context
-            .assessment(&cases[0].fitted)
-            .map_err(|errors| cases[0].blame(errors))?;
+        let base = context.assessment(&cases[0].fitted);
+        base.map_err(|errors| cases[0].blame(errors))?;
         let study: Box<dyn Study> = match (&file.simulation, &file.selection) {
-            (Some(settings), _) => Box::new(simulation::SimulationTest::new(
-                &mut context,
-                &file,
-                settings,
-                cases,
-                seed,
-            )?),
-            (_, Some(settings)) => Box::new(selection::Selection::new(
-                &mut context,
-                settings,
-                &cases[0],
-            )?),
+            (Some(settings), _) => {
+                let test = SimulationTest::new(&mut context, &file, settings, cases, seed);
+                Box::new(test?)
+            }
+            (_, Some(settings)) => Box::new(Selection::new(&mut context, settings, &cases[0])?),
             _ => Box::new(scenarios::Scenarios::new(&mut context, &file, cases)?),
         };
         let (base, mut doubts) = context.loaded.remove(0);
@@ -140,9 +135,14 @@ struct Context {
     loaded: Vec<(Assessment, Doubts)>,
 }
 
+fn mistake(span: &Span, message: impl Into<String>) -> Diagnostic {
+    Diagnostic::error("bad_study", message).at(span, "")
+}
+
 impl Context {
-    fn span(&self, range: std::ops::Range<usize>) -> Span {
-        Span::new(&self.source, range)
+    /// An error about one value in the study file.
+    fn mistake(&self, value: &Spanned<String>, message: impl Into<String>) -> Diagnostic {
+        mistake(&Span::new(&self.source, value.span()), message)
     }
 
     fn assessment(&mut self, choice: &Choice) -> Result<Assessment, Diagnostics> {
@@ -173,33 +173,24 @@ impl Context {
     }
 
     /// Checks that a model has each of the names that the study follows.
-    fn check_names(
-        &self,
-        names: &[toml::Spanned<String>],
-        model: &Model,
-    ) -> Result<(), Diagnostic> {
+    fn check_names(&self, names: &[Spanned<String>], model: &Model) -> Result<(), Diagnostic> {
         let known = || model.quantities().map(|each| each.name.as_str());
-        let is_cell = |name: &str| {
-            name.contains('[') && Output::all(model).any(|output| Cell::of(&output).is(name))
+        let is_known = |name: &str| match name.contains('[') {
+            true => Output::all(model).any(|output| Cell::of(&output).is(name)),
+            false => known().any(|each| each == name),
         };
-        let Some(name) = names
-            .iter()
-            .find(|name| known().all(|each| each != name.get_ref()) && !is_cell(name.get_ref()))
-        else {
+        let Some(name) = names.iter().find(|name| !is_known(name.get_ref())) else {
             return Ok(());
         };
-        let message = format!("the spec has no parameter or report `{}`", name.get_ref());
-        let error = Diagnostic::error("bad_study", message).at(&self.span(name.span()), "");
-        Err(error.suggest(
-            name.get_ref(),
-            known(),
-            "to follow a `let`, make it a `report`",
-        ))
+        let message = format!("the spec has no parameter or report `{name}`");
+        let error = self.mistake(name, message);
+        let fix = "to follow a `let`, make it a `report`";
+        Err(error.suggest(name.get_ref(), known(), fix))
     }
 }
 
 /// One cell of an unknown or a report, by which models are matched with one another.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct Cell {
     name: String,
     index: Vec<Member>,
@@ -228,15 +219,14 @@ impl Cell {
 
 /// The outputs that a study follows, each with its position: those named, or else all that are not fixed.
 fn followed(model: &Model, names: &[String]) -> Vec<(usize, Cell)> {
-    let cells = Output::all(model)
-        .enumerate()
-        .filter(|(_, output)| !output.fixed || !names.is_empty());
-    let cells = cells.map(|(at, output)| (at, Cell::of(&output)));
+    let outputs = Output::all(model).enumerate();
+    let cells = outputs.filter(|(_, output)| !output.fixed || !names.is_empty());
     cells
+        .map(|(at, output)| (at, Cell::of(&output)))
         .filter(|(_, cell)| names.is_empty() || names.iter().any(|name| cell.is(name)))
         .collect()
 }
 
-fn plain(names: &[toml::Spanned<String>]) -> Vec<String> {
+fn plain(names: &[Spanned<String>]) -> Vec<String> {
     names.iter().map(|name| name.get_ref().clone()).collect()
 }

@@ -1,7 +1,6 @@
 //! One fit for each case, compared with the base case.
 
-use std::collections::BTreeMap;
-
+use rustc_hash::FxHashMap;
 use serde_json::json;
 
 use super::cases::Case;
@@ -63,24 +62,30 @@ impl Scenarios {
         for (term, total) in fit.model().terms.iter().zip(&fit.terms) {
             let counted = term.statements.iter().filter(|each| !each.omitted);
             let unweighted = counted.fold(0.0, |sum, each| sum + nodes[each.value.index()]);
-            let check = fit
-                .residual_checks
-                .iter()
-                .find(|check| check.term == term.name);
-            values.extend([
-                total.value,
-                total.count as f64,
-                unweighted,
-                check.map_or(f64::NAN, |check| check.rmse.powi(2)),
-            ]);
+            let mut checks = fit.residual_checks.iter();
+            let check = checks.find(|check| check.term == term.name);
+            let mse = check.map_or(f64::NAN, |check| check.rmse.powi(2));
+            values.extend([total.value, total.count as f64, unweighted, mse]);
         }
         for (at, _) in followed(fit.model(), &self.names) {
-            values.extend([
-                fit.estimates[at].value,
-                fit.estimates[at].se.unwrap_or(f64::NAN),
-            ]);
+            let estimate = &fit.estimates[at];
+            values.extend([estimate.value, estimate.se.unwrap_or(f64::NAN)]);
         }
         values
+    }
+
+    fn record(&self, number: u64) -> Record {
+        let fitted = match self.cases[number as usize - 1].1.fit(&Start::default()) {
+            Ok(fitted) => fitted,
+            Err(errors) => return Record::new(number, Some(&errors.0[0].message), Vec::new()),
+        };
+        let failure = tasks::failure(fitted.fit.optimum.outcome);
+        let failure = match fitted.verdict() {
+            Verdict::Unconfirmed => Some(UNCONFIRMED),
+            Verdict::Singular => failure.or(Some("singular")),
+            _ => failure,
+        };
+        Record::new(number, failure, self.values(&fitted.fit))
     }
 }
 
@@ -90,36 +95,13 @@ impl Tasks for Scenarios {
     }
 
     fn run(&self, numbers: &[u64], monitor: Monitor) -> Vec<Record> {
-        tasks::run(
-            monitor,
-            numbers,
-            || (),
-            |(), number| match self.cases[number as usize - 1].1.fit(&Start::default()) {
-                Ok(fitted) => {
-                    let failure = tasks::failure(fitted.fit.optimum.outcome);
-                    let failure = match fitted.verdict() {
-                        Verdict::Unconfirmed => Some(UNCONFIRMED),
-                        Verdict::Singular => failure.or(Some("singular")),
-                        _ => failure,
-                    };
-                    Record::new(number, failure, self.values(&fitted.fit))
-                }
-                Err(Diagnostics(errors)) => Record::new(
-                    number,
-                    errors.first().map(|error| &*error.message),
-                    Vec::new(),
-                ),
-            },
-        )
+        tasks::run(monitor, numbers, || (), |(), number| self.record(number))
     }
 }
 
 fn named(names: &[&str], values: &[f64]) -> serde_json::Value {
-    names
-        .iter()
-        .zip(values)
-        .map(|(name, value)| (*name, *value))
-        .collect()
+    let pairs = names.iter().copied().zip(values.iter().copied());
+    pairs.collect()
 }
 
 impl Study for Scenarios {
@@ -127,11 +109,8 @@ impl Study for Scenarios {
         &self,
         records: &mut dyn Iterator<Item = Record>,
     ) -> Result<Findings, Diagnostics> {
-        let mut fits = ResultTable::new(
-            "scenarios",
-            "Fits",
-            &["scenario", "status", "objective", "parameters", "aicc"],
-        );
+        let shown = &["scenario", "status", "objective", "parameters", "aicc"];
+        let mut fits = ResultTable::new("scenarios", "Fits", shown);
         let mut terms = ResultTable::new("terms", "", &[]);
         let mut estimates = ResultTable::new("estimates", "", &[]);
         let shown = &[
@@ -141,60 +120,40 @@ impl Study for Scenarios {
             "mean_percent",
             "mean_absolute_percent",
         ];
-        let mut changes = ResultTable::new(
-            "changes",
-            "Change from the base case, in percent, over the cells of each",
-            shown,
-        );
-        let (mut base, mut failed) = (BTreeMap::<Cell, f64>::new(), Vec::new());
+        let title = "Change from the base case, in percent, over the cells of each";
+        let mut changes = ResultTable::new("changes", title, shown);
+        let mut base = FxHashMap::<Cell, f64>::default();
+        let mut failed = Vec::new();
         let mut unconfirmed = false;
         for (record, (case, assessment)) in records.zip(&self.cases) {
             unconfirmed |= record.failure.as_deref() == Some(UNCONFIRMED);
             let status = json!({"status": record.failure.as_deref().unwrap_or("converged")});
             fits.push([case.columns(), status, named(&OF_FIT, &record.values)]);
-            failed.extend(
-                record
-                    .failure
-                    .iter()
-                    .map(|cause| format!("`{}` ({cause})", case.name)),
-            );
-            let model = assessment.lower()?;
-            let Some((_, rest)) = record.values.split_at_checked(OF_FIT.len()) else {
-                continue;
-            };
-            let Some((of_terms, of_cells)) =
-                rest.split_at_checked(OF_TERM.len() * model.terms.len())
-            else {
-                continue;
-            };
-            for (term, values) in model.terms.iter().zip(of_terms.chunks(OF_TERM.len())) {
-                terms.push([
-                    case.columns(),
-                    json!({"term": term.name, "kind": term.kind.keyword()}),
-                    named(&OF_TERM, values),
-                ]);
+            if let Some(cause) = &record.failure {
+                failed.push(format!("`{}` ({cause})", case.name));
             }
-            let cells: Vec<_> = followed(&model, &self.names)
-                .into_iter()
-                .map(|(_, cell)| cell)
-                .zip(of_cells.chunks_exact(2))
-                .collect();
+            let model = assessment.lower()?;
+            let totals = OF_FIT.len() + OF_TERM.len() * model.terms.len();
+            let Some((totals, of_cells)) = record.values.split_at_checked(totals) else {
+                continue;
+            };
+            let of_terms = totals[OF_FIT.len()..].chunks(OF_TERM.len());
+            for (term, values) in model.terms.iter().zip(of_terms) {
+                let term = json!({"term": term.name, "kind": term.kind.keyword()});
+                terms.push([case.columns(), term, named(&OF_TERM, values)]);
+            }
+            let cells = followed(&model, &self.names).into_iter().map(|each| each.1);
+            let cells: Vec<_> = cells.zip(of_cells.chunks_exact(2)).collect();
             if record.number == 1 {
-                base = cells
-                    .iter()
-                    .map(|(cell, values)| (cell.clone(), values[0]))
-                    .collect();
+                base.extend(cells.iter().map(|(cell, values)| (cell.clone(), values[0])));
             }
             let percent = |(cell, values): &(Cell, &[f64])| {
                 base.get(cell)
                     .map(|base| 100.0 * (values[0] - base) / base.abs())
             };
             for each in &cells {
-                estimates.push([
-                    case.columns(),
-                    each.0.columns(),
-                    json!({"value": each.1[0], "se": each.1[1], "percent": percent(each)}),
-                ]);
+                let row = json!({"value": each.1[0], "se": each.1[1], "percent": percent(each)});
+                estimates.push([case.columns(), each.0.columns(), row]);
             }
             for array in cells.chunk_by(|a, b| a.0.name == b.0.name) {
                 let percents: Vec<f64> = array.iter().filter_map(percent).collect();
@@ -212,11 +171,9 @@ impl Study for Scenarios {
             }
         }
         let problem = (!failed.is_empty()).then(|| {
-            Diagnostic::warning(
-                "failed_scenarios",
-                format!("these fits cannot be trusted: {}", list(failed.clone())),
-            )
-            .help("their rows are kept; `redd fit` with the same changes says more")
+            let message = format!("these fits cannot be trusted: {}", list(failed.clone()));
+            Diagnostic::warning("failed_scenarios", message)
+                .help("their rows are kept; `redd fit` with the same changes says more")
         });
         Ok(Findings {
             kind: "scenarios",

@@ -8,9 +8,9 @@ use serde_json::Value;
 use crate::lower::Omission;
 use crate::model::Member;
 
-/// A number within a range.
+/// Numbers within a range, each with its error. Serde wants the type again as text.
 macro_rules! checked {
-    ($name:ident, $raw:literal, $type:ty, $allowed:expr, $expected:literal) => {
+    ($($name:ident($type:ty as $raw:literal) in $allowed:expr, $expected:literal;)*) => {$(
         #[derive(Clone, Copy, Deserialize)]
         #[serde(try_from = $raw)]
         pub struct $name(pub $type);
@@ -18,42 +18,19 @@ macro_rules! checked {
         impl TryFrom<$type> for $name {
             type Error = &'static str;
             fn try_from(value: $type) -> Result<Self, Self::Error> {
-                $allowed
-                    .contains(&value)
-                    .then_some(Self(value))
-                    .ok_or($expected)
+                let is_allowed = $allowed.contains(&value);
+                is_allowed.then_some(Self(value)).ok_or($expected)
             }
         }
-    };
+    )*};
 }
-checked!(
-    Finite,
-    "f64",
-    f64,
-    f64::MIN..=f64::MAX,
-    "expected a finite number"
-);
-checked!(
-    Weight,
-    "f64",
-    f64,
-    0.0..=f64::MAX,
-    "expected a weight of 0 or more"
-);
-checked!(
-    Share,
-    "f64",
-    f64,
-    0.0..1.0,
-    "expected a number from 0 to below 1, such as 0.95"
-);
-checked!(
-    Replicates,
-    "u64",
-    u64,
-    1..=1_000_000_000,
-    "expected from 1 to 1,000,000,000 replicates"
-);
+
+checked! {
+    Finite(f64 as "f64") in f64::MIN..=f64::MAX, "expected a finite number";
+    Weight(f64 as "f64") in 0.0..=f64::MAX, "expected a weight of 0 or more";
+    Share(f64 as "f64") in 0.0..1.0, "expected a number from 0 to below 1, such as 0.95";
+    Replicates(u64 as "u64") in 1..=1_000_000_000, "expected from 1 to 1,000,000,000 replicates";
+}
 
 #[derive(Clone, Deserialize)]
 #[serde(untagged, expecting = "expected a number, or text in quotes")]
@@ -75,9 +52,7 @@ impl Setting {
 }
 
 pub fn text(value: &Value) -> String {
-    value
-        .as_str()
-        .map_or_else(|| value.to_string(), str::to_owned)
+    value.as_str().map_or(value.to_string(), str::to_owned)
 }
 
 #[derive(Clone, Deserialize)]
@@ -125,9 +100,8 @@ impl TryFrom<BTreeMap<String, Members>> for LeftOut {
 /// `"2014..2017"` as its integers, and any other member as itself.
 fn expand(member: Member) -> Result<Vec<Member>, &'static str> {
     let written = member.to_string();
-    let ends = written
-        .split_once("..")
-        .map(|(first, last)| (first.trim().parse::<i64>(), last.trim().parse::<i64>()));
+    let ends = written.split_once("..");
+    let ends = ends.map(|(first, last)| (first.trim().parse::<i64>(), last.trim().parse::<i64>()));
     match ends {
         Some((Ok(first), Ok(last))) if first <= last && first.abs_diff(last) < 1_000_000 => {
             Ok((first..=last).map(Member::Integer).collect())

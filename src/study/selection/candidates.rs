@@ -4,7 +4,7 @@ use super::{Selection, Subset};
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Engine, label};
 use crate::math::mean_and_variance;
-use crate::model::{TermKind, Transform};
+use crate::model::{Term, TermKind, Transform};
 use crate::study::{Context, file};
 use crate::words::list;
 
@@ -20,42 +20,24 @@ pub(super) struct Candidate {
 impl Selection {
     /// A covariate is what its coefficient adds to the fitted values, so the spec need not name it.
     pub(super) fn screen(&mut self, least: Option<f64>) {
-        let raw = |x: &[f64]| -> Vec<f64> {
-            self.residuals(&self.engine, x)
-                .iter()
-                .filter(|each| !each.omitted)
-                .map(|each| each.raw)
-                .collect()
-        };
-        let base = raw(&self.base);
-        let correlations = self.candidates.iter().map(|candidate| {
+        let base = self.raw_residuals(&self.base);
+        let (mean, variance) = mean_and_variance(&base);
+        for at in 0..self.candidates.len() {
             let [below, above] = [-1e-7, 1e-7].map(|nudge| {
                 let mut x = self.base.clone();
-                x[candidate.coordinate] = nudge;
-                raw(&x)
+                x[self.candidates[at].coordinate] = nudge;
+                self.raw_residuals(&x)
             });
-            let covariate: Vec<f64> = below
-                .iter()
-                .zip(above)
-                .map(|(below, above)| below - above)
-                .collect();
-            let ((mean, variance), (other_mean, other_variance)) =
-                (mean_and_variance(&base), mean_and_variance(&covariate));
-            let shared: f64 = base
-                .iter()
-                .zip(&covariate)
-                .map(|(a, b)| (a - mean) * (b - other_mean))
-                .sum();
-            shared / (base.len() as f64 - 1.0) / (variance * other_variance).sqrt()
-        });
-        let correlations: Vec<f64> = correlations.collect();
-        for (at, correlation) in correlations.into_iter().enumerate() {
+            let covariate: Vec<f64> = below.iter().zip(above).map(|(a, b)| a - b).collect();
+            let (other_mean, other_variance) = mean_and_variance(&covariate);
+            let pairs = base.iter().zip(&covariate);
+            let shared: f64 = pairs.map(|(a, b)| (a - mean) * (b - other_mean)).sum();
+            let covariance = shared / (base.len() as f64 - 1.0);
+            let correlation = covariance / (variance * other_variance).sqrt();
             self.candidates[at].correlation = correlation;
-            self.kept.extend(
-                least
-                    .is_none_or(|least| correlation.abs() >= least)
-                    .then_some(at),
-            );
+            if least.is_none_or(|least| correlation.abs() >= least) {
+                self.kept.push(at);
+            }
         }
     }
 
@@ -65,33 +47,22 @@ impl Selection {
         context: &Context,
         settings: &file::Selection,
     ) -> Result<Vec<(Subset, usize)>, Diagnostic> {
-        let names = || {
-            self.candidates
-                .iter()
-                .map(|candidate| candidate.name.as_str())
-        };
+        let names = || self.candidates.iter().map(|each| each.name.as_str());
         let find = |member: &toml::Spanned<String>| {
-            names()
-                .position(|name| name == member.get_ref())
-                .ok_or_else(|| {
-                    let message = format!(
-                        "`{}` has no free cell `{}`",
-                        settings.parameter.get_ref(),
-                        member.get_ref()
-                    );
-                    let error = Diagnostic::error("bad_study", message)
-                        .at(&context.span(member.span()), "");
-                    error.suggest(member.get_ref(), names(), "list the parameter's subscripts")
-                })
+            let found = names().position(|name| name == member.get_ref());
+            found.ok_or_else(|| {
+                let message = format!("`{}` has no free cell `{member}`", settings.parameter);
+                let error = context.mistake(member, message);
+                error.suggest(member.get_ref(), names(), "list the parameter's subscripts")
+            })
         };
-        let overall = settings.most.map(|most| Ok((self.kept.clone(), most)));
-        let categories = settings.categories.values().map(|each| {
-            Ok((
-                each.members.iter().map(find).collect::<Result<_, _>>()?,
-                each.most,
-            ))
-        });
-        categories.chain(overall).collect()
+        let mut limits = Vec::new();
+        for category in settings.categories.values() {
+            let members: Result<_, _> = category.members.iter().map(find).collect();
+            limits.push((members?, category.most));
+        }
+        limits.extend(settings.most.map(|most| (self.kept.clone(), most)));
+        Ok(limits)
     }
 }
 
@@ -101,40 +72,22 @@ pub(super) fn candidates(
     engine: &Engine,
 ) -> Result<Vec<Candidate>, Diagnostic> {
     let name = settings.parameter.get_ref();
-    let error = |message: String| {
-        Diagnostic::error("bad_study", message).at(&context.span(settings.parameter.span()), "")
-    };
-    let parameters = || {
-        engine
-            .model
-            .unknowns
-            .iter()
-            .filter(|unknown| !unknown.random)
-    };
+    let error = |message: String| context.mistake(&settings.parameter, message);
+    let parameters = || engine.model.unknowns.iter().filter(|each| !each.random);
     let Some(unknown) = parameters().find(|unknown| unknown.quantity.name == *name) else {
         let names = parameters().map(|unknown| unknown.quantity.name.as_str());
-        return Err(
-            error(format!("the spec has no parameter `{name}`")).suggest(
-                name,
-                names,
-                "name the array of coefficients",
-            ),
-        );
+        let error = error(format!("the spec has no parameter `{name}`"));
+        return Err(error.suggest(name, names, "name the array of coefficients"));
     };
-    let free = unknown
-        .cells
-        .iter()
-        .enumerate()
-        .filter(|(_, cell)| !cell.fixed);
+    let cells = unknown.cells.iter().enumerate();
+    let free = cells.filter(|(_, cell)| !cell.fixed);
     let each = free.map(|(at, cell)| match cell.coordinate {
         Some((coordinate, Transform::Identity))
             if (cell.lower.value..=cell.upper.value).contains(&0.0) =>
         {
-            let index = unknown.quantity.cells.index(at);
-            let own = if index.is_empty() {
-                name.clone()
-            } else {
-                label("", &index).trim_matches(['[', ']']).to_owned()
+            let own = match &unknown.quantity.cells.index(at)[..] {
+                [] => name.clone(),
+                index => label("", index).trim_matches(['[', ']']).to_owned(),
             };
             Ok(Candidate {
                 name: own,
@@ -156,31 +109,18 @@ pub(super) fn term(
     settings: &file::Selection,
     engine: &Engine,
 ) -> Result<usize, Diagnostic> {
-    let observed = || {
-        engine
-            .model
-            .terms
-            .iter()
-            .enumerate()
-            .filter(|(_, term)| term.kind == TermKind::Observe)
-    };
-    let named = observed().filter(|(_, term)| {
-        settings
-            .term
-            .as_ref()
-            .is_none_or(|name| *name.get_ref() == term.name)
-    });
-    if let [(at, _)] = named.collect::<Vec<_>>()[..] {
+    let terms = engine.model.terms.iter().enumerate();
+    let observed = terms.filter(|(_, term)| term.kind == TermKind::Observe);
+    let wanted = settings.term.as_ref();
+    let is_wanted = |term: &Term| wanted.is_none_or(|name| *name.get_ref() == term.name);
+    let named: Vec<_> = observed.clone().filter(|each| is_wanted(each.1)).collect();
+    if let [(at, _)] = named[..] {
         return Ok(at);
     }
-    let names = list(observed().map(|(_, term)| format!("`{}`", term.name)));
-    let place = context.span(settings.term.as_ref().unwrap_or(&settings.parameter).span());
-    Err(Diagnostic::error(
-        "bad_study",
-        "a selection needs one `observe` to screen with and to predict",
-    )
-    .at(&place, "")
-    .help(format!("give its name as `term`; the spec has: {names}")))
+    let names = list(observed.map(|(_, term)| format!("`{}`", term.name)));
+    let message = "a selection needs one `observe` to screen with and to predict";
+    let error = context.mistake(wanted.unwrap_or(&settings.parameter), message);
+    Err(error.help(format!("give its name as `term`; the spec has: {names}")))
 }
 
 /// Every subset within the limits, the empty one first. `None` if there are too many.
@@ -188,12 +128,11 @@ pub(super) fn subsets(kept: &[usize], limits: &[(Subset, usize)]) -> Option<Vec<
     let mut all = vec![Subset::new()];
     for &candidate in kept {
         for at in 0..all.len() {
-            let taken =
-                |members: &Subset| all[at].iter().filter(|each| members.contains(each)).count();
-            if limits
-                .iter()
-                .all(|(members, most)| !members.contains(&candidate) || taken(members) < *most)
-            {
+            let has_room = |(members, most): &(Subset, usize)| {
+                let taken = all[at].iter().filter(|each| members.contains(each));
+                !members.contains(&candidate) || taken.count() < *most
+            };
+            if limits.iter().all(has_room) {
                 all.push([&all[at][..], &[candidate]].concat());
             }
         }

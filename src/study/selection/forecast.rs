@@ -10,7 +10,7 @@ use crate::estimate::Engine;
 use crate::lower::Omission;
 use crate::math::student_t_cdf;
 use crate::minimise::Minimum;
-use crate::study::{Cell, ResultTable, followed};
+use crate::study::{ResultTable, followed};
 
 impl Selection {
     /// For each model, the root mean square error of predicting each observation from the others.
@@ -20,12 +20,8 @@ impl Selection {
             .into_par_iter()
             .filter(|&row| !term.statements[row].omitted);
         let errors = rows.map(|row| {
-            let at = term
-                .cells
-                .axes
-                .iter()
-                .zip(term.cells.index(row))
-                .map(|(axis, member)| (axis.name.clone(), vec![member]));
+            let axes = term.cells.axes.iter().zip(term.cells.index(row));
+            let at = axes.map(|(axis, member)| (axis.name.clone(), vec![member]));
             let mut options = self.engine.options.clone();
             options.omit.push(Omission {
                 term: Some(term.name.clone()),
@@ -35,16 +31,12 @@ impl Selection {
             let mut worker = engine.worker();
             let squares = models.iter().map(|(subset, full)| {
                 let minimum = self.fit(&mut worker, subset, &full.x);
-                let own = self
-                    .residuals(&engine, &minimum.x)
-                    .into_iter()
-                    .filter(|each| each.statement as usize == row);
-                let square = own.map(|each| each.raw * each.raw).sum::<f64>()
-                    / f64::from(term.statements[row].width);
-                if minimum.outcome.is_minimum() {
-                    square
-                } else {
-                    f64::NAN
+                let mut own = self.residuals(&engine, &minimum.x);
+                own.retain(|each| each.statement as usize == row);
+                let squares: f64 = own.iter().map(|each| each.raw * each.raw).sum();
+                match minimum.outcome.is_minimum() {
+                    true => squares / f64::from(term.statements[row].width),
+                    false => f64::NAN,
                 }
             });
             Ok(squares.collect())
@@ -64,69 +56,48 @@ impl Selection {
         let shown = &[
             "chosen", "model", "cvfe", "name", "index", "value", "lower", "upper",
         ];
-        let mut forecasts = ResultTable::new(
-            "forecasts",
-            "Leave-one-out forecast error (cvfe), and forecasts",
-            shown,
-        );
+        let title = "Leave-one-out forecast error (cvfe), and forecasts";
+        let mut forecasts = ResultTable::new("forecasts", title, shown);
         let mut estimates = ResultTable::new("estimates", "", &[]);
         let (model, mut worker) = (&self.engine.model, self.engine.worker());
         let fits: Vec<_> = chosen
             .iter()
             .map(|(_, subset)| (subset, self.fit(&mut worker, subset, &self.base)))
             .collect();
-        let scale = model.terms[self.term].family.map(Family::residual_scale);
+        let family = model.terms[self.term].family;
+        let scale = family.map(Family::residual_scale);
+        // Only least squares leaves its variance out of the count, as Student's t wants.
+        let spread = usize::from(!matches!(
+            family,
+            Some(Family::LeastSquares(_) | Family::Poisson | Family::Binomial | Family::Bernoulli)
+        ));
+        let wanted = match &self.forecast[..] {
+            [] => Vec::new(),
+            names => followed(model, names),
+        };
         for (((why, subset), (_, minimum)), error) in
             chosen.iter().zip(&fits).zip(self.cross_validate(&fits)?)
         {
-            let (cells, criteria) = (worker.assess(minimum).1, self.criteria(minimum).0);
-            // Only least squares leaves its variance out of the count, as Student's t wants.
-            let spread = usize::from(!matches!(
-                model.terms[self.term].family,
-                Some(
-                    Family::LeastSquares(_)
-                        | Family::Poisson
-                        | Family::Binomial
-                        | Family::Bernoulli
-                )
-            ));
+            let (cells, criteria) = (worker.assess(minimum).1, self.criteria(minimum));
             let freedom = (criteria.observations + spread).saturating_sub(criteria.parameters);
             let reach = error * student_t_quantile(freedom as f64, 0.5 + 0.5 * self.level);
-            let head = [json!({"chosen": why}), self.name(subset)];
-            let wanted = if self.forecast.is_empty() {
-                Vec::new()
-            } else {
-                followed(model, &self.forecast)
-            };
+            let head = json!({"chosen": why, "model": self.name(subset)});
             if wanted.is_empty() {
-                forecasts.push([head[0].clone(), head[1].clone(), json!({"cvfe": error})]);
+                forecasts.push([head.clone(), json!({"cvfe": error})]);
             }
-            for (at, cell) in wanted {
-                let value = cells[at].value;
+            for (at, cell) in &wanted {
+                let value = cells[*at].value;
                 let [lower, upper] = [-reach, reach]
                     .map(|shift| scale.map(|scale| scale.invert(scale.apply(value) + shift)));
-                let figures =
+                let row =
                     json!({"value": value, "lower": lower, "upper": upper, "level": self.level});
-                forecasts.push([
-                    head[0].clone(),
-                    head[1].clone(),
-                    json!({"cvfe": error}),
-                    cell.columns(),
-                    figures,
-                ]);
+                forecasts.push([head.clone(), json!({"cvfe": error}), cell.columns(), row]);
             }
             for each in cells {
-                let figures = json!({"value": each.value, "se": each.se.map(|se| se * criteria.se_factor.unwrap_or(1.0))});
-                estimates.push([
-                    head[0].clone(),
-                    head[1].clone(),
-                    Cell {
-                        name: each.name,
-                        index: each.index,
-                    }
-                    .columns(),
-                    figures,
-                ]);
+                let se = each.se.map(|se| se * criteria.se_factor.unwrap_or(1.0));
+                let row =
+                    json!({"name": each.name, "index": each.index, "value": each.value, "se": se});
+                estimates.push([head.clone(), row]);
             }
         }
         Ok([forecasts, estimates])

@@ -8,16 +8,15 @@ mod forecast;
 mod ranking;
 mod stepwise;
 
-use serde_json::{Value, json};
-
 use super::cases::Case;
 use super::{Context, file, plain};
-use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::diagnostic::Diagnostics;
 use crate::estimate::{Criteria, Engine, Residual, Worker, residuals};
 use crate::minimise::{Minimum, Precision};
 use crate::progress::Monitor;
 use crate::store::journal::Record;
 use crate::tasks::{self, Tasks};
+use crate::words::joined;
 use candidates::{Candidate, candidates, subsets, term};
 
 /// Positions among the candidates, in rising order.
@@ -52,11 +51,9 @@ struct Figures {
 
 impl Figures {
     fn of(record: &Record) -> Self {
-        let values = record
-            .values
-            .first_chunk()
-            .filter(|_| record.failure.is_none());
-        let [objective, parameters, aic, aicc, rss, aicc_rss] = *values.unwrap_or(&[f64::NAN; 6]);
+        let values = record.values.first_chunk();
+        let sound = values.filter(|_| record.failure.is_none());
+        let [objective, parameters, aic, aicc, rss, aicc_rss] = *sound.unwrap_or(&[f64::NAN; 6]);
         Self {
             objective,
             parameters,
@@ -94,40 +91,25 @@ impl Selection {
             level: settings.level.map_or(0.8, |level| level.0),
             engine,
         };
-        let place = context.span(settings.parameter.span());
-        let error = |message: String, advice: &str| {
-            Diagnostic::error("bad_study", message)
-                .at(&place, "")
-                .help(advice)
-        };
-        selection
-            .candidates
-            .iter()
-            .for_each(|candidate| selection.base[candidate.coordinate] = 0.0);
+        let error = |message: &str, fix| context.mistake(&settings.parameter, message).help(fix);
+        for candidate in &selection.candidates {
+            selection.base[candidate.coordinate] = 0.0;
+        }
         let base = selection.fit(&mut selection.engine.worker(), &[], &selection.base);
         if let Some(cause) = tasks::failure(base.outcome) {
-            return Err(error(
-                format!("the model with none of these cannot be fitted: {cause}"),
-                "see why with `redd fit --fix`",
-            )
-            .into());
+            let message = format!("the model with none of these cannot be fitted: {cause}");
+            return Err(error(&message, "see why with `redd fit --fix`").into());
         }
         selection.base.clone_from(&base.x);
-        if let Some(reason) = selection.criteria(&base).0.no_aic_because {
-            return Err(error(
-                format!("these models have no AIC, as {reason}"),
-                "select with a likelihood or with least squares",
-            )
-            .into());
+        if let Some(reason) = selection.criteria(&base).no_aic_because {
+            let message = format!("these models have no AIC, as {reason}");
+            return Err(error(&message, "select with a likelihood or with least squares").into());
         }
         selection.screen(settings.screen.map(|least| least.0));
         let limits = selection.limits(context, settings)?;
-        selection.subsets = subsets(&selection.kept, &limits).ok_or_else(|| {
-            error(
-                "there are more than 1,000,000 models to fit".to_owned(),
-                "lower `most`, raise `screen`, or add `categories`",
-            )
-        })?;
+        let fix = "lower `most`, raise `screen`, or add `categories`";
+        selection.subsets = subsets(&selection.kept, &limits)
+            .ok_or_else(|| error("there are more than 1,000,000 models to fit", fix))?;
         Ok(selection)
     }
 
@@ -145,55 +127,39 @@ impl Selection {
         worker.search(&coordinates, from, Precision::Full, None)
     }
 
-    /// Also the term's sum of squared residuals.
-    fn criteria(&self, minimum: &Minimum) -> (Criteria, f64) {
+    fn raw_residuals(&self, x: &[f64]) -> Vec<f64> {
+        let all = self.residuals(&self.engine, x).into_iter();
+        all.filter_map(|each| (!each.omitted).then_some(each.raw))
+            .collect()
+    }
+
+    fn criteria(&self, minimum: &Minimum) -> Criteria {
         let model = &self.engine.model;
-        let residuals = self.residuals(&self.engine, &minimum.x);
-        let squares = residuals
-            .iter()
-            .filter(|each| !each.omitted)
-            .map(|each| each.raw * each.raw)
-            .sum();
-        (
-            Criteria::new(model, minimum, &model.values_at(&minimum.x, &[])),
-            squares,
-        )
+        Criteria::new(model, minimum, &model.values_at(&minimum.x, &[]))
     }
 
     /// Its values are the [`Figures`], in order.
     fn record(&self, worker: &mut Worker, number: u64, subset: &[usize]) -> Record {
         let minimum = self.fit(worker, subset, &self.base);
-        let (criteria, squares) = self.criteria(&minimum);
+        let criteria = self.criteria(&minimum);
+        let rss = self.raw_residuals(&minimum.x).iter().map(|x| x * x).sum();
         let is_squares = matches!(&self.engine.model.terms[..], [only] if only.is_least_squares());
-        let (n, k) = (
-            criteria.observations as f64,
-            criteria.parameters as f64 + 1.0,
-        );
-        let customary = criteria
-            .aicc
-            .filter(|_| is_squares)
-            .map(|_| n * (minimum.value / n).ln() + 2.0 * k * n / (n - k - 1.0));
-        let values = [
-            Some(minimum.value),
-            Some(k - 1.0),
-            criteria.aic,
-            criteria.aicc,
-            Some(squares),
-            customary,
-        ];
-        Record::new(
-            number,
-            tasks::failure(minimum.outcome),
-            values.map(|each| each.unwrap_or(f64::NAN)).into(),
-        )
+        let (n, parameters) = (criteria.observations as f64, criteria.parameters as f64);
+        let k = parameters + 1.0;
+        let aicc_rss = match is_squares && criteria.aicc.is_some() {
+            true => n * (minimum.value / n).ln() + 2.0 * k * n / (n - k - 1.0),
+            false => f64::NAN,
+        };
+        let [aic, aicc] = [criteria.aic, criteria.aicc].map(|each| each.unwrap_or(f64::NAN));
+        let values = vec![minimum.value, parameters, aic, aicc, rss, aicc_rss];
+        Record::new(number, tasks::failure(minimum.outcome), values)
     }
 
-    fn name(&self, subset: &[usize]) -> Value {
-        let names: Vec<&str> = subset
-            .iter()
-            .map(|&at| self.candidates[at].name.as_str())
-            .collect();
-        json!({"model": if names.is_empty() { "(none)".to_owned() } else { names.join(" + ") }})
+    fn name(&self, subset: &[usize]) -> String {
+        match subset {
+            [] => "(none)".to_owned(),
+            _ => joined(subset.iter().map(|&at| &self.candidates[at].name), " + "),
+        }
     }
 }
 
@@ -203,11 +169,9 @@ impl Tasks for Selection {
     }
 
     fn run(&self, numbers: &[u64], monitor: Monitor) -> Vec<Record> {
-        tasks::run(
-            monitor,
-            numbers,
-            || self.engine.worker(),
-            |worker, number| self.record(worker, number, &self.subsets[number as usize - 1]),
-        )
+        let record = |worker: &mut Worker, number| {
+            self.record(worker, number, &self.subsets[number as usize - 1])
+        };
+        tasks::run(monitor, numbers, || self.engine.worker(), record)
     }
 }

@@ -47,13 +47,13 @@ impl Selection {
         let mut table = ResultTable::new("models", "Models by AICc", shown);
         for (rank, model) in (1..).zip(ranked) {
             let figures = &model.figures;
-            let columns = json!({
+            table.push([json!({
+                "rank": rank, "model": self.name(model.subset),
                 "status": model.failure.as_deref().unwrap_or("converged"),
                 "parameters": figures.parameters, "objective": figures.objective, "rss": figures.rss,
                 "aic": figures.aic, "aicc": figures.aicc, "delta_aicc": gap(model),
                 "weight": support(model) / total, "aicc_rss": figures.aicc_rss,
-            });
-            table.push([json!({"rank": rank}), self.name(model.subset), columns]);
+            })]);
         }
         table
     }
@@ -66,11 +66,9 @@ impl Selection {
                 true => format!("add {}", self.candidates[at].name),
                 false => format!("drop {}", self.candidates[at].name),
             });
-            table.push([
-                json!({"step": number, "change": change}),
-                self.name(&step.subset),
-                json!({"aic": step.aic}),
-            ]);
+            let model = self.name(&step.subset);
+            let row = json!({"step": number, "change": change, "model": model, "aic": step.aic});
+            table.push([row]);
         }
         table
     }
@@ -92,18 +90,14 @@ impl Study for Selection {
             Figures::of(&self.record(&mut self.engine.worker(), 0, subset)).aic
         });
 
-        let best = ranked
-            .iter()
-            .take(self.best)
-            .filter(|model| model.aicc().is_finite());
-        let mut chosen: Vec<_> = (1..)
-            .zip(best)
-            .map(|(rank, model)| (format!("rank {rank}"), model.subset.clone()))
-            .collect();
-        chosen.extend(
-            path.last()
-                .map(|step| ("stepwise".to_owned(), step.subset.clone())),
-        );
+        let mut chosen = Vec::new();
+        for (rank, model) in (1..=self.best).zip(&ranked) {
+            if model.aicc().is_finite() {
+                chosen.push((format!("rank {rank}"), model.subset.clone()));
+            }
+        }
+        let stepwise = path.last().map(|step| step.subset.clone());
+        chosen.extend(stepwise.map(|subset| ("stepwise".to_owned(), subset)));
         chosen.push(("base".to_owned(), Subset::new()));
         let [forecasts, estimates] = self.details(&chosen)?;
 

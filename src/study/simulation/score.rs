@@ -127,17 +127,11 @@ impl Tally {
             "rmse",
             "coverage",
         ];
+        let of_fits = &["scenario", "replicates", "failed"];
+        let arrays = "Arrays: the mean and the spread of the cells' errors within a replicate";
         Self {
-            fits: ResultTable::new(
-                "scenarios",
-                "Replicates",
-                &["scenario", "replicates", "failed"],
-            ),
-            arrays: ResultTable::new(
-                "arrays",
-                "Arrays: the mean and the spread of the cells' errors within a replicate",
-                of_arrays,
-            ),
+            fits: ResultTable::new("scenarios", "Replicates", of_fits),
+            arrays: ResultTable::new("arrays", arrays, of_arrays),
             cells: ResultTable::new("performance", "Estimates against the truth", of_cells),
             replicates: ResultTable::new("replicates", "", &[]),
             causes: BTreeMap::new(),
@@ -172,9 +166,8 @@ impl SimulationTest {
                 if self.settings.keep_replicates {
                     let figures = json!({"truth": each[0], "value": each[1], "se": each[2]});
                     let number = json!({"replicate": replicate});
-                    tally
-                        .replicates
-                        .push([arm.case.columns(), number, cell.columns(), figures]);
+                    let row = [arm.case.columns(), number, cell.columns(), figures];
+                    tally.replicates.push(row);
                 }
             }
             for (array, [bias, spread]) in arrays.iter().zip(&mut within) {
@@ -200,9 +193,8 @@ impl SimulationTest {
             tally.arrays.push([arm.case.columns(), row]);
         }
         for (score, (cell, ..)) in scores.iter().zip(&arm.scored) {
-            tally
-                .cells
-                .push([arm.case.columns(), cell.columns(), score.columns()]);
+            let row = [arm.case.columns(), cell.columns(), score.columns()];
+            tally.cells.push(row);
         }
         (failures.count as usize, failed)
     }
@@ -220,10 +212,8 @@ impl Study for SimulationTest {
             // How often the estimator fails is itself a finding, unless it always does.
             is_trusted &= failed < replicates;
         }
-        let causes = tally
-            .causes
-            .iter()
-            .flat_map(|(cause, &count)| std::iter::repeat_n(cause.as_str(), count));
+        let counts = tally.causes.iter();
+        let causes = counts.flat_map(|(cause, &count)| std::iter::repeat_n(cause.as_str(), count));
         let advice = "they are counted in scenarios.csv, and left out of the other tables";
         let failures = tasks::failures_warning(causes, total, advice);
         Ok(Findings {
