@@ -105,10 +105,7 @@ impl Builtin {
     ];
 
     pub fn named(name: &str) -> Option<Self> {
-        Self::ALL
-            .iter()
-            .find(|each| each.0 == name)
-            .map(|each| each.1)
+        Some(Self::ALL.iter().find(|each| each.0 == name)?.1)
     }
 
     pub fn arity(self) -> RangeInclusive<usize> {

@@ -33,9 +33,7 @@ impl<'a> Checker<'a> {
             DeclarationKind::Penalty(heading, value, weight) => {
                 self.binders(&heading.binders);
                 self.expression(value);
-                weight
-                    .iter()
-                    .for_each(|weight| self.data(weight, Purpose::Weight));
+                self.all_data(weight, Purpose::Weight);
             }
             DeclarationKind::Constraint(heading, comparison) => {
                 self.binders(&heading.binders);
@@ -62,12 +60,13 @@ impl<'a> Checker<'a> {
                 _ => None,
             });
         if let Some(earlier) = earlier {
-            self.error(
-                Diagnostic::error("two_times", "only one dimension can be `time`")
-                    .at(&dimension.name.span, "this is the second")
-                    .at(&earlier.span, "this is the first")
-                    .help(format!("keep `time` on one, and define the other from it: `first({0}) - 7 .. last({0}) - 4`", earlier.text)),
+            let (name, first) = (&dimension.name, &earlier.span);
+            let fix = format!(
+                "keep `time` on one, and define the other from it: `first({earlier}) - 7 .. last({earlier}) - 4`"
             );
+            let error = Diagnostic::error("two_times", "only one dimension can be `time`");
+            let error = error.at(&name.span, "this is the second").help(fix);
+            self.error(error.at(first, "this is the first"));
         }
     }
 
@@ -75,16 +74,12 @@ impl<'a> Checker<'a> {
         for (at, (option, value)) in table.options.iter().enumerate() {
             let word = option.text.as_str();
             if matches!(word, "column" | "except") && !extras.contains(&word) {
-                self.error(
-                    Diagnostic::error("misplaced_option", format!("`{word}` does not apply here"))
-                        .at(&option.span, "")
-                        .help("`column` follows `dim d from \"file\"`, and `except` follows `dim d from columns of \"file\"`"),
-                );
+                let message = format!("`{word}` does not apply here");
+                let fix = "`column` follows `dim d from \"file\"`, and `except` follows `dim d from columns of \"file\"`";
+                self.reject("misplaced_option", &option.span, &message, fix);
             }
-            if let Some((first, _)) = table.options[..at]
-                .iter()
-                .find(|other| other.0.text == word)
-            {
+            let mut earlier = table.options[..at].iter().map(|other| &other.0);
+            if let Some(first) = earlier.find(|other| other.text == word) {
                 self.error(defined_twice(option, &first.span).help("keep one of them"));
             }
             self.data(value, Purpose::Data);
@@ -98,12 +93,8 @@ impl<'a> Checker<'a> {
     }
 
     fn data_array(&mut self, array: &'a DataArray) {
-        for dimension in array
-            .keys
-            .iter()
-            .map(|key| &key.dimension)
-            .chain(&array.member_of)
-        {
+        let keys = array.keys.iter().map(|key| &key.dimension);
+        for dimension in keys.chain(&array.member_of) {
             self.set(dimension);
         }
     }
@@ -115,63 +106,35 @@ impl<'a> Checker<'a> {
             self.data(&bounds.lower, Purpose::Bound);
             self.data(&bounds.upper, Purpose::Bound);
         }
-        unknown
-            .start
-            .iter()
-            .for_each(|start| self.data(start, Purpose::Start));
-        unknown
-            .phase
-            .iter()
-            .for_each(|phase| self.data(phase, Purpose::Phase));
-        if (unknown.simplex || unknown.sum_to_zero) && unknown.heading.binders.is_empty() {
-            let shape = if unknown.simplex {
-                "simplex"
-            } else {
-                "sum_to_zero"
-            };
-            self.error(
-                Diagnostic::error(
-                    "shape_without_cells",
-                    format!(
-                        "`{shape}` needs an array, but `{}` is one number",
-                        name.text
-                    ),
-                )
-                .at(&name.span, "")
-                .help(format!(
-                    "give it a dimension: `param {}[age] {shape}`",
-                    name.text
-                )),
-            );
+        self.all_data(&unknown.start, Purpose::Start);
+        self.all_data(&unknown.phase, Purpose::Phase);
+        let shape = match (unknown.simplex, unknown.sum_to_zero) {
+            (true, _) => Some("simplex"),
+            (_, sums) => sums.then_some("sum_to_zero"),
+        };
+        if let Some(shape) = shape.filter(|_| unknown.heading.binders.is_empty()) {
+            let message = format!("`{shape}` needs an array, but `{name}` is one number");
+            let fix = format!("give it a dimension: `param {name}[age] {shape}`");
+            self.reject("shape_without_cells", &name.span, &message, &fix);
         }
-        if unknown.fixed && unknown.start.is_none() && !unknown.simplex && !unknown.sum_to_zero {
-            self.error(
-                Diagnostic::error(
-                    "fixed_without_value",
-                    format!("`{}` is fixed, but at no value", name.text),
-                )
-                .at(&name.span, "")
-                .help(format!("give it one: `param {} = 0.2 fixed`", name.text)),
-            );
+        if unknown.fixed && unknown.start.is_none() && shape.is_none() {
+            let message = format!("`{name}` is fixed, but at no value");
+            let fix = format!("give it one: `param {name} = 0.2 fixed`");
+            self.reject("fixed_without_value", &name.span, &message, &fix);
         }
     }
 
     fn report(&mut self, name: &'a Expr) {
         self.expression(name);
-        let kind = match self.checked.binding(name) {
-            Binding::None => return,
-            Binding::Global(symbol) => Some(self.checked.symbols[symbol].kind),
-            _ => None,
-        };
-        if !matches!(
-            kind,
-            Some(SymbolKind::Equation | SymbolKind::Variable | SymbolKind::Data)
-        ) {
-            self.error(
-                Diagnostic::error("bad_report", format!("`{}` is not a `let`, a `var` or data", name.span.text()))
-                    .at(&name.span, "")
-                    .help("parameters are always reported; for anything else write `report name = expression`"),
-            );
+        let reportable = [SymbolKind::Equation, SymbolKind::Variable, SymbolKind::Data];
+        match self.checked.binding(name) {
+            Binding::None => {}
+            Binding::Global(id) if reportable.contains(&self.checked.symbols[id].kind) => {}
+            _ => {
+                let message = format!("`{}` is not a `let`, a `var` or data", name.span.text());
+                let fix = "parameters are always reported; for anything else write `report name = expression`";
+                self.reject("bad_report", &name.span, &message, fix);
+            }
         }
     }
 
@@ -179,11 +142,9 @@ impl<'a> Checker<'a> {
         let block = matches!(function.body, Body::Block(_));
         for (at, parameter) in function.parameters.iter().enumerate() {
             let name = &parameter.name;
-            if let Some(first) = function.parameters[..at]
-                .iter()
-                .find(|other| other.name.text == name.text)
-            {
-                self.error(defined_twice(name, &first.name.span).help("rename one"));
+            let mut earlier = function.parameters[..at].iter().map(|other| &other.name);
+            if let Some(first) = earlier.find(|other| other.text == name.text) {
+                self.error(defined_twice(name, &first.span).help("rename one"));
             }
             self.locals.push(Local {
                 name: &name.text,
@@ -209,13 +170,9 @@ impl<'a> Checker<'a> {
             comparison.kind,
             ExprKind::Binary(Equal | Less | LessOrEqual | Greater | GreaterOrEqual, _)
         ) {
-            self.error(
-                Diagnostic::error("bad_constraint", "a constraint is one comparison")
-                    .at(&comparison.span, "")
-                    .help(
-                        "use `>=`, `<=` or `==`, and write a second constraint in place of `and`",
-                    ),
-            );
+            let message = "a constraint is one comparison";
+            let fix = "use `>=`, `<=` or `==`, and write a second constraint in place of `and`";
+            self.reject("bad_constraint", &comparison.span, message, fix);
         }
     }
 }

@@ -59,24 +59,19 @@ impl Purpose {
                 "move the parameter to the right side; a density for an unknown is a `process` or a `prior`",
             ),
         };
-        Diagnostic::error(
-            "depends_on_parameter",
-            format!("{what} cannot depend on a parameter"),
-        )
-        .at(span, "this does")
-        .help(fix)
+        let message = format!("{what} cannot depend on a parameter");
+        let error = Diagnostic::error("depends_on_parameter", message);
+        error.at(span, "this does").help(fix)
     }
 }
 
 impl Checker<'_> {
     fn declaration_of(&self, binding: Binding) -> Option<usize> {
         match binding {
-            Binding::Global(symbol)
-                if self.checked.symbols[symbol].kind == SymbolKind::Variable =>
-            {
-                None
+            Binding::Global(symbol) => {
+                let symbol = &self.checked.symbols[symbol];
+                (symbol.kind != SymbolKind::Variable).then_some(symbol.declaration)
             }
-            Binding::Global(symbol) => Some(self.checked.symbols[symbol].declaration),
             Binding::Function(declaration) => Some(declaration),
             _ => None,
         }

@@ -1,7 +1,7 @@
 //! Names, subscripts and calls.
 
 use super::{Binding, Builtin, Checker, Local, Purpose, SymbolId, SymbolKind, defined_twice};
-use crate::diagnostic::{Diagnostic, nearest};
+use crate::diagnostic::{Diagnostic, suggestion};
 use crate::distribution::Family;
 use crate::syntax::{
     Argument, BinaryOp, Binder, DeclarationKind, Expr, ExprKind, Function, Name, StepKind,
@@ -20,6 +20,10 @@ impl<'a> Checker<'a> {
     pub(super) fn data(&mut self, expr: &'a Expr, purpose: Purpose) {
         self.expression(expr);
         self.require_data(expr, purpose);
+    }
+
+    pub(super) fn all_data(&mut self, all: impl IntoIterator<Item = &'a Expr>, purpose: Purpose) {
+        all.into_iter().for_each(|expr| self.data(expr, purpose));
     }
 
     fn require_data(&mut self, expr: &'a Expr, purpose: Purpose) {
@@ -64,14 +68,11 @@ impl<'a> Checker<'a> {
                 self.data(&sides[0], Purpose::Membership);
                 self.set(&sides[1]);
             }
-            ExprKind::Binary(BinaryOp::Range, _) | ExprKind::Pair(_) => self.error(
-                Diagnostic::error(
-                    "not_a_value",
-                    format!("`{}` is not a value", expr.span.text()),
-                )
-                .at(&expr.span, "")
-                .help("a range follows `in` or is a subscript, and a list is written `[a, b]`"),
-            ),
+            ExprKind::Binary(BinaryOp::Range, _) | ExprKind::Pair(_) => {
+                let message = format!("`{}` is not a value", expr.span.text());
+                let fix = "a range follows `in` or is a subscript, and a list is written `[a, b]`";
+                self.reject("not_a_value", &expr.span, &message, fix);
+            }
             other => other.for_each_child(|child| self.expression(child)),
         }
         self.locals.truncate(outer);
@@ -79,19 +80,12 @@ impl<'a> Checker<'a> {
 
     fn lookup(&self, name: &str) -> Option<Binding> {
         let local = self.locals.iter().rposition(|local| local.name == name);
-        let local = local.map(|place| Binding::Local(place as u32));
+        let global = || self.globals.get(name).copied().map(Binding::Global);
+        let number = || NUMBERS.iter().find(|each| each.0 == name);
         local
-            .or_else(|| {
-                self.globals
-                    .get(name)
-                    .map(|&symbol| Binding::Global(symbol))
-            })
-            .or_else(|| {
-                NUMBERS
-                    .iter()
-                    .find(|each| each.0 == name)
-                    .map(|each| Binding::Number(each.1))
-            })
+            .map(|place| Binding::Local(place as u32))
+            .or_else(global)
+            .or_else(|| Some(Binding::Number(number()?.1)))
             .or((name == "NA").then_some(Binding::Missing))
     }
 
@@ -143,10 +137,8 @@ impl<'a> Checker<'a> {
     fn dimension_named(&mut self, expr: &Expr) -> Option<SymbolId> {
         let name = expr.as_name()?;
         let symbol = *self.globals.get(name)?;
-        let hidden = self
-            .locals
-            .iter()
-            .any(|local| local.name == name && local.dimension.is_none());
+        let hides = |local: &Local| local.name == name && local.dimension.is_none();
+        let hidden = self.locals.iter().any(hides);
         (self.checked.symbols[symbol].kind == SymbolKind::Dimension && !hidden).then(|| {
             self.bind(expr, Binding::Global(symbol));
             symbol
@@ -159,22 +151,15 @@ impl<'a> Checker<'a> {
             return Some(dimension);
         }
         match &set.kind {
-            ExprKind::Binary(BinaryOp::Range, ends) => {
-                ends.iter().for_each(|end| self.data(end, Purpose::Range))
-            }
-            ExprKind::List(members) => members
-                .iter()
-                .for_each(|member| self.data(member, Purpose::Range)),
+            ExprKind::Binary(BinaryOp::Range, ends) => self.all_data(&**ends, Purpose::Range),
+            ExprKind::List(members) => self.all_data(members, Purpose::Range),
             _ => {
                 let text = set.span.text();
-                let is_dimension = |(_, symbol): &(&&str, &SymbolId)| {
-                    self.checked.symbols[**symbol].kind == SymbolKind::Dimension
-                };
-                let dimensions = self
-                    .globals
-                    .iter()
-                    .filter(is_dimension)
-                    .map(|(name, _)| *name);
+                let is_dimension =
+                    |id: usize| self.checked.symbols[id].kind == SymbolKind::Dimension;
+                let globals = self.globals.iter();
+                let dimensions =
+                    globals.filter_map(|(&name, &id)| is_dimension(id).then_some(name));
                 let help = "write a dimension (`y in year`), a range (`a in 3..8`) or a list; declare a dimension with `dim`";
                 let error =
                     Diagnostic::error("not_a_dimension", format!("`{text}` is not a dimension"));
@@ -192,13 +177,11 @@ impl<'a> Checker<'a> {
             let dimension = self.set(&binder.set);
             let name = binder.name.as_ref().map(|name| name.text.as_str());
             let mut earlier = binders[..at].iter().filter_map(|other| other.name.as_ref());
-            if let Some((first, again)) = earlier
-                .find(|other| Some(other.text.as_str()) == name)
-                .zip(binder.name.as_ref())
+            if let Some(again) = &binder.name
+                && let Some(first) = earlier.find(|other| other.text == again.text)
             {
-                self.error(
-                    defined_twice(again, &first.span).help("give each subscript its own name"),
-                );
+                let fix = "give each subscript its own name";
+                self.error(defined_twice(again, &first.span).help(fix));
             }
             let name = name.or(binder.set.as_name()).unwrap_or("");
             self.locals.push(Local {
@@ -206,10 +189,7 @@ impl<'a> Checker<'a> {
                 dimension,
                 assignable: false,
             });
-            binder
-                .filter
-                .iter()
-                .for_each(|filter| self.data(filter, Purpose::Filter));
+            self.all_data(&binder.filter, Purpose::Filter);
         }
     }
 
@@ -261,19 +241,12 @@ impl<'a> Checker<'a> {
             return self.lint_subscripts(expr, subscripts, &sets);
         }
         let name = &self.checked.symbols[symbol].name;
-        let message = format!(
-            "`{}` has {}, not {}",
-            name.text,
-            words::count(sets.len(), "subscript"),
-            subscripts.len()
-        );
-        let listed: Vec<_> = sets.iter().map(|set| set.span.text()).collect();
+        let wanted = words::count(sets.len(), "subscript");
+        let message = format!("`{name}` has {wanted}, not {}", subscripts.len());
+        let listed = words::joined(sets.iter().map(|set| set.span.text()), ", ");
         let help = match sets.is_empty() {
-            true => format!("it is one number: write `{}` alone", name.text),
-            false => format!(
-                "its subscripts are [{}]; `:` takes a whole dimension",
-                listed.join(", ")
-            ),
+            true => format!("it is one number: write `{name}` alone"),
+            false => format!("its subscripts are [{listed}]; `:` takes a whole dimension"),
         };
         let error = Diagnostic::error("subscript_count", message).at(&expr.span, "");
         self.error(error.at(&name.span, "declared here").help(help));
@@ -311,11 +284,6 @@ impl<'a> Checker<'a> {
 
     fn undefined_function(&mut self, function: &Name) {
         let name = function.text.as_str();
-        let error = Diagnostic::error(
-            "undefined_function",
-            format!("there is no function `{name}`"),
-        )
-        .at(&function.span, "");
         let elsewhere = [
             ("ln", "log(x)"),
             ("pow", "x^y"),
@@ -329,59 +297,39 @@ impl<'a> Checker<'a> {
             ("length", "size(d)"),
             ("solve", "solve(x in (0, 5): left == right)"),
         ];
-        let known = self
-            .functions
-            .keys()
-            .copied()
-            .chain(Builtin::ALL.iter().map(|each| each.0));
-        self.error(if self.lookup(name).is_some() {
-            error.help(format!(
+        let fix = if self.lookup(name).is_some() {
+            format!(
                 "`{name}` is a variable: subscripts go in square brackets, and a product needs `*`"
-            ))
+            )
         } else if Family::ALL.iter().any(|family| family.0 == name) {
-            error.help(format!(
-                "`{name}` is a distribution, which can only follow `~`"
-            ))
+            format!("`{name}` is a distribution, which can only follow `~`")
         } else if let Some((_, ours)) = elsewhere.iter().find(|each| each.0 == name) {
-            error.help(format!("write `{ours}`"))
+            format!("write `{ours}`")
         } else {
-            error.suggest(name, known, format!("define it: `fn {name}(x) = ...`"))
-        });
+            let builtins = Builtin::ALL.iter().map(|each| each.0);
+            let known = self.functions.keys().copied().chain(builtins);
+            suggestion(name, known).unwrap_or_else(|| format!("define it: `fn {name}(x) = ...`"))
+        };
+        let message = format!("there is no function `{name}`");
+        self.reject("undefined_function", &function.span, &message, &fix);
     }
 
     fn verify_arguments(&mut self, call: &Expr, called: &Function, arguments: &[Argument]) {
-        let names: Vec<_> = called
-            .parameters
-            .iter()
-            .map(|each| each.name.text.as_str())
-            .collect();
-        let signature = format!("`{}({})`", called.name.text, names.join(", "));
-        if arguments.len() != names.len() {
-            let message = format!(
-                "`{}` takes {}, not {}",
-                called.name.text,
-                words::count(names.len(), "argument"),
-                arguments.len()
-            );
-            let error = Diagnostic::error("argument_count", message).at(&call.span, "");
-            return self.error(
-                error
-                    .at(&called.name.span, "defined here")
-                    .help(format!("call it as {signature}")),
-            );
+        let names = || called.parameters.iter().map(|each| &each.name.text);
+        let name = &called.name;
+        let signature = format!("`{name}({})`", words::joined(names(), ", "));
+        if arguments.len() != names().len() {
+            let error = miscounted(call, &name.text, names().len(), arguments.len());
+            let error = error.at(&name.span, "defined here");
+            return self.error(error.help(format!("call it as {signature}")));
         }
-        for (argument, expected) in arguments.iter().zip(&names) {
-            if let Some(given) = argument
-                .name
-                .as_ref()
-                .filter(|given| given.text != *expected)
+        for (argument, expected) in arguments.iter().zip(names()) {
+            if let Some(given) = &argument.name
+                && given.text != *expected
             {
-                let message = format!(
-                    "the argument in this place is `{expected}`, not `{}`",
-                    given.text
-                );
-                let error = Diagnostic::error("argument_name", message).at(&given.span, "");
-                self.error(error.help(format!("give the arguments in the order of {signature}")));
+                let message = format!("the argument in this place is `{expected}`, not `{given}`");
+                let fix = format!("give the arguments in the order of {signature}");
+                self.reject("argument_name", &given.span, &message, &fix);
             }
         }
     }
@@ -393,35 +341,17 @@ impl<'a> Checker<'a> {
         builtin: Builtin,
         arguments: &[Argument],
     ) {
-        let arity = builtin.arity();
-        if !arity.contains(&arguments.len()) {
-            let message = format!(
-                "`{name}` takes {}, not {}",
-                words::count(*arity.start(), "argument"),
-                arguments.len()
-            );
+        let least = *builtin.arity().start();
+        if !builtin.arity().contains(&arguments.len()) {
             let help = match builtin {
                 Builtin::Reduce(_) => format!("write `{name}(x[:])` or `{name}(a in age: x[a])`"),
-                _ => format!(
-                    "write `{name}({})`",
-                    ["x", "y"][..*arity.start()].join(", ")
-                ),
+                _ => format!("write `{name}({})`", ["x", "y"][..least].join(", ")),
             };
-            self.error(
-                Diagnostic::error("argument_count", message)
-                    .at(&call.span, "")
-                    .help(help),
-            );
+            self.error(miscounted(call, name, least, arguments.len()).help(help));
         } else if let Some(given) = arguments.iter().find_map(|argument| argument.name.as_ref()) {
-            let error = Diagnostic::error(
-                "argument_name",
-                format!("the arguments of `{name}` have no names"),
-            );
-            self.error(
-                error
-                    .at(&given.span, "")
-                    .help(format!("remove `{} =`", given.text)),
-            );
+            let message = format!("the arguments of `{name}` have no names");
+            let fix = format!("remove `{given} =`");
+            self.reject("argument_name", &given.span, &message, &fix);
         }
     }
 
@@ -430,18 +360,19 @@ impl<'a> Checker<'a> {
         if let Some(builtin @ Builtin::Reduce(_)) = Builtin::named(name) {
             return self.bind(expr, Binding::Builtin(builtin));
         }
-        let reductions = Builtin::ALL
-            .iter()
-            .filter(|each| matches!(each.1, Builtin::Reduce(_)));
-        let reductions: Vec<_> = reductions.map(|each| each.0).collect();
-        let help = match nearest(name, reductions.iter().copied()) {
-            Some(found) => format!("did you mean `{found}`?"),
-            None => format!(
-                "only {} do; for a slice write `{name}([a in age: ...])`",
-                reductions.join(", ")
-            ),
-        };
-        let error = Diagnostic::error("not_a_reduction", format!("`{name}` does not take binders"));
-        self.error(error.at(&function.span, "").help(help));
+        let all = Builtin::ALL.iter();
+        let reductions =
+            all.filter_map(|each| matches!(each.1, Builtin::Reduce(_)).then_some(each.0));
+        let listed = words::joined(reductions.clone(), ", ");
+        let usual = format!("only {listed} do; for a slice write `{name}([a in age: ...])`");
+        let fix = suggestion(name, reductions).unwrap_or(usual);
+        let message = format!("`{name}` does not take binders");
+        self.reject("not_a_reduction", &function.span, &message, &fix);
     }
+}
+
+fn miscounted(call: &Expr, name: &str, wanted: usize, given: usize) -> Diagnostic {
+    let wanted = words::count(wanted, "argument");
+    let message = format!("`{name}` takes {wanted}, not {given}");
+    Diagnostic::error("argument_count", message).at(&call.span, "")
 }

@@ -65,6 +65,7 @@ pub enum Binding {
     Distribution(Family, usize),
 }
 
+#[derive(Default)]
 pub struct Checked {
     pub declarations: Vec<Declaration>,
     /// The span of each expression.
@@ -104,24 +105,12 @@ pub fn check(declarations: Vec<Declaration>, spans: Vec<Span>) -> Checked {
     let mut checker = Checker {
         declarations: &declarations,
         checked: Checked {
-            declarations: Vec::new(),
             bindings: vec![Binding::None; spans.len()],
-            term_names: FxHashSet::default(),
             spans: spans.into(),
-            symbols: Vec::new(),
-            defined: Vec::new(),
             faulty: vec![false; declarations.len()],
-            errors: Vec::new(),
-            warnings: Vec::new(),
+            ..Checked::default()
         },
-        globals: FxHashMap::default(),
-        functions: FxHashMap::default(),
-        terms: FxHashMap::default(),
-        current: 0,
-        locals: Vec::new(),
-        place: Place::default(),
-        uses: Vec::new(),
-        data_only: Vec::new(),
+        ..Checker::default()
     };
     for (current, declaration) in declarations.iter().enumerate() {
         checker.current = current;
@@ -141,6 +130,7 @@ pub fn check(declarations: Vec<Declaration>, spans: Vec<Span>) -> Checked {
     }
 }
 
+#[derive(Default)]
 struct Checker<'a> {
     declarations: &'a [Declaration],
     checked: Checked,
@@ -182,41 +172,36 @@ impl<'a> Checker<'a> {
         self.checked.errors.push(error);
     }
 
+    fn reject(&mut self, code: &'static str, span: &Span, message: &str, fix: &str) {
+        self.error(Diagnostic::error(code, message).at(span, "").help(fix));
+    }
+
     fn declare(&mut self, declaration: &'a Declaration) {
+        use SymbolKind::*;
         let (span, first) = (&declaration.span, self.checked.symbols.len());
         match &declaration.kind {
             DeclarationKind::Use(_) | DeclarationKind::Report(_) => {}
-            DeclarationKind::Dimension(dimension) => {
-                self.define(&dimension.name, span, SymbolKind::Dimension, 0)
-            }
-            DeclarationKind::Constant(name, _) => self.define(name, span, SymbolKind::Constant, 0),
+            DeclarationKind::Dimension(each) => self.define(&each.name, span, Dimension, 0),
+            DeclarationKind::Constant(name, _) => self.define(name, span, Constant, 0),
             DeclarationKind::DataFile(_, arrays) => {
                 for (item, array) in arrays.iter().enumerate() {
                     let span = if arrays.len() == 1 { span } else { &array.span };
-                    self.define(&array.name, span, SymbolKind::Data, item);
+                    self.define(&array.name, span, Data, item);
                 }
             }
-            DeclarationKind::DataInline(array, _) => {
-                self.define(&array.name, span, SymbolKind::Data, 0)
-            }
-            DeclarationKind::Unknown(unknown) => {
-                self.define(&unknown.heading.name, span, SymbolKind::Unknown, 0)
-            }
-            DeclarationKind::Equation(equation) => {
-                self.define(&equation.heading.name, span, SymbolKind::Equation, 0)
-            }
+            DeclarationKind::DataInline(array, _) => self.define(&array.name, span, Data, 0),
+            DeclarationKind::Unknown(each) => self.define(&each.heading.name, span, Unknown, 0),
+            DeclarationKind::Equation(each) => self.define(&each.heading.name, span, Equation, 0),
             DeclarationKind::Procedure(steps) => {
                 for (item, step) in steps.iter().enumerate() {
                     if let StepKind::Variable(heading, _) = &step.kind {
-                        self.define(&heading.name, &step.span, SymbolKind::Variable, item);
+                        self.define(&heading.name, &step.span, Variable, item);
                     }
                 }
             }
             DeclarationKind::Function(function) => {
-                let first = *self
-                    .functions
-                    .entry(&function.name.text)
-                    .or_insert(self.current);
+                let entry = self.functions.entry(&function.name.text);
+                let first = *entry.or_insert(self.current);
                 if let DeclarationKind::Function(earlier) = &self.declarations[first].kind
                     && first != self.current
                 {
@@ -263,7 +248,7 @@ impl<'a> Checker<'a> {
 }
 
 fn defined_twice(name: &Name, first: &Span) -> Diagnostic {
-    Diagnostic::error("defined_twice", format!("`{}` is defined twice", name.text))
+    Diagnostic::error("defined_twice", format!("`{name}` is defined twice"))
         .at(&name.span, "again here")
         .at(first, "first here")
         .help("rename one; to define an array by cases, use `if ... then ... else`")

@@ -95,13 +95,9 @@ impl<'a> Checker<'a> {
         };
         if !assignable {
             let text = name.span.text();
-            self.error(
-                Diagnostic::error("not_assignable", format!("`{text}` cannot be assigned to"))
-                    .at(&name.span, "")
-                    .help(format!(
-                        "only a `var` can change; work on a copy: `var copy = {text}`"
-                    )),
-            );
+            let message = format!("`{text}` cannot be assigned to");
+            let fix = format!("only a `var` can change; work on a copy: `var copy = {text}`");
+            self.reject("not_assignable", &name.span, &message, &fix);
         }
     }
 }

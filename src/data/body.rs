@@ -53,11 +53,9 @@ pub fn find(grid: &Grid, header: usize, missing: &[String]) -> Result<Body, Diag
     }
     let Some(&last) = rows.last() else {
         let message = format!("{} has no rows below its header", grid.title());
-        return Err(Diagnostic::error("empty_table", message).help(format!(
-            "row {} was taken as the header: {}",
-            grid.line(header),
-            grid.excerpt(header)
-        )));
+        let (line, excerpt) = (grid.line(header), grid.excerpt(header));
+        let fix = format!("row {line} was taken as the header: {excerpt}");
+        return Err(Diagnostic::error("empty_table", message).help(fix));
     };
     let shift = usize::from(reader.has_row_names(&rows));
     reader.verify_widths(&rows, shift)?;
@@ -149,11 +147,8 @@ impl Reader<'_> {
         };
         let lacks_key = || grid.cell(below, self.lead(self.header).0).is_empty();
         if below < grid.rows() && lacks_key() && names().any(is_name) {
-            let message = format!(
-                "{}: the header seems to go on in row {}",
-                grid.row_place(self.header),
-                grid.line(below)
-            );
+            let (place, line) = (grid.row_place(self.header), grid.line(below));
+            let message = format!("{place}: the header seems to go on in row {line}");
             let error = Diagnostic::error("ambiguous_header", message);
             return Err(error.help("put the name of every column in one row"));
         }
@@ -184,14 +179,12 @@ impl Reader<'_> {
 
     /// `#N/A` and `#VALUE!` are cells, and `#3` may be a label.
     fn is_comment(&self, row: usize) -> bool {
-        self.grid
-            .cell(row, 0)
-            .strip_prefix('#')
-            .is_some_and(|rest| {
-                let key = rest.starts_with(|c: char| c.is_ascii_digit()) && self.is_numeric(0);
-                let alone = self.grid.width(row) == 1 && self.grid.width(self.header) > 1;
-                key || alone || rest.is_empty() || rest.starts_with(' ')
-            })
+        let Some(rest) = self.grid.cell(row, 0).strip_prefix('#') else {
+            return false;
+        };
+        let key = rest.starts_with(|c: char| c.is_ascii_digit()) && self.is_numeric(0);
+        let alone = self.grid.width(row) == 1 && self.grid.width(self.header) > 1;
+        key || alone || rest.is_empty() || rest.starts_with(' ')
     }
 
     fn is_units(&self, row: usize) -> bool {
@@ -208,10 +201,8 @@ impl Reader<'_> {
         // One word all along a row may be a code for missing; several, with no key, are not data.
         let (first, key) = (self.lead(self.header).0, self.lead(row));
         let keyless = (key.0 > first || self.is_numeric(first)) && cells().any(|c| c != key.1);
-        let over_numbers = grid
-            .cells(row)
-            .enumerate()
-            .any(|(column, cell)| self.is_numeric(column) && self.is_text(cell));
+        let mut columns = grid.cells(row).enumerate();
+        let over_numbers = columns.any(|(at, cell)| self.is_numeric(at) && self.is_text(cell));
         let dashes = key.0 > first && cells().all(|cell| matches!(cell, "-" | "–" | "—"));
         cells().all(bracketed) || dashes || (keyless && over_numbers)
     }

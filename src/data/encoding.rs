@@ -42,10 +42,8 @@ pub fn decode<'a>(
         }
     };
     if text.contains('\0') {
-        return Err(
-            Diagnostic::error("not_text", format!("{name} is not a text file"))
-                .help("save it as plain text; a table may be CSV, xlsx, xls or ods"),
-        );
+        let fix = "save it as plain text; a table may be CSV, xlsx, xls or ods";
+        return Err(Diagnostic::error("not_text", format!("{name} is not a text file")).help(fix));
     }
     Ok(Decoded {
         text: with_line_feeds(text),

@@ -39,6 +39,7 @@ fn stamp(path: &Path) -> Stamp {
     Some((metadata.modified().ok(), metadata.len()))
 }
 
+#[derive(Default)]
 struct File {
     bytes: Arc<Vec<u8>>,
     hash: OnceLock<String>,
@@ -80,10 +81,8 @@ impl Files {
         let Some(unread) = self.tables.iter().find(|path| !read.contains_key(*path)) else {
             return Ok(());
         };
-        let message = format!(
-            "a table was given for {}, which the spec does not read",
-            unread.display()
-        );
+        let unread = unread.display();
+        let message = format!("a table was given for {unread}, which the spec does not read");
         Err(Diagnostic::error("unused_table", message).help("name it as the spec names its file"))
     }
 
@@ -95,10 +94,8 @@ impl Files {
             let name = path.display().to_string();
             let decoded = encoding::decode(&name, &file.bytes, None)?;
             if decoded.assumed {
-                self.warn(
-                    &path,
-                    encoding::doubt(&name, &decoded.text, "save it as UTF-8"),
-                );
+                let doubt = encoding::doubt(&name, &decoded.text, "save it as UTF-8");
+                self.warn(&path, doubt);
             }
             Ok(Source::new(name, decoded.text))
         };
@@ -152,13 +149,10 @@ impl Files {
     /// The SHA-256 of each file read so far, in order of path. Text is hashed as UTF-8 with LF
     /// endings, so that a checkout on another system gives the same hashes.
     pub fn hashes(&self) -> Vec<(PathBuf, String)> {
-        let read = lock(&self.read);
-        let files = read
-            .iter()
-            .filter_map(|(path, file)| Some((path, file.as_ref().ok()?)));
-        files
-            .map(|(path, file)| (path.clone(), file.hash().to_owned()))
-            .collect()
+        let hash = |(path, file): (&PathBuf, &Result<Arc<File>, _>)| {
+            Some((path.clone(), file.as_ref().ok()?.hash().to_owned()))
+        };
+        lock(&self.read).iter().filter_map(hash).collect()
     }
 
     /// The files on disk that have been saved, made or removed since they were asked for.
@@ -201,9 +195,7 @@ impl Files {
         let file = bytes.map(|bytes| {
             Arc::new(File {
                 bytes,
-                hash: OnceLock::new(),
-                source: OnceLock::new(),
-                tables: Mutex::default(),
+                ..File::default()
             })
         });
         read.insert(path.to_owned(), file.clone());
@@ -245,10 +237,8 @@ impl Files {
     }
 
     fn not_found(&self, path: &Path) -> Diagnostic {
-        let error = Diagnostic::error(
-            "missing_file",
-            format!("there is no file {}", path.display()),
-        );
+        let message = format!("there is no file {}", path.display());
+        let error = Diagnostic::error("missing_file", message);
         let wanted = path.file_name().unwrap_or_default().to_string_lossy();
         if wanted.contains('\\') {
             return error.help("separate folders with `/`, which works on every system");
@@ -262,12 +252,11 @@ impl Files {
             .filter_map(|other| Some(other.file_name()?.to_str()?.to_owned()))
             .collect();
         // A missing table is not the spec of the same name.
-        let is_table = path
-            .extension()
-            .is_some_and(|kind| TABLES.iter().any(|table| kind.eq_ignore_ascii_case(table)));
+        let kind = path.extension().unwrap_or_default();
+        let is_table = TABLES.iter().any(|table| kind.eq_ignore_ascii_case(table));
         let is_own = |other: &str| other.ends_with(".redd") || other.ends_with(".lock");
         neighbours.retain(|other| !is_own(other) || !is_table);
-        neighbours.sort();
+        neighbours.sort_unstable();
         let names = || neighbours.iter().map(String::as_str);
         let same_stem = |other: &&str| Path::new(other).file_stem() == path.file_stem();
         let spec =
@@ -283,31 +272,26 @@ impl Files {
 impl File {
     fn hash(&self) -> &str {
         self.hash.get_or_init(|| {
-            let text = (!workbook::is_workbook(&self.bytes))
-                .then(|| encoding::decode("", &self.bytes, None).ok())
-                .flatten();
-            let content = text
-                .as_ref()
-                .map_or(&self.bytes[..], |decoded| decoded.text.as_bytes());
+            let is_text = !workbook::is_workbook(&self.bytes);
+            let decoded = is_text.then(|| encoding::decode("", &self.bytes, None));
+            let content = match &decoded {
+                Some(Ok(decoded)) => decoded.text.as_bytes(),
+                _ => &self.bytes,
+            };
             format!("{:x}", Sha256::digest(content))
         })
     }
 }
 
 fn names_in(folder: &Path) -> impl Iterator<Item = OsString> + use<> {
-    let entries = fs::read_dir(Path::new(".").join(folder))
-        .into_iter()
-        .flatten();
-    entries.filter_map(|entry| Some(entry.ok()?.file_name()))
+    let entries = fs::read_dir(Path::new(".").join(folder)).into_iter();
+    entries.flatten().flatten().map(|entry| entry.file_name())
 }
 
 /// Drops `.` from a path, so that one file has one key. `..` stays, as links change its meaning.
 fn normalise(path: &Path) -> PathBuf {
-    let mut parts = path
-        .components()
-        .filter(|part| *part != Component::CurDir)
-        .peekable();
-    match parts.peek() {
+    let parts = path.components().filter(|part| *part != Component::CurDir);
+    match parts.clone().next() {
         Some(_) => parts.collect(),
         None => ".".into(),
     }

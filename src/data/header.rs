@@ -90,10 +90,9 @@ pub fn find(grid: &Grid, options: &TableOptions) -> Result<usize, Diagnostic> {
             grid.row_place(later),
             grid.line(figures)
         );
-        return Err(Diagnostic::error("ambiguous_header", message).help(format!(
-            "if the table starts there, write `header {}` after the file name",
-            grid.line(later)
-        )));
+        let line = grid.line(later);
+        let fix = format!("if the table starts there, write `header {line}` after the file name");
+        return Err(Diagnostic::error("ambiguous_header", message).help(fix));
     }
     // Above row names, the header is one cell short.
     let enough = (filled(best) - 1).max(2).min(filled(best));

@@ -43,11 +43,8 @@ pub fn parse_digits(cell: &str) -> Option<f64> {
 
 /// `TRUE` or `FALSE`, as R and spreadsheets write them.
 pub fn parse_logical(cell: &str) -> Option<f64> {
-    let words = ["false", "true"];
-    let truth = words
-        .iter()
-        .position(|word| cell.eq_ignore_ascii_case(word));
-    truth.map(|truth| truth as f64)
+    let is = |word: &str| cell.eq_ignore_ascii_case(word);
+    is("true").then_some(1.0).or(is("false").then_some(0.0))
 }
 
 /// The finite number in a cell, if it is one under this decimal mark. `12%` is 0.12.

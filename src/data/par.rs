@@ -29,13 +29,10 @@ pub fn read_par(source: &Arc<Source>) -> Result<Vec<ParEntry>, Diagnostic> {
                 (None, _) => ("no name comes before this", "name a fit.json, or a .par"),
                 (_, None) => ("not a finite number", "correct it, or run the model again"),
             };
-            let message = format!(
-                "{} is neither a saved fit nor a sound .par file",
-                source.name
-            );
-            return Err(Diagnostic::error("bad_par", message)
-                .at(&span_of(word), label)
-                .help(fix));
+            let name = &source.name;
+            let message = format!("{name} is neither a saved fit nor a sound .par file");
+            let error = Diagnostic::error("bad_par", message);
+            return Err(error.at(&span_of(word), label).help(fix));
         }
         let heading = comment.trim().strip_suffix(':');
         let name = heading.and_then(|heading| heading.split(['[', '(']).next());

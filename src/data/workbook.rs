@@ -1,10 +1,9 @@
 //! Reads one sheet of an xlsx, xls, xlsb or ods workbook.
 
-use std::collections::BTreeSet;
 use std::io::Cursor;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use calamine::{Data, Reader, Sheets};
+use calamine::{Data, DataType, Reader, Sheets};
 
 use super::TableOptions;
 use super::grid::{Grid, Origin};
@@ -35,11 +34,9 @@ pub fn read(name: String, bytes: &[u8], options: &TableOptions) -> Result<Grid, 
 }
 
 fn damaged(name: &str) -> Diagnostic {
-    Diagnostic::error(
-        "bad_workbook",
-        format!("{name} cannot be read as a workbook"),
-    )
-    .help("it may be damaged or have a password; open it and save it again as xlsx or CSV")
+    let message = format!("{name} cannot be read as a workbook");
+    Diagnostic::error("bad_workbook", message)
+        .help("it may be damaged or have a password; open it and save it again as xlsx or CSV")
 }
 
 fn choose(
@@ -54,17 +51,12 @@ fn choose(
     if let Some(wanted) = wanted {
         let alike = |sheet: &&String| sheet.trim().eq_ignore_ascii_case(wanted.trim());
         let exact = sheets.iter().find(|sheet| *sheet == wanted);
-        return match exact.or_else(|| sheets.iter().find(alike)) {
-            Some(sheet) => open(sheet),
-            None => {
-                let message = format!("{name} has no sheet \"{wanted}\"");
-                Err(Diagnostic::error("unknown_sheet", message).suggest(
-                    wanted,
-                    sheets.iter().map(String::as_str),
-                    format!("its sheets are {listed}"),
-                ))
-            }
-        };
+        if let Some(sheet) = exact.or_else(|| sheets.iter().find(alike)) {
+            return open(sheet);
+        }
+        let error = Diagnostic::error("unknown_sheet", format!("{name} has no sheet \"{wanted}\""));
+        let names = sheets.iter().map(String::as_str);
+        return Err(error.suggest(wanted, names, format!("its sheets are {listed}")));
     }
     let mut found = None;
     for sheet in &sheets {
@@ -74,20 +66,16 @@ fn choose(
         }
         if let Some((first, _)) = found.replace((sheet, values)) {
             let message = format!("{name} has several sheets: {listed}");
-            return Err(Diagnostic::error("ambiguous_sheet", message).help(format!(
-                "name one after the file name, as in `sheet \"{first}\"`"
-            )));
+            let fix = format!("name one after the file name, as in `sheet \"{first}\"`");
+            return Err(Diagnostic::error("ambiguous_sheet", message).help(fix));
         }
     }
     Ok(found.unwrap_or_else(|| (sheets.first().cloned().unwrap_or_default(), Vec::new())))
 }
 
 fn too_large(name: &str) -> Diagnostic {
-    Diagnostic::error(
-        "file_too_large",
-        format!("{name} has a sheet of more than 1 GB"),
-    )
-    .help("keep only what the model uses")
+    let message = format!("{name} has a sheet of more than 1 GB");
+    Diagnostic::error("file_too_large", message).help("keep only what the model uses")
 }
 
 fn filled(name: &str, workbook: &mut Workbook, sheet: &str) -> Result<Filled, Diagnostic> {
@@ -102,17 +90,11 @@ fn filled(name: &str, workbook: &mut Workbook, sheet: &str) -> Result<Filled, Di
             (Data::String(text), _) if text.trim().is_empty() => return Ok(()),
             (value, _) => value,
         };
-        bytes += size_of::<Data>()
-            + if let Data::String(text) = &value {
-                text.len()
-            } else {
-                0
-            };
+        bytes += size_of::<Data>() + value.get_string().map_or(0, str::len);
         cells.push((place, value));
-        if bytes > LARGEST_SHEET {
-            Err(too_large(name))
-        } else {
-            Ok(())
+        match bytes > LARGEST_SHEET {
+            true => Err(too_large(name)),
+            false => Ok(()),
         }
     };
     // Read whole, a sheet takes memory for every cell up to the furthest stray one.
@@ -136,14 +118,16 @@ fn filled(name: &str, workbook: &mut Workbook, sheet: &str) -> Result<Filled, Di
 /// Columns with nothing in them are left out.
 fn to_grid(name: &str, sheet: String, mut cells: Filled) -> Result<Grid, Diagnostic> {
     cells.sort_by_key(|cell| cell.0);
-    let columns: BTreeSet<_> = cells.iter().map(|((_, column), _)| *column).collect();
+    let mut columns: Vec<u32> = cells.iter().map(|((_, column), _)| *column).collect();
+    columns.sort_unstable();
+    columns.dedup();
     let rows = || cells.chunk_by(|a, b| a.0.0 == b.0.0);
     if rows().count().saturating_mul(columns.len()) > LARGEST_SHEET / size_of::<u32>() {
         return Err(too_large(name));
     }
     let origin = Origin::Sheet {
         name: sheet,
-        columns: columns.iter().copied().collect(),
+        columns: columns.clone(),
     };
     let mut grid = Grid::new(name.to_owned(), origin, 0);
     for row in rows() {

@@ -6,7 +6,7 @@ use super::trail::Point;
 use super::{Cells, Model};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::graph::{Function, Graph, Node, Op, Stage};
-use crate::words::brief;
+use crate::words::{brief, joined};
 
 /// A cell of an array or a term.
 type Named<'a> = (&'a str, &'a Span, &'a Cells, usize);
@@ -22,36 +22,33 @@ impl Model {
     /// Why `output` or its gradient is not finite at these node values: the first operation that
     /// went wrong, traced to its cause. `None` if both are finite.
     pub fn explain(&self, values: &[f64], output: Node) -> Option<Diagnostic> {
+        let graph = &self.graph;
+        let point = Point {
+            graph,
+            values: Some(values),
+        };
         let mut tracer = Tracer {
             model: self,
-            graph: &self.graph,
-            point: Point {
-                graph: &self.graph,
-                values: Some(values),
-            },
+            graph,
+            point,
             names: FxHashMap::default(),
         };
         let in_value = !values[output.index()].is_finite();
-        let mut path = if in_value {
-            vec![output]
-        } else {
-            tracer.way_to_bad_slope(output)?
+        let mut path = match in_value {
+            true => vec![output],
+            false => tracer.way_to_bad_slope(output)?,
         };
-        while let Some(next) = tracer
-            .point
-            .counted(path[path.len() - 1])
-            .find(|&each| !tracer.value(each).is_finite())
-        {
-            if tracer.is_leaf(next) && self.graph.stage(next) == Stage::Constant {
+        let is_bad = |node: &Node| !point.value(*node).is_finite();
+        while let Some(next) = point.counted(path[path.len() - 1]).find(is_bad) {
+            if graph.op(next) == Op::Leaf && graph.stage(next) == Stage::Constant {
                 break;
             }
             path.push(next);
         }
         tracer.name_cells();
-        let impossible = in_value
-            .then(|| tracer.impossible_statement(&path))
-            .flatten();
-        Some(impossible.unwrap_or_else(|| tracer.describe(&path, in_value)))
+        let impossible = in_value.then(|| tracer.impossible_statement(&path));
+        let described = || tracer.describe(&path, in_value);
+        Some(impossible.flatten().unwrap_or_else(described))
     }
 }
 
@@ -60,19 +57,12 @@ impl Tracer<'_> {
         self.point.value(node)
     }
 
-    fn is_leaf(&self, node: Node) -> bool {
-        self.graph.op(node) == Op::Leaf
-    }
-
     /// From the output down to the oldest node that spoils its gradient.
     fn way_to_bad_slope(&self, output: Node) -> Option<Vec<Node>> {
         let (mut users, mut culprit) = (vec![None; output.index() + 1], None);
         users[output.index()] = Some(output);
-        for node in (0..=output.index())
-            .rev()
-            .map(Node::at)
-            .filter(|&node| self.graph.varies(node))
-        {
+        let downward = (0..=output.index()).rev().map(Node::at);
+        for node in downward.filter(|&node| self.graph.varies(node)) {
             let op = self.graph.op(node);
             if users[node.index()].is_none()
                 || !(0..op.arity()).any(|position| op.is_differentiable_in(position))
@@ -105,24 +95,16 @@ impl Tracer<'_> {
             return false;
         }
         let mut small = Graph::default();
-        let copies: Vec<_> = arguments
-            .iter()
-            .map(|&each| small.leaf(self.graph.stage(each).max(Stage::Data), self.value(each)))
-            .collect();
-        let variables: Vec<_> = copies
-            .iter()
-            .copied()
-            .filter(|&each| small.varies(each))
-            .collect();
-        let (result, one) = (
-            small.binary(op, copies[0], copies[copies.len() - 1]),
-            small.constant(1.0),
-        );
-        small
-            .gradient(result, one, &variables, false)
-            .into_iter()
-            .flatten()
-            .any(|slope| !small.value(slope).is_finite())
+        let copy =
+            |&each: &Node| small.leaf(self.graph.stage(each).max(Stage::Data), self.value(each));
+        let copies: Vec<_> = arguments.iter().map(copy).collect();
+        let mut variables = copies.clone();
+        variables.retain(|&each| small.varies(each));
+        let result = small.binary(op, copies[0], copies[copies.len() - 1]);
+        let one = small.constant(1.0);
+        let slopes = small.gradient(result, one, &variables, false);
+        let mut slopes = slopes.into_iter().flatten();
+        slopes.any(|slope| !small.value(slope).is_finite())
     }
 
     fn name_cells(&mut self) {
@@ -131,49 +113,29 @@ impl Tracer<'_> {
         let quantities = unknowns
             .chain(model.data.iter().map(|each| &each.quantity))
             .chain(&model.equations);
-        for quantity in quantities.chain(model.constraints.iter().map(|each| &each.quantity)) {
-            for (cell, &node) in quantity
-                .nodes
-                .iter()
-                .enumerate()
-                .filter(|(_, node)| self.graph.stage(**node) != Stage::Constant)
-            {
-                self.names.entry(node).or_insert((
-                    &quantity.name,
-                    &quantity.span,
-                    &quantity.cells,
-                    cell,
-                ));
+        for each in quantities.chain(model.constraints.iter().map(|each| &each.quantity)) {
+            for (cell, &node) in each.nodes.iter().enumerate() {
+                if self.graph.stage(node) != Stage::Constant {
+                    let named = (&*each.name, &each.span, &each.cells, cell);
+                    self.names.entry(node).or_insert(named);
+                }
             }
         }
         for term in &model.terms {
             for (cell, statement) in term.statements.iter().enumerate() {
-                self.names.entry(statement.value).or_insert((
-                    &term.name,
-                    &term.span,
-                    &term.cells,
-                    cell,
-                ));
+                let named = (&*term.name, &term.span, &term.cells, cell);
+                self.names.entry(statement.value).or_insert(named);
             }
         }
     }
 
     fn name(&self, node: Node) -> Option<String> {
-        self.names
-            .get(&node)
-            .map(|(name, _, cells, cell)| cells.name(name, *cell))
+        let (name, _, cells, cell) = self.names.get(&node)?;
+        Some(cells.name(name, *cell))
     }
 
     fn inputs(&self, node: Node) -> Option<String> {
         self.point.inputs(node, &|node| self.name(node))
-    }
-
-    fn stated(&self, node: Node) -> Option<String> {
-        Some(format!(
-            "{} is {}",
-            self.name(node)?,
-            brief(self.value(node))
-        ))
     }
 
     /// The operation with its numbers, the argument to blame, and a remedy.
@@ -184,26 +146,16 @@ impl Tracer<'_> {
         const LARGE: &str = "use smaller start values or bounds, or work in logs (`log_sum_exp`, `inv_logit`, `softplus`)";
         let arguments = self.graph.arguments(node);
         let Some((&first, &last)) = arguments.first().zip(arguments.last()) else {
-            return (
-                self.name(node).unwrap_or_else(|| "a value".into()),
-                None,
-                "check the data and the constants",
-            );
+            let name = self.name(node).unwrap_or_else(|| "a value".into());
+            return (name, None, "check the data and the constants");
         };
-        let (a, b) = (brief(self.value(first)), brief(self.value(last)));
-        let larger = if self.value(first).abs() >= self.value(last).abs() {
-            first
-        } else {
-            last
-        };
-        let remedy = |x: f64| {
-            if x == 0.0 {
-                ZERO
-            } else if x < 100.0 {
-                DOMAIN
-            } else {
-                LARGE
-            }
+        let (x, y) = (self.value(first), self.value(last));
+        let (a, b) = (brief(x), brief(y));
+        let larger = if x.abs() >= y.abs() { first } else { last };
+        let remedy = match x {
+            0.0 => ZERO,
+            ..100.0 => DOMAIN,
+            _ => LARGE,
         };
         let is_infinite_constant =
             |&each: &Node| self.graph.as_constant(each).is_some_and(|x| !x.is_finite());
@@ -214,13 +166,9 @@ impl Tracer<'_> {
             false => LARGE,
         };
         match self.graph.op(node) {
-            Op::Function(function) => (
-                format!("{}({a})", function.name()),
-                Some(first),
-                remedy(self.value(first)),
-            ),
-            Op::Sqrt => (format!("sqrt({a})"), Some(first), remedy(self.value(first))),
-            Op::Power => (format!("({a})^{b}"), Some(first), remedy(self.value(first))),
+            Op::Function(function) => (format!("{}({a})", function.name()), Some(first), remedy),
+            Op::Sqrt => (format!("sqrt({a})"), Some(first), remedy),
+            Op::Power => (format!("({a})^{b}"), Some(first), remedy),
             Op::Divide => (format!("{a} / {b}"), Some(last), ZERO),
             Op::Square => (format!("({a})^2"), Some(first), LARGE),
             Op::Multiply | Op::MultiplyOrZero => (format!("{a} * {b}"), Some(larger), overflow),
@@ -257,24 +205,18 @@ impl Tracer<'_> {
         if !left.iter().chain(&arguments).all(|value| value.is_finite()) {
             return None;
         }
-        let limits = statement
-            .limits()
-            .map(|(lower, upper)| (self.value(lower), self.value(upper)));
-        let (at, requirement) = match limits {
+        let limits = statement.limits();
+        let (at, requirement) = match limits.map(|ends| (self.value(ends.0), self.value(ends.1))) {
             Some((lower, upper)) if left[0] < lower || left[0] > upper => (
                 0,
                 format!("it is truncated to ({}, {})", brief(lower), brief(upper)),
             ),
             _ => family.conflict(&left, &arguments)?,
         };
-        let subject = self
-            .name(statement.left()[at])
-            .unwrap_or_else(|| "the left side".into());
-        let message = format!(
-            "{subject} is {}, but {requirement}, in {}",
-            brief(left[at]),
-            term.cells.name(&term.name, cell)
-        );
+        let subject = self.name(statement.left()[at]);
+        let subject = subject.as_deref().unwrap_or("the left side");
+        let (value, place) = (brief(left[at]), term.cells.name(&term.name, cell));
+        let message = format!("{subject} is {value}, but {requirement}, in {place}");
         let origin = &self.model.origins[self.graph.origin_of(statement.value) as usize];
         let inputs = self.inputs(statement.value).unwrap_or_default();
         Some(Diagnostic::error("not_finite", message).at(origin, inputs).help(
@@ -292,33 +234,22 @@ impl Tracer<'_> {
             value if in_value => format!("{operation} is {value}"),
             value => format!("{operation} is {value}, which spoils the gradient"),
         };
-        let within = path
-            .iter()
-            .rev()
-            .find_map(|&node| self.name(node))
-            .map_or(String::new(), |name| format!(" in {name}"));
-        let trail = blamed
-            .map(|blamed| self.point.trail(blamed))
-            .unwrap_or_default();
-        let mut message = fault + &within;
-        if let Some(causes) = self.point.causes(&trail, &|node| self.name(node)) {
+        let name = |node| self.name(node);
+        let within = path.iter().rev().find_map(|&node| name(node));
+        let mut message = fault + &within.map_or(String::new(), |name| format!(" in {name}"));
+        let trail = blamed.map_or(Vec::new(), |blamed| self.point.trail(blamed));
+        if let Some(causes) = self.point.causes(&trail, &name) {
             message += &format!(", because {causes}");
         }
         let earliest = trail.iter().rfind(|node| self.names.contains_key(node));
         let source = earliest.or(trail.last()).copied().unwrap_or(culprit);
         let inputs = self.inputs(source);
-        let error = Diagnostic::error("not_finite", message);
-        match self.names.get(&source).filter(|_| source != culprit) {
-            Some(named) => error.at(span_of(culprit), "").at(
-                named.1,
-                [self.stated(source), inputs]
-                    .into_iter()
-                    .flatten()
-                    .collect::<Vec<_>>()
-                    .join(", "),
-            ),
-            None => error.at(span_of(culprit), inputs.unwrap_or_default()),
-        }
-        .help(remedy)
+        let error = Diagnostic::error("not_finite", message).help(remedy);
+        let Some(named) = self.names.get(&source).filter(|_| source != culprit) else {
+            return error.at(span_of(culprit), inputs.unwrap_or_default());
+        };
+        let stated = self.point.causes(&[source], &name);
+        let label = joined(stated.iter().chain(&inputs), ", ");
+        error.at(span_of(culprit), "").at(named.1, label)
     }
 }

@@ -29,25 +29,16 @@ impl Point<'_> {
     pub fn counted(self, node: Node) -> impl Iterator<Item = Node> {
         let (op, arguments) = (self.graph.op(node), self.graph.arguments(node));
         let counts = move |&(position, &argument): &(usize, &Node)| match op {
-            Op::Select => {
-                position
-                    == if self.value(arguments[0]) != 0.0 {
-                        1
-                    } else {
-                        2
-                    }
-            }
+            Op::Select if self.value(arguments[0]) != 0.0 => position == 1,
+            Op::Select => position == 2,
             Op::MultiplyOrZero => arguments.iter().all(|&each| self.value(each) != 0.0),
             Op::Min | Op::Max => {
                 self.value(argument) == self.value(node) || self.value(argument).is_nan()
             }
             _ => true,
         };
-        arguments
-            .iter()
-            .enumerate()
-            .filter(counts)
-            .map(|(_, &argument)| argument)
+        let counted = arguments.iter().enumerate().filter(counts);
+        counted.map(|(_, &argument)| argument)
     }
 
     /// Follows a negative, zero or huge value down through the arguments that are so too.
@@ -59,25 +50,15 @@ impl Point<'_> {
             other => other.abs() > 1e30,
         };
         let next = |&node: &Node| {
-            let carries = matches!(
-                self.graph.op(node),
-                Op::Add
-                    | Op::Multiply
-                    | Op::Divide
-                    | Op::Subtract
-                    | Op::Select
-                    | Op::Min
-                    | Op::Max
-                    | Op::Sqrt
-                    | Op::Square
-            );
-            let subtracted = |position: usize| self.graph.op(node) == Op::Subtract && position == 1;
-            let arguments = self
-                .counted(node)
-                .enumerate()
-                .filter(|&(position, _)| carries && !subtracted(position));
-            arguments
-                .map(|(_, each)| each)
+            use Op::*;
+            let carrying = match self.graph.op(node) {
+                Add | Multiply | Divide | Select | Min | Max | Sqrt | Square => usize::MAX,
+                // What is subtracted does not pass on its sign.
+                Subtract => 1,
+                _ => 0,
+            };
+            self.counted(node)
+                .take(carrying)
                 .filter(|each| alike(each) && self.graph.stage(*each) != Stage::Constant)
                 .max()
         };

@@ -27,12 +27,9 @@ pub(super) fn comment_start(line: &str) -> Option<usize> {
 
 /// An expression as a name that is the same however it is laid out: `q[net,4]`.
 pub(super) fn without_layout(text: &str) -> String {
-    let code = text
-        .lines()
-        .map(|line| &line[..comment_start(line).unwrap_or(line.len())]);
-    let name = code
-        .collect::<String>()
-        .replace(|each: char| each == '"' || each.is_whitespace(), "");
+    let code = |line: &str| line[..comment_start(line).unwrap_or(line.len())].to_owned();
+    let mut name: String = text.lines().map(code).collect();
+    name.retain(|each| each != '"' && !each.is_whitespace());
     name.replace(",]", "]").replace(",)", ")")
 }
 
@@ -52,12 +49,9 @@ pub fn description(span: &Span) -> String {
     let Some(before) = before.strip_suffix('\n') else {
         return String::new();
     };
-    let above = before
-        .rsplit('\n')
-        .map_while(|line| line.trim().strip_prefix('#'));
-    let mut lines: Vec<_> = above
-        .map(|line| line.trim_start_matches('#').trim())
-        .collect();
+    let lines = before.rsplit('\n');
+    let above = lines.map_while(|line| line.trim().strip_prefix('#'));
+    let mut lines = Vec::from_iter(above.map(|line| line.trim_start_matches('#').trim()));
     lines.reverse();
     lines.join(" ")
 }

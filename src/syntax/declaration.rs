@@ -8,7 +8,6 @@ use super::{
     Filter, Function, Heading, Interval, Members, Name, Parameter, Parts, Reader, Role, Rule,
     TableSource, Term, Unknown,
 };
-use crate::diagnostic::Diagnostic;
 
 impl Reader<'_> {
     pub(super) fn declaration(&mut self, pair: Pair<Rule>) -> Declaration {
@@ -24,10 +23,8 @@ impl Reader<'_> {
             }
             Rule::data_file => {
                 let table = self.table(parts.any());
-                DeclarationKind::DataFile(
-                    table,
-                    parts.0.by_ref().map(|item| self.data_item(item)).collect(),
-                )
+                let arrays = parts.0.by_ref().map(|item| self.data_item(item));
+                DeclarationKind::DataFile(table, arrays.collect())
             }
             Rule::data_inline => {
                 let array = DataArray {
@@ -65,10 +62,8 @@ impl Reader<'_> {
 
     pub(super) fn heading(&mut self, parts: &mut Parts) -> Heading {
         let name = self.name(parts.required(Rule::name));
-        let binders = parts
-            .optional(Rule::binders)
-            .into_iter()
-            .flat_map(Pair::into_inner);
+        let binders = parts.optional(Rule::binders);
+        let binders = binders.into_iter().flat_map(Pair::into_inner);
         Heading {
             name,
             binders: binders.map(|each| self.binder(each)).collect(),
@@ -192,12 +187,9 @@ impl Reader<'_> {
 
     fn verify_once(&mut self, repeated: bool, clause: &Pair<Rule>) {
         if repeated {
-            let error = Diagnostic::error(
-                "repeated_clause",
-                "this repeats or contradicts an earlier clause",
-            );
-            self.errors
-                .push(error.at(&self.span(clause), "").help("keep one of them"));
+            let message = "this repeats or contradicts an earlier clause";
+            let span = self.span(clause);
+            self.reject("repeated_clause", &span, message, "keep one of them");
         }
     }
 

@@ -46,11 +46,9 @@ impl Reader<'_> {
             let span = left.span.to(&right.span);
             let comparison = op.precedence() == BinaryOp::COMPARISON;
             if compared && comparison {
-                self.errors.push(
-                    Diagnostic::error("chained_comparison", "comparisons cannot be chained")
-                        .at(&span, "")
-                        .help("join two comparisons with `and`: `a < b and b < c`"),
-                );
+                let message = "comparisons cannot be chained";
+                let fix = "join two comparisons with `and`: `a < b and b < c`";
+                self.reject("chained_comparison", &span, message, fix);
             }
             compared = comparison;
             left = self.node(span, ExprKind::Binary(op, Box::new([left, right])));
@@ -59,11 +57,9 @@ impl Reader<'_> {
     }
 
     fn prefixed(&mut self, sign: Pair<Rule>, tokens: &mut Tokens, depth: u32) -> Expr {
-        let not = sign.as_str() == "not";
-        let precedence = if not {
-            BinaryOp::NOT
-        } else {
-            BinaryOp::NEGATION
+        let precedence = match sign.as_str() {
+            "not" => BinaryOp::NOT,
+            _ => BinaryOp::NEGATION,
         };
         let inner = self.operation(tokens, precedence, depth + 1);
         let span = self.span(&sign).to(&inner.span);
@@ -109,17 +105,12 @@ impl Reader<'_> {
     }
 
     fn number(&mut self, span: &Span) -> f64 {
-        let value = span
-            .text()
-            .replace('_', "")
-            .parse()
-            .unwrap_or(f64::INFINITY);
+        let digits = span.text().replace('_', "");
+        let value = digits.parse().unwrap_or(f64::INFINITY);
         if value.is_infinite() {
-            self.errors.push(
-                Diagnostic::error("number_too_large", "this number is too large to hold")
-                    .at(span, "")
-                    .help("the largest is about 1.8e308; write `inf` for infinity"),
-            );
+            let message = "this number is too large to hold";
+            let fix = "the largest is about 1.8e308; write `inf` for infinity";
+            self.reject("number_too_large", span, message, fix);
         }
         value
     }
@@ -147,10 +138,8 @@ impl Reader<'_> {
         let function = self.name(parts.any());
         let (items, body) = self.items(&mut parts);
         let Some(body) = body else {
-            return ExprKind::Call(
-                function,
-                items.into_iter().map(|each| self.argument(each)).collect(),
-            );
+            let arguments = items.into_iter().map(|each| self.argument(each));
+            return ExprKind::Call(function, arguments.collect());
         };
         let binders: Vec<_> = items.into_iter().map(|each| self.as_binder(each)).collect();
         match function.text.as_str() {
@@ -160,15 +149,8 @@ impl Reader<'_> {
     }
 
     fn solve(&mut self, word: &Name, binders: Vec<Binder>, body: Expr) -> ExprKind {
-        if let Ok(
-            [
-                Binder {
-                    name: Some(variable),
-                    set,
-                    filter: None,
-                },
-            ],
-        ) = <[Binder; 1]>::try_from(binders)
+        if let Ok([Binder { name, set, filter }]) = <[Binder; 1]>::try_from(binders)
+            && let (Some(variable), None) = (name, filter)
             && let ExprKind::Binary(BinaryOp::Equal, sides) = body.kind
             && let Some([lower, upper]) = match set.kind {
                 ExprKind::Pair(limits) => Some(*limits),
@@ -179,14 +161,9 @@ impl Reader<'_> {
             let [left, right] = *sides;
             return ExprKind::Solve(variable, Box::new([lower, upper, left, right]));
         }
-        self.errors.push(
-            Diagnostic::error(
-                "bad_solve",
-                "`solve` takes one variable, its interval and an equation",
-            )
-            .at(&word.span, "")
-            .help("write `solve(x in (0, 5): left == right)`"),
-        );
+        let message = "`solve` takes one variable, its interval and an equation";
+        let fix = "write `solve(x in (0, 5): left == right)`";
+        self.reject("bad_solve", &word.span, message, fix);
         ExprKind::All
     }
 
@@ -205,22 +182,16 @@ impl Reader<'_> {
     fn items(&mut self, parts: &mut Parts) -> (Vec<Item>, Option<Expr>) {
         let items = std::iter::from_fn(|| parts.optional(Rule::item));
         let items = items.map(|each| self.item(each)).collect();
-        let body = parts.optional(Rule::body);
-        (
-            items,
-            body.map(|body| self.expression(Parts::of(body).any())),
-        )
+        let body = parts.optional(Rule::body).map(Parts::of);
+        (items, body.map(|mut body| self.expression(body.any())))
     }
 
     fn item(&mut self, pair: Pair<Rule>) -> Item {
         let mut parts = Parts::of(pair);
-        let label = parts
-            .optional(Rule::label)
-            .map(|label| self.name(Parts::of(label).any()));
+        let label = parts.optional(Rule::label).map(Parts::of);
+        let label = label.map(|mut label| self.name(label.any()));
         let value = self.expression(parts.any());
-        let filter = parts
-            .optional(Rule::word_where)
-            .map(|_| self.expression(parts.any()));
+        let filter = self.after(Rule::word_where, &mut parts);
         Item {
             label,
             value,
@@ -228,16 +199,17 @@ impl Reader<'_> {
         }
     }
 
+    /// The expression after a keyword, if that comes next.
+    pub(super) fn after(&mut self, keyword: Rule, parts: &mut Parts) -> Option<Expr> {
+        parts.optional(keyword)?;
+        Some(self.expression(parts.any()))
+    }
+
     fn argument(&mut self, item: Item) -> Argument {
         if let Some(filter) = &item.filter {
-            self.errors.push(
-                Diagnostic::error(
-                    "misplaced_where",
-                    "`where` belongs after a binder, before its `:`",
-                )
-                .at(&filter.span, "")
-                .help("write `sum(a in age where a > 3: n[a])`"),
-            );
+            let message = "`where` belongs after a binder, before its `:`";
+            let fix = "write `sum(a in age where a > 3: n[a])`";
+            self.reject("misplaced_where", &filter.span, message, fix);
         }
         Argument {
             name: item.label,
@@ -252,14 +224,9 @@ impl Reader<'_> {
 
     fn verify_no_label(&mut self, item: &Item) {
         if let Some(label) = &item.label {
-            self.errors.push(
-                Diagnostic::error(
-                    "misplaced_name",
-                    "only the arguments of a call can be named",
-                )
-                .at(&label.span, "")
-                .help("a binder is written `y in year`, and a comparison `a == b`"),
-            );
+            let message = "only the arguments of a call can be named";
+            let fix = "a binder is written `y in year`, and a comparison `a == b`";
+            self.reject("misplaced_name", &label.span, message, fix);
         }
     }
 
@@ -271,25 +238,16 @@ impl Reader<'_> {
     fn as_binder(&mut self, item: Item) -> Binder {
         self.verify_no_label(&item);
         let Item { value, filter, .. } = item;
-        match value.kind {
+        let (name, set) = match value.kind {
             ExprKind::Binary(BinaryOp::In, sides) if sides[0].as_name().is_some() => {
                 let [variable, set] = *sides;
                 let text = variable.as_name().unwrap_or_default().to_owned();
-                Binder {
-                    name: Some(Name {
-                        text,
-                        span: variable.span,
-                    }),
-                    set,
-                    filter,
-                }
+                let span = variable.span;
+                (Some(Name { text, span }), set)
             }
-            _ => Binder {
-                name: None,
-                set: value,
-                filter,
-            },
-        }
+            _ => (None, value),
+        };
+        Binder { name, set, filter }
     }
 
     fn node(&mut self, span: Span, kind: ExprKind) -> Expr {

@@ -6,44 +6,26 @@ use std::sync::Arc;
 use pest::Parser as _;
 
 use super::comments::comment_start;
-use super::{DEEPEST_NESTING, Grammar, Rule};
+use super::{DEEPEST_NESTING, Grammar, Rule, is_letter};
 use crate::diagnostic::{Diagnostic, Diagnostics, Source, Span};
 
-/// Each declaration's keyword, with an example.
-const FORMS: [(&str, &str); 15] = [
-    (
-        "dim",
-        "`dim year = 1976..2017` or `dim age from \"catch.csv\"`",
-    ),
-    ("const", "`const share = 0.1`"),
-    (
-        "data",
-        "`data \"catch.csv\" { catch[year] }` or `data maturity[age] = [0, 0.5, 1]`",
-    ),
-    ("param", "`param sigma in (0, inf) = 0.5`"),
-    ("random", "`random x[year] = 0`"),
-    ("let", "`let escapement[y in year] = run[y] - harvest[y]`"),
-    ("report", "`report depletion = biomass[last(year)] / k`"),
-    ("fn", "`fn ricker(s, a, b) = s * exp(a - b * s)`"),
-    (
-        "observe",
-        "`observe counts[y in year]: count[y] ~ poisson(mean = n[y])`",
-    ),
-    (
-        "process",
-        "`process drift[y in year]: x[y] ~ normal(mean = 0, sd = tau)`",
-    ),
-    ("prior", "`prior lnalpha ~ normal(mean = 0, sd = 10)`"),
-    ("penalty", "`penalty smooth = 10 * (s[2] - s[1])^2`"),
-    (
-        "constraint",
-        "`constraint floor[y in year]: spawners[y] >= 10_000`",
-    ),
-    ("use", "`use \"dynamics.redd\"`"),
-    (
-        "procedure",
-        "`procedure { var total = 0  for y in year { total += catch[y] } }`",
-    ),
+/// An example of each kind of declaration, which starts with its keyword.
+const FORMS: [&str; 15] = [
+    "dim year = 1976..2017` or `dim age from \"catch.csv\"",
+    "const share = 0.1",
+    "data \"catch.csv\" { catch[year] }` or `data maturity[age] = [0, 0.5, 1]",
+    "param sigma in (0, inf) = 0.5",
+    "random x[year] = 0",
+    "let escapement[y in year] = run[y] - harvest[y]",
+    "report depletion = biomass[last(year)] / k",
+    "fn ricker(s, a, b) = s * exp(a - b * s)",
+    "observe counts[y in year]: count[y] ~ poisson(mean = n[y])",
+    "process drift[y in year]: x[y] ~ normal(mean = 0, sd = tau)",
+    "prior lnalpha ~ normal(mean = 0, sd = 10)",
+    "penalty smooth = 10 * (s[2] - s[1])^2",
+    "constraint floor[y in year]: spawners[y] >= 10_000",
+    "use \"dynamics.redd\"",
+    "procedure { var total = 0  for y in year { total += catch[y] } }",
 ];
 
 /// Habits from other languages, each with what Redd writes.
@@ -67,14 +49,8 @@ const HABITS: [(&str, &str); 14] = [
     ("\"", "text must end with a double quote on the same line"),
 ];
 
-fn is_letter(character: char) -> bool {
-    character.is_alphanumeric() || character == '_'
-}
-
 fn first_word(text: &str) -> &str {
-    text.split(|character| !is_letter(character))
-        .next()
-        .unwrap_or("")
+    &text[..text.len() - text.trim_start_matches(is_letter).len()]
 }
 
 /// The brackets and the words outside comments and quotes, with their offsets.
@@ -155,10 +131,7 @@ fn trim_to_code(mut text: &str) -> &str {
 
 fn ends_operand(text: &str) -> bool {
     let text = trim_to_code(text);
-    let word = text
-        .rsplit(|character| !is_letter(character))
-        .next()
-        .unwrap_or("");
+    let word = &text[text.trim_end_matches(is_letter).len()..];
     let operator = ["if", "then", "else", "and", "or", "not", "in"].contains(&word);
     text.ends_with([')', ']', '"']) || !(word.is_empty() || operator)
 }
@@ -171,7 +144,7 @@ pub(super) fn explain(source: &Arc<Source>) -> Diagnostics {
         let rest = text[at + word.len()..].trim_start_matches([' ', '\t']);
         let named = rest.starts_with(|next| is_letter(next) || next == '"' || next == '{');
         let operator = ["then", "else", "and", "or", "in", "where"].contains(&first_word(rest));
-        starts_line(text, at) && named && !operator && FORMS.iter().any(|form| form.0 == word)
+        starts_line(text, at) && named && !operator && FORMS.map(first_word).contains(&word)
     };
     let starts = tokens(text).filter(opens_declaration).map(|(at, _)| at);
     let cuts: Vec<usize> = [0].into_iter().chain(starts).chain([text.len()]).collect();
@@ -190,10 +163,7 @@ pub(super) fn explain(source: &Arc<Source>) -> Diagnostics {
 fn mistake(source: &Arc<Source>, range: Range<usize>) -> Option<Diagnostic> {
     let text = &source.text[range.clone()];
     let error = Grammar::parse(Rule::spec, text).err()?;
-    let attempts = error.parse_attempts();
-    let reached = attempts
-        .as_ref()
-        .map_or(0, |attempts| attempts.max_position);
+    let reached = error.parse_attempts().map_or(0, |each| each.max_position);
     let reached = text.floor_char_boundary(reached);
     let in_word = text[..reached].ends_with(is_letter) && text[reached..].starts_with(is_letter);
     let at = if in_word {
@@ -213,13 +183,12 @@ fn mistake(source: &Arc<Source>, range: Range<usize>) -> Option<Diagnostic> {
 
     let before = trim_to_code(&text[..at]);
     let keyword = tokens(before).map(|(_, word)| word).next();
-    let form = FORMS.iter().find(|form| Some(form.0) == keyword);
-    let example = form.map(|(_, example)| format!("write it like {example}"));
+    let form = FORMS.iter().find(|form| Some(first_word(form)) == keyword);
     let count = |word: &str| tokens(before).filter(|token| token.1 == word).count();
-    let lacks_else = count("then") > count("else");
-    let example = lacks_else
-        .then(|| "an `if` is written `if condition then value else value`".into())
-        .or(example);
+    let example = match count("then") > count("else") {
+        true => Some("an `if` is written `if condition then value else value`".into()),
+        false => form.map(|example| format!("write it like `{example}`")),
+    };
     let rest = &text[at..];
     let Some(next) = rest.chars().next() else {
         let last = before.len() - before.chars().next_back().map_or(0, char::len_utf8);
@@ -235,17 +204,9 @@ fn mistake(source: &Arc<Source>, range: Range<usize>) -> Option<Diagnostic> {
     };
 
     let found = &rest[..first_word(rest).len().max(next.len_utf8())];
-    let error = Diagnostic::error(
-        "syntax",
-        format!(
-            "`{}` is not expected here",
-            found
-                .escape_debug()
-                .to_string()
-                .replace("\\\"", "\"")
-                .replace("\\'", "'")
-        ),
-    );
+    let shown = found.escape_debug().to_string();
+    let shown = shown.replace("\\\"", "\"").replace("\\'", "'");
+    let error = Diagnostic::error("syntax", format!("`{shown}` is not expected here"));
     let mut error = error.at(&span(at, found.len()), "");
     let habit = HABITS.iter().find(|(sign, _)| {
         let begun =
@@ -261,12 +222,9 @@ fn mistake(source: &Arc<Source>, range: Range<usize>) -> Option<Diagnostic> {
         && (before.is_empty() || starts_line(text, at))
         && Grammar::parse(Rule::spec, before).is_ok()
     {
-        let keywords = FORMS.map(|form| form.0);
-        return Some(error.suggest(
-            found,
-            keywords,
-            format!("a declaration starts with one of: {}", keywords.join(", ")),
-        ));
+        let keywords = FORMS.map(first_word);
+        let usual = format!("a declaration starts with one of: {}", keywords.join(", "));
+        return Some(error.suggest(found, keywords, usual));
     }
     if let Some((at, bracket)) = open.filter(|_| unclosed(text).is_some() || ")]}".contains(next)) {
         error = error.at(&span(at, 1), format!("this `{bracket}` is still open"));

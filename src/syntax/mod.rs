@@ -50,6 +50,10 @@ pub fn parse(source: &Arc<Source>, spans: &mut Vec<Span>) -> Result<Vec<Declarat
     }
 }
 
+fn is_letter(character: char) -> bool {
+    character.is_alphanumeric() || character == '_'
+}
+
 /// Turns pest's pairs into the tree.
 struct Reader<'a> {
     source: &'a Arc<Source>,
@@ -58,16 +62,18 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    fn reject(&mut self, code: &'static str, span: &Span, message: &str, fix: &str) {
+        let error = Diagnostic::error(code, message).at(span, "");
+        self.errors.push(error.help(fix));
+    }
+
     /// Without the space and comments that pest takes in while looking for an optional ending.
     fn span(&self, pair: &Pair<Rule>) -> Span {
         let span = pair.as_span();
         let last_part = pair.clone().into_inner().next_back();
         let from = last_part.map_or(span.end(), |last| self.span(&last).end);
-        let tail = &self.source.text[from..span.end()];
-        Span::new(
-            self.source,
-            span.start()..from + comments::code_length(tail),
-        )
+        let end = from + comments::code_length(&self.source.text[from..span.end()]);
+        Span::new(self.source, span.start()..end)
     }
 
     fn name(&self, pair: Pair<Rule>) -> Name {

@@ -3,7 +3,6 @@
 use pest::iterators::Pair;
 
 use super::{BinaryOp, ExprKind, Parts, Reader, Rule, Step, StepKind};
-use crate::diagnostic::Diagnostic;
 
 impl Reader<'_> {
     pub(super) fn block(&mut self, pair: Pair<Rule>) -> Vec<Step> {
@@ -32,9 +31,7 @@ impl Reader<'_> {
             }
             Rule::while_loop => StepKind::While(
                 self.expression(parts.required(Rule::expression)),
-                parts
-                    .optional(Rule::word_limit)
-                    .map(|_| self.expression(parts.any())),
+                self.after(Rule::word_limit, &mut parts),
                 self.block(parts.any()),
             ),
             Rule::branch => self.branch(parts),
@@ -71,11 +68,8 @@ impl Reader<'_> {
             return StepKind::Assign(target, op, self.expression(value));
         }
         if !matches!(target.kind, ExprKind::Call(..)) {
-            self.errors.push(
-                Diagnostic::error("idle_step", "this step does nothing")
-                    .at(&target.span, "")
-                    .help("a step declares a `var`, assigns with `=` or `+=`, loops, branches or calls a function"),
-            );
+            let fix = "a step declares a `var`, assigns with `=` or `+=`, loops, branches or calls a function";
+            self.reject("idle_step", &target.span, "this step does nothing", fix);
         }
         StepKind::Call(target)
     }

@@ -9,6 +9,12 @@ pub struct Name {
     pub span: Span,
 }
 
+impl std::fmt::Display for Name {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Declaration {
     pub span: Span,
@@ -276,10 +282,7 @@ impl BinaryOp {
     pub const NEGATION: u8 = 8;
 
     pub fn from_symbol(symbol: &str) -> Option<Self> {
-        Self::ALL
-            .iter()
-            .find(|each| each.0 == symbol)
-            .map(|each| each.1)
+        Some(Self::ALL.iter().find(|each| each.0 == symbol)?.1)
     }
 
     pub fn symbol(self) -> &'static str {

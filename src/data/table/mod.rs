@@ -13,6 +13,7 @@ use crate::data::number::{
     Evidence, Mark, is_missing, looks_numeric, parse, parse_digits, parse_logical,
 };
 use crate::diagnostic::Diagnostic;
+use crate::words::joined;
 
 /// What a spec says about a file, after its name.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -116,18 +117,16 @@ impl Table {
     pub fn require(&self, name: &str) -> Result<usize, Diagnostic> {
         let listed = |columns: &mut dyn Iterator<Item = usize>| {
             let quoted = columns.map(|column| format!("`{}`", shorten(&self.headers[column])));
-            quoted.take(30).collect::<Vec<_>>().join(", ")
+            joined(quoted.take(30), ", ")
         };
         match &self.matches(name)[..] {
             [column] => Ok(*column),
             [] => {
                 let message = format!("{} has no column `{name}`", self.name());
                 let all = listed(&mut (0..self.headers.len()));
-                Err(Diagnostic::error("missing_column", message).suggest(
-                    name,
-                    self.headers.iter().map(String::as_str),
-                    format!("its columns are {all}"),
-                ))
+                let headers = self.headers.iter().map(String::as_str);
+                let error = Diagnostic::error("missing_column", message);
+                Err(error.suggest(name, headers, format!("its columns are {all}")))
             }
             several => {
                 let several = listed(&mut several.iter().copied());

@@ -10,10 +10,13 @@ use pest::Parser as _;
 
 use super::{BinaryOp, Grammar, Rule, mistakes};
 use crate::diagnostic::{Diagnostics, Source};
+use crate::words::only_if;
 use tokens::{Group, Token, Word};
 
 const WIDTH: usize = 100;
 const INDENT: usize = 2;
+/// What parts the head of a statement from its body.
+const DIVIDERS: [&str; 7] = ["=", "+=", "-=", "*=", "/=", ":=", ":"];
 
 /// Needs a deep stack, as parsing does.
 pub fn format(source: &Arc<Source>) -> Result<String, Diagnostics> {
@@ -31,11 +34,7 @@ pub fn format(source: &Arc<Source>) -> Result<String, Diagnostics> {
         "formatting would change the text"
     );
     let text = page.text.trim_end();
-    Ok(if text.is_empty() {
-        String::new()
-    } else {
-        format!("{text}\n")
-    })
+    Ok(only_if(!text.is_empty(), format!("{text}\n")))
 }
 
 #[derive(Default)]
@@ -164,12 +163,7 @@ impl Page {
             }
             return;
         }
-        let divides = |token: &Token| {
-            matches!(
-                token.first().text,
-                "=" | "+=" | "-=" | "*=" | "/=" | ":=" | ":"
-            )
-        };
+        let divides = |token: &Token| DIVIDERS.contains(&token.first().text);
         if self.fits(tokens) {
             return self.flat(tokens, indent);
         }
@@ -241,16 +235,11 @@ impl Page {
         if let Some(0) = choice {
             return self.choice(tokens, indent);
         }
-        let strength = |token: &Token| match token.first() {
-            Word { text: "where", .. } => Some(0),
-            Word {
-                text,
-                is_infix: true,
-                ..
-            } if !matches!(*text, "^" | ".." | "in") => {
-                BinaryOp::from_symbol(text).map(BinaryOp::precedence)
-            }
-            _ => None,
+        let strength = |token: &Token| match token.first().text {
+            "where" => Some(0),
+            "^" | ".." | "in" => None,
+            _ if !token.first().is_infix => None,
+            sign => BinaryOp::from_symbol(sign).map(BinaryOp::precedence),
         };
         // An `if` takes in everything after it.
         let mut open = choice.unwrap_or(tokens.len());
@@ -281,16 +270,10 @@ impl Page {
         };
         for (at, branch) in split(tokens, is_own_else).into_iter().enumerate() {
             self.pending = self.pending.or((at > 0).then_some(indent));
-            let keyword = usize::from(at > 0)
-                + usize::from(
-                    branch
-                        .get(usize::from(at > 0))
-                        .is_some_and(|next| next.is("if")),
-                );
-            let then = branch
-                .iter()
-                .position(|token| token.is("then"))
-                .filter(|_| branch[keyword - 1].is("if"));
+            let elses = usize::from(at > 0);
+            let keyword = elses + usize::from(branch.get(elses).is_some_and(|next| next.is("if")));
+            let then = branch.iter().position(|token| token.is("then"));
+            let then = then.filter(|_| branch[keyword - 1].is("if"));
             if self.fits(branch) {
                 self.flat(branch, indent);
                 continue;
@@ -310,11 +293,9 @@ impl Page {
     fn walk(&mut self, tokens: &[Token], indent: usize) {
         for (at, token) in tokens.iter().enumerate() {
             match token {
-                Token::Word(Word {
-                    text: "if",
-                    starts_statement: false,
-                    ..
-                }) => return self.expression(&tokens[at..], indent + INDENT),
+                Token::Word(word) if word.text == "if" && !word.starts_statement => {
+                    return self.expression(&tokens[at..], indent + INDENT);
+                }
                 Token::Group(group) if !self.fits(&tokens[at..=at]) => self.group(group, indent),
                 _ => self.flat(&tokens[at..=at], indent + INDENT),
             }
@@ -324,10 +305,9 @@ impl Page {
     fn group(&mut self, group: &Group, indent: usize) {
         self.word(&group.open, indent);
         let (inside, inner) = (&group.inside[..], indent + INDENT);
-        let body = inside
-            .iter()
-            .position(|token| token.is(":") && !token.first().spaced)
-            .filter(|&at| at > 0 && at + 1 < inside.len());
+        let is_colon = |token: &Token| token.is(":") && !token.first().spaced;
+        let colon = inside.iter().position(is_colon);
+        let body = colon.filter(|&at| at > 0 && at + 1 < inside.len());
         if group.is_block {
             self.statements(inside, inner);
         } else if let Some(colon) = body {
@@ -341,25 +321,17 @@ impl Page {
         }
         self.lines_above(&group.close.above, inner, false);
         self.pending = Some(indent);
-        self.word(
-            &Word {
-                above: Vec::new(),
-                ..group.close.clone()
-            },
-            indent,
-        );
+        let mut close = group.close.clone();
+        close.above.clear();
+        self.word(&close, indent);
     }
 
     /// One to a line, unless they are all single numbers or labels.
     fn items(&mut self, tokens: &[Token], indent: usize) {
         let items: Vec<_> = tokens.split_inclusive(|token| token.is(",")).collect();
-        let is_plain = |token: &Token| {
-            token
-                .first()
-                .text
-                .starts_with(|first: char| first.is_ascii_digit() || "\"-.,".contains(first))
-                || token.is("NA")
-        };
+        let opens_plain = |first: char| first.is_ascii_digit() || "\"-.,".contains(first);
+        let is_plain =
+            |token: &Token| token.first().text.starts_with(opens_plain) || token.is("NA");
         let packed = tokens.iter().all(is_plain);
         for (at, item) in items.iter().enumerate() {
             let (value, comma) = item.split_at(item.len() - usize::from(at + 1 < items.len()));

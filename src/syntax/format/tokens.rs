@@ -3,7 +3,7 @@
 use pest::iterators::Pairs;
 use rustc_hash::FxHashSet;
 
-use crate::syntax::Rule;
+use crate::syntax::{Rule, is_letter};
 
 #[derive(Clone, Default)]
 pub struct Word<'a> {
@@ -80,9 +80,8 @@ impl Roles {
                 Rule::expression | Rule::arithmetic => {
                     let signs = || inner.clone().filter(|each| each.as_rule() == Rule::infix);
                     if signs().any(|sign| matches!(sign.as_str(), "+" | "-" | "*" | "/")) {
-                        roles
-                            .apart
-                            .extend(signs().filter(|sign| sign.as_str() == "..").map(start));
+                        let ranges = signs().filter(|sign| sign.as_str() == "..");
+                        roles.apart.extend(ranges.map(start));
                     }
                 }
                 _ => {}
@@ -94,19 +93,12 @@ impl Roles {
 
 /// The length of the word that `text` starts with.
 fn word_length(text: &str) -> usize {
-    let is_letter = |character: char| character.is_alphanumeric() || character == '_';
-    let letters = |from: usize| {
-        text[from..]
-            .find(|each| !is_letter(each))
-            .map_or(text.len(), |at| from + at)
-    };
+    let letters = |from: usize| text.len() - text[from..].trim_start_matches(is_letter).len();
     if let Some(quoted) = text.strip_prefix('"') {
         return quoted.find('"').map_or(text.len(), |at| at + 2);
     }
-    if ["==", "!=", "<=", ">=", "..", "+=", "-=", "*=", "/=", ":="]
-        .iter()
-        .any(|sign| text.starts_with(sign))
-    {
+    let pairs = ["==", "!=", "<=", ">=", "..", "+=", "-=", "*=", "/=", ":="];
+    if pairs.iter().any(|sign| text.starts_with(sign)) {
         return 2;
     }
     let mut end = letters(0);
@@ -156,29 +148,21 @@ fn words<'a>(text: &'a str, roles: &Roles) -> Vec<(usize, Word<'a>)> {
                 // `1.` and `..` would run together as `1..` and `.`.
                 let spaced = !(follows_closely || attached || clings(at, piece))
                     || (piece == ".." && follows_point);
-                words.push((
-                    at,
-                    Word {
-                        text: piece,
-                        above: std::mem::take(&mut above),
-                        after: None,
-                        spaced,
-                        starts_statement: roles.statements.contains(&at),
-                        starts_clause: roles.clauses.contains(&at),
-                        is_infix: roles.infixes.contains(&at),
-                    },
-                ));
+                let word = Word {
+                    text: piece,
+                    above: std::mem::take(&mut above),
+                    after: None,
+                    spaced,
+                    starts_statement: roles.statements.contains(&at),
+                    starts_clause: roles.clauses.contains(&at),
+                    is_infix: roles.infixes.contains(&at),
+                };
+                words.push((at, word));
             }
         }
         (at, line_breaks) = (at + length, 0);
     }
-    words.push((
-        at,
-        Word {
-            above,
-            ..Word::default()
-        },
-    ));
+    words.push_mut((at, Word::default())).1.above = above;
     words
 }
 
@@ -189,14 +173,10 @@ pub fn read<'a>(text: &'a str, pairs: Pairs<Rule>) -> (Vec<Token<'a>>, Word<'a>)
     for (at, mut word) in words(text, &roles) {
         match word.text {
             "" => return (tokens, word),
-            "(" | "[" | "{" => open.push((
-                word,
-                roles.blocks.contains(&at),
-                std::mem::take(&mut tokens),
-            )),
+            "(" | "[" | "{" => open.push((at, word, std::mem::take(&mut tokens))),
             ")" | "]" | "}" => {
                 drop_last_comma(&mut tokens, &mut word);
-                let Some((open, is_block, outer)) = open.pop() else {
+                let Some((at, open, outer)) = open.pop() else {
                     continue;
                 };
                 let inside = std::mem::replace(&mut tokens, outer);
@@ -204,7 +184,7 @@ pub fn read<'a>(text: &'a str, pairs: Pairs<Rule>) -> (Vec<Token<'a>>, Word<'a>)
                     open,
                     inside,
                     close: word,
-                    is_block,
+                    is_block: roles.blocks.contains(&at),
                 }));
             }
             _ => tokens.push(Token::Word(word)),
