@@ -34,26 +34,20 @@ const SHORTEST_PAIRED_RUNS: usize = 6;
 
 /// Whether an instance is in the same run as the one before it.
 pub fn continues(columns: &[Access], previous: &[u32], row: &[u32]) -> bool {
-    columns
-        .iter()
-        .zip(previous.iter().zip(row))
-        .all(|(access, (&before, &now))| match access {
-            Access::Fixed => now == before,
-            Access::Consecutive => now == before + 1,
-            Access::Listed => true,
-        })
+    let mut slots = columns.iter().zip(previous.iter().zip(row));
+    slots.all(|(access, (&before, &now))| match access {
+        Access::Fixed => now == before,
+        Access::Consecutive => now == before + 1,
+        Access::Listed => true,
+    })
 }
 
 pub fn choose(program: &Program) -> Vec<AccessPattern> {
     let mut steps: Vec<Vec<&Step>> = vec![Vec::new(); program.kernels.len()];
-    program
-        .steps
-        .iter()
-        .for_each(|step| steps[step.group as usize].push(step));
-    steps
-        .iter()
-        .map(|steps| choose_for(program, steps))
-        .collect()
+    for step in &program.steps {
+        steps[step.group as usize].push(step);
+    }
+    Vec::from_iter(steps.iter().map(|steps| choose_for(program, steps)))
 }
 
 fn choose_for(program: &Program, steps: &[&Step]) -> AccessPattern {
@@ -63,12 +57,8 @@ fn choose_for(program: &Program, steps: &[&Step]) -> AccessPattern {
     }
     // Any pattern is right for any instances, so a sample is enough to choose by.
     const SAMPLE: usize = 4096;
-    let neighbours = || {
-        steps
-            .iter()
-            .flat_map(|step| program.rows(step).zip(program.rows(step).skip(1)))
-            .take(SAMPLE)
-    };
+    let pairs = |step: &&Step| program.rows(step).zip(program.rows(step).skip(1));
+    let neighbours = || steps.iter().flat_map(pairs).take(SAMPLE);
     let mut tallies = vec![[0usize; 2]; program.kernel(steps[0]).width()];
     for (previous, row) in neighbours() {
         for (tally, (&before, &now)) in tallies.iter_mut().zip(previous.iter().zip(row)) {
@@ -106,18 +96,14 @@ impl AccessPattern {
             return;
         };
         let slots = |row: &[u32], listed: bool, runs: &mut Vec<u32>| {
-            let wanted = row
-                .iter()
-                .zip(columns)
-                .filter(|(_, access)| (**access == Access::Listed) == listed);
+            let all = row.iter().zip(columns);
+            let wanted = all.filter(|(_, access)| (**access == Access::Listed) == listed);
             runs.extend(wanted.map(|(slot, _)| slot));
         };
         let (mut previous, mut length_at) = (None, 0);
         for row in rows {
-            if !previous
-                .replace(row)
-                .is_some_and(|previous| continues(columns, previous, row))
-            {
+            let before = previous.replace(row);
+            if !before.is_some_and(|before| continues(columns, before, row)) {
                 length_at = runs.len();
                 runs.push(0);
                 slots(row, false, runs);

@@ -144,26 +144,22 @@ impl Compiler {
                 .zip(codes.into_iter().map(Arc::new));
             store.compiled.extend(entries);
         }
-        variants
-            .iter()
-            .map(|variant| Arc::clone(&store.compiled[variant]))
-            .collect()
+        let code = |variant| Arc::clone(&store.compiled[variant]);
+        variants.iter().map(code).collect()
     }
 
     /// Machine code for each variant, if there can be any.
     fn native(&self, variants: &[&Variant], store: &mut Store) -> Option<Vec<Code>> {
         /// Fewer routines than this do not repay waking other threads.
         const FEWEST_FOR_THREADS: usize = 200;
-        let isa = self
-            .isa
-            .as_ref()
-            .filter(|_| !self.refused.load(Ordering::Relaxed))?;
+        if self.refused.load(Ordering::Relaxed) {
+            return None;
+        }
+        let isa = self.isa.as_ref()?;
         let assemble = |variants: &[&Variant]| {
             let mut workspace = (Context::new(), FunctionBuilderContext::new());
-            variants
-                .iter()
-                .map(|variant| assemble(&**isa, variant, &mut workspace))
-                .collect::<Vec<_>>()
+            let assemble = |variant: &&Variant| assemble(&**isa, variant, &mut workspace);
+            Vec::from_iter(variants.iter().map(assemble))
         };
         // A pool's own thread could pick up work that waits for the lock that it holds.
         let assembled =
@@ -208,14 +204,8 @@ fn assemble(
 ) -> Assembled {
     let (routine, partials) = variant.kernel.routine(variant.task);
     context.clear();
-    let callees = emit::function(
-        &mut context.func,
-        builder,
-        isa,
-        &routine,
-        variant,
-        partials.count,
-    );
+    let function = &mut context.func;
+    let callees = emit::function(function, builder, isa, &routine, variant, partials.count);
     let code = context
         .compile(isa, &mut ControlPlane::default())
         .expect("every routine is valid code");
@@ -248,10 +238,7 @@ impl Store {
         };
         let ids: Vec<_> = functions.into_iter().map(define).collect::<Option<_>>()?;
         module.finalize_definitions().ok()?;
-        Some(
-            ids.into_iter()
-                .map(|id| module.get_finalized_function(id))
-                .collect(),
-        )
+        let address = |id| module.get_finalized_function(id);
+        Some(ids.into_iter().map(address).collect())
     }
 }

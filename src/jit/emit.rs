@@ -6,13 +6,13 @@ use cranelift_codegen::ir::{
     AbiParam, Block, BlockArg, Function, InstBuilder, MemFlagsData, Signature, Value,
 };
 use cranelift_codegen::isa::TargetIsa;
-use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext};
 
 use super::access::{Access, AccessPattern};
 use super::compiler::Variant;
 use super::operations::{Callees, Operations};
 use crate::graph::Node;
-use crate::program::{Array, Routine};
+use crate::program::{Address, Array, Routine};
 
 const FLAGS: MemFlagsData = MemFlagsData::new().with_notrap();
 const NUMBER: i64 = size_of::<f64>() as i64;
@@ -118,6 +118,10 @@ impl<'a> Emitter<'a> {
         &mut self.operations.builder
     }
 
+    fn ins(&mut self) -> FuncInstBuilder<'_, 'a> {
+        self.operations.builder.ins()
+    }
+
     /// A block that takes values of the same types as these.
     fn block_like(&mut self, values: &[Value]) -> (Block, Vec<Value>) {
         let builder = self.builder();
@@ -137,15 +141,11 @@ impl<'a> Emitter<'a> {
     ) -> Vec<Value> {
         let (head, parameters) = self.block_like(carried);
         let after = self.builder().create_block();
-        self.builder().ins().jump(head, &block_arguments(carried));
+        self.ins().jump(head, &block_arguments(carried));
         self.builder().switch_to_block(head);
         let next = body(self, &parameters);
-        let more = self
-            .builder()
-            .ins()
-            .icmp(IntCC::UnsignedLessThan, next[0], end);
-        self.builder()
-            .ins()
+        let more = self.ins().icmp(IntCC::UnsignedLessThan, next[0], end);
+        self.ins()
             .brif(more, head, &block_arguments(&next), after, &[]);
         self.builder().switch_to_block(after);
         next
@@ -161,127 +161,91 @@ impl<'a> Emitter<'a> {
     ) -> Vec<Value> {
         let (after, results) = self.block_like(carried);
         let inside = self.builder().create_block();
-        let holds = self.builder().ins().icmp(test, carried[0], other);
-        self.builder()
-            .ins()
+        let holds = self.ins().icmp(test, carried[0], other);
+        self.ins()
             .brif(holds, inside, &[], after, &block_arguments(carried));
         self.builder().switch_to_block(inside);
         let next = body(self);
-        self.builder().ins().jump(after, &block_arguments(&next));
+        self.ins().jump(after, &block_arguments(&next));
         self.builder().switch_to_block(after);
         results
     }
 
     fn rows(&mut self, table: Value, end: Value, partials: usize) {
         let carried = [table, self.arrays[1]];
-        self.repeat(
-            &carried[..1 + usize::from(partials > 0)],
-            end,
-            |this, carried| {
-                let mut arrays = this.arrays;
-                arrays[1] = *carried.get(1).unwrap_or(&arrays[1]);
-                let mut turn = Turn {
-                    table: carried[0],
-                    arrays,
-                    totals: Vec::new(),
-                };
-                this.instance(&mut turn, false);
-                let strides = [this.listed() * SLOT, partials as i64 * NUMBER];
-                carried
-                    .iter()
-                    .zip(strides)
-                    .map(|(&value, stride)| this.builder().ins().iadd_imm_s(value, stride))
-                    .collect()
-            },
-        );
+        let carried = &carried[..1 + usize::from(partials > 0)];
+        self.repeat(carried, end, |this, carried| {
+            let mut turn = this.turn(carried[0], Vec::new());
+            turn.arrays[1] = *carried.get(1).unwrap_or(&turn.arrays[1]);
+            this.instance(&mut turn, false);
+            let strides = [this.listed() * SLOT, partials as i64 * NUMBER];
+            let advance = |(&value, stride)| this.ins().iadd_imm_s(value, stride);
+            carried.iter().zip(strides).map(advance).collect()
+        });
+    }
+
+    fn turn(&self, table: Value, totals: Vec<Value>) -> Turn {
+        Turn {
+            table,
+            arrays: self.arrays,
+            totals,
+        }
     }
 
     fn listed(&self) -> i64 {
-        self.columns
-            .iter()
-            .filter(|&&access| access == Access::Listed)
-            .count() as i64
+        self.listed_before(self.columns.len())
+    }
+
+    fn listed_before(&self, column: usize) -> i64 {
+        let before = self.columns[..column].iter();
+        before.filter(|&&access| access == Access::Listed).count() as i64
     }
 
     fn runs(&mut self, table: Value, end: Value, paired: bool) {
+        let mut fixed: Vec<_> = self.routine.stores.iter().map(|each| each.0).collect();
+        fixed.retain(|address| self.columns[address.1] == Access::Fixed);
         self.repeat(&[table], end, |this, carried| {
-            let length = this.builder().ins().uload32(FLAGS, carried[0], 0);
+            let length = this.ins().uload32(FLAGS, carried[0], 0);
             let mut header = SLOT;
-            for column in (0..this.columns.len())
-                .filter(|&column| this.columns[column] != Access::Listed)
-                .collect::<Vec<_>>()
-            {
-                this.firsts[column] = Some(this.builder().ins().uload32(
-                    FLAGS,
-                    carried[0],
-                    header as i32,
-                ));
-                header += SLOT;
+            for column in 0..this.columns.len() {
+                if this.columns[column] != Access::Listed {
+                    let first = this.ins().uload32(FLAGS, carried[0], header as i32);
+                    this.firsts[column] = Some(first);
+                    header += SLOT;
+                }
             }
-            let table = this.builder().ins().iadd_imm_s(carried[0], header);
+            let table = this.ins().iadd_imm_s(carried[0], header);
             this.hoist();
-            let totals = vec![this.operations.constant(0.0); this.fixed_stores().count()];
-            let turn = this.run(
-                Turn {
-                    table,
-                    arrays: this.arrays,
-                    totals,
-                },
-                length,
-                paired,
-            );
-            for (address, total) in this
-                .fixed_stores()
-                .collect::<Vec<_>>()
-                .into_iter()
-                .zip(turn.totals)
-            {
-                let (place, total) = (
-                    this.fixed_place(address),
-                    this.builder().ins().extractlane(total, 0),
-                );
+            let totals = vec![this.operations.constant(0.0); fixed.len()];
+            let turn = this.run(this.turn(table, totals), length, paired);
+            for (&address, total) in fixed.iter().zip(turn.totals) {
+                let place = this.first_place(this.arrays, address);
+                let total = this.ins().extractlane(total, 0);
                 this.store(place, total);
             }
             vec![turn.table]
         });
     }
 
-    fn fixed_stores(&self) -> impl Iterator<Item = (Array, usize)> {
-        let addresses = self.routine.stores.iter().map(|each| each.0);
-        addresses.filter(|address| self.columns[address.1] == Access::Fixed)
-    }
-
     /// The instances of one run: in pairs while two are left, and then the last alone.
     fn run(&mut self, start: Turn, length: Value, paired: bool) -> Turn {
-        let addresses = self
-            .routine
-            .loads
-            .iter()
-            .map(|each| each.1)
-            .chain(self.routine.stores.iter().map(|each| each.0));
-        let moving: Vec<usize> = addresses
-            .filter(|address| self.columns[address.1] == Access::Consecutive)
-            .map(|address| array_number(address.0))
-            .collect();
+        let loads = self.routine.loads.iter().map(|each| each.1);
+        let addresses = loads.chain(self.routine.stores.iter().map(|each| each.0));
+        let walked = addresses.filter(|address| self.columns[address.1] == Access::Consecutive);
+        let moves = |array| walked.clone().any(|each| array_number(each.0) == array);
         // The values always move, as they count the instances.
-        let moving: Vec<usize> = (0..3)
-            .filter(|array| *array == 0 || moving.contains(array))
-            .collect();
+        let moving: Vec<usize> = (0..3).filter(|&array| array == 0 || moves(array)).collect();
         let lists = self.listed() > 0;
         let pack = |turn: &Turn| -> Vec<Value> {
-            moving
-                .iter()
-                .map(|&array| turn.arrays[array])
-                .chain(lists.then_some(turn.table))
-                .chain(turn.totals.iter().copied())
-                .collect()
+            let arrays = moving.iter().map(|&array| turn.arrays[array]);
+            let pointers = arrays.chain(lists.then_some(turn.table));
+            pointers.chain(turn.totals.iter().copied()).collect()
         };
         let unpack = |carried: &[Value]| {
             let mut turn = start.clone();
-            moving
-                .iter()
-                .zip(carried)
-                .for_each(|(&array, &value)| turn.arrays[array] = value);
+            for (&array, &value) in moving.iter().zip(carried) {
+                turn.arrays[array] = value;
+            }
             if lists {
                 turn.table = carried[moving.len()];
             }
@@ -293,28 +257,26 @@ impl<'a> Emitter<'a> {
             this.instance(&mut turn, paired);
             for &array in &moving {
                 turn.arrays[array] = this
-                    .builder()
                     .ins()
                     .iadd_imm_s(turn.arrays[array], instances * NUMBER);
             }
             let stride = instances * this.listed() * SLOT;
-            turn.table = this.builder().ins().iadd_imm_s(turn.table, stride);
+            turn.table = this.ins().iadd_imm_s(turn.table, stride);
             pack(&turn)
         };
         let (end, carried) = (self.place(self.arrays[0], length), pack(&start));
         if !paired {
-            return unpack(
-                &self.repeat(&carried, end, |this, carried| advance(this, carried, false)),
-            );
+            let all = self.repeat(&carried, end, |this, carried| advance(this, carried, false));
+            return unpack(&all);
         }
-        let last = self.builder().ins().iadd_imm_s(end, -NUMBER);
+        let last = self.ins().iadd_imm_s(end, -NUMBER);
         let carried = self.when(&carried, IntCC::UnsignedLessThan, last, |this| {
             let mut turn =
                 unpack(&this.repeat(&carried, last, |this, carried| advance(this, carried, true)));
             for total in &mut turn.totals {
-                let second = this.builder().ins().extractlane(*total, 1);
-                let second = this.builder().ins().splat(F64X2, second);
-                *total = this.builder().ins().fadd(*total, second);
+                let second = this.ins().extractlane(*total, 1);
+                let second = this.ins().splat(F64X2, second);
+                *total = this.ins().fadd(*total, second);
             }
             pack(&turn)
         });
@@ -329,73 +291,55 @@ impl<'a> Emitter<'a> {
         for node in routine.needed() {
             self.fixed[node.index()] = match (routine.source(node), graph.as_constant(node)) {
                 (Some(address), _) if self.columns[address.1] == Access::Fixed => {
-                    let place = self.fixed_place(address);
+                    let place = self.first_place(self.arrays, address);
                     Some(self.load_twice(place))
                 }
                 (Some(_), _) => None,
                 (_, Some(constant)) => Some(self.operations.constant(constant)),
                 _ => {
-                    let arguments: Option<Vec<_>> = graph
-                        .arguments(node)
-                        .iter()
-                        .map(|each| self.fixed[each.index()])
-                        .collect();
-                    arguments
-                        .map(|arguments| self.operations.operation(graph, node, &arguments, false))
+                    let fixed = |each: &Node| self.fixed[each.index()];
+                    let all: Option<Vec<_>> = graph.arguments(node).iter().map(fixed).collect();
+                    all.map(|arguments| self.operations.operation(graph, node, &arguments, false))
                 }
             };
         }
     }
 
     fn place(&mut self, array: Value, slot: Value) -> Value {
-        let offset = self.builder().ins().ishl_imm_u(slot, 3);
-        self.builder().ins().iadd(array, offset)
+        let offset = self.ins().ishl_imm_u(slot, 3);
+        self.ins().iadd(array, offset)
     }
 
-    fn first_slot(&self, column: usize) -> Value {
-        self.firsts[column].expect("a run gives the first slot of each column that is not listed")
-    }
-
-    fn fixed_place(&mut self, (array, column): (Array, usize)) -> Value {
-        self.place(self.arrays[array_number(array)], self.first_slot(column))
+    /// Where a column that is not listed starts in the current run, counting from these arrays.
+    fn first_place(&mut self, arrays: [Value; 3], (array, column): Address) -> Value {
+        let first = self.firsts[column].expect("a run gives the first slot of such a column");
+        self.place(arrays[array_number(array)], first)
     }
 
     fn listed_place(
         &mut self,
-        (array, column): (Array, usize),
+        (array, column): Address,
         half: usize,
         turn: &Turn,
         instance: &mut Instance,
     ) -> Value {
-        let before = self.columns[..column]
-            .iter()
-            .filter(|&&access| access == Access::Listed)
-            .count() as i64;
-        let offset = (half as i64 * self.listed() + before) * SLOT;
-        let slot = *instance.slots[column][half].get_or_insert_with(|| {
-            self.operations
-                .builder
-                .ins()
-                .uload32(FLAGS, turn.table, offset as i32)
-        });
+        let offset = (half as i64 * self.listed() + self.listed_before(column)) * SLOT;
+        let read = || self.ins().uload32(FLAGS, turn.table, offset as i32);
+        let slot = *instance.slots[column][half].get_or_insert_with(read);
         self.place(self.arrays[array_number(array)], slot)
     }
 
     fn load_twice(&mut self, place: Value) -> Value {
-        let number = self.builder().ins().load(F64, FLAGS, place, 0);
-        self.builder().ins().splat(F64X2, number)
+        let number = self.ins().load(F64, FLAGS, place, 0);
+        self.ins().splat(F64X2, number)
     }
 
-    fn load(&mut self, address: (Array, usize), turn: &Turn, instance: &mut Instance) -> Value {
+    fn load(&mut self, address: Address, turn: &Turn, instance: &mut Instance) -> Value {
         if self.columns[address.1] == Access::Consecutive {
-            let place = self.place(
-                turn.arrays[array_number(address.0)],
-                self.first_slot(address.1),
-            );
-            return if instance.paired {
-                self.builder().ins().load(F64X2, FLAGS, place, 0)
-            } else {
-                self.load_twice(place)
+            let place = self.first_place(turn.arrays, address);
+            return match instance.paired {
+                true => self.ins().load(F64X2, FLAGS, place, 0),
+                false => self.load_twice(place),
             };
         }
         let place = self.listed_place(address, 0, turn, instance);
@@ -404,18 +348,18 @@ impl<'a> Emitter<'a> {
             return first;
         }
         let place = self.listed_place(address, 1, turn, instance);
-        let second = self.builder().ins().load(F64, FLAGS, place, 0);
-        self.builder().ins().insertlane(first, second, 1)
+        let second = self.ins().load(F64, FLAGS, place, 0);
+        self.ins().insertlane(first, second, 1)
     }
 
     /// Stores or adds one number, or a pair.
     fn store(&mut self, place: Value, mut value: Value) {
         if self.routine.adds {
             let kind = self.builder().func.dfg.value_type(value);
-            let old = self.builder().ins().load(kind, FLAGS, place, 0);
-            value = self.builder().ins().fadd(value, old);
+            let old = self.ins().load(kind, FLAGS, place, 0);
+            value = self.ins().fadd(value, old);
         }
-        self.builder().ins().store(FLAGS, value, place, 0);
+        self.ins().store(FLAGS, value, place, 0);
     }
 
     fn value(&mut self, node: Node, turn: &Turn, instance: &mut Instance) -> Value {
@@ -428,11 +372,8 @@ impl<'a> Emitter<'a> {
         } else if let Some(constant) = graph.as_constant(node) {
             self.operations.constant(constant)
         } else {
-            let arguments: Vec<_> = graph
-                .arguments(node)
-                .iter()
-                .map(|&each| self.value(each, turn, instance))
-                .collect();
+            let value = |&each: &Node| self.value(each, turn, instance);
+            let arguments: Vec<_> = graph.arguments(node).iter().map(value).collect();
             self.operations
                 .operation(graph, node, &arguments, instance.paired)
         };
@@ -450,13 +391,9 @@ impl<'a> Emitter<'a> {
         for &(address @ (array, column), node) in &self.routine.stores {
             let value = self.value(node, turn, &mut instance);
             if array == Array::Partials {
-                let number = self.builder().ins().extractlane(value, 0);
-                self.builder().ins().store(
-                    FLAGS,
-                    number,
-                    turn.arrays[1],
-                    (column as i64 * NUMBER) as i32,
-                );
+                let number = self.ins().extractlane(value, 0);
+                let offset = (column as i64 * NUMBER) as i32;
+                self.ins().store(FLAGS, number, turn.arrays[1], offset);
                 continue;
             }
             match self.columns[column] {
@@ -465,12 +402,10 @@ impl<'a> Emitter<'a> {
                     *total = self.operations.builder.ins().fadd(*total, value);
                 }
                 Access::Consecutive => {
-                    let place =
-                        self.place(turn.arrays[array_number(array)], self.first_slot(column));
-                    let value = if paired {
-                        value
-                    } else {
-                        self.builder().ins().extractlane(value, 0)
+                    let place = self.first_place(turn.arrays, address);
+                    let value = match paired {
+                        true => value,
+                        false => self.ins().extractlane(value, 0),
                     };
                     self.store(place, value);
                 }
@@ -478,7 +413,7 @@ impl<'a> Emitter<'a> {
                 Access::Listed => {
                     for half in 0..1 + usize::from(paired) {
                         let place = self.listed_place(address, half, turn, &mut instance);
-                        let number = self.builder().ins().extractlane(value, half as u8);
+                        let number = self.ins().extractlane(value, half as u8);
                         self.store(place, number);
                     }
                 }

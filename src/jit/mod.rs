@@ -101,55 +101,34 @@ impl Machine {
     /// The code of each group.
     fn compile(&self, task: Task) -> Vec<Arc<Code>> {
         let mut reduced = FxHashMap::default();
-        let variant = |(kernel, pattern): (&Arc<Kernel>, &AccessPattern)| Variant {
-            kernel: Arc::clone(
-                reduced
-                    .entry(Arc::as_ptr(kernel))
-                    .or_insert_with(|| Arc::new(kernel.for_task(task))),
-            ),
-            task,
-            pattern: if matches!(task, Task::Partials(_)) {
-                AccessPattern::Rows
-            } else {
-                pattern.clone()
-            },
+        let variant = |(kernel, pattern): (&Arc<Kernel>, &AccessPattern)| {
+            let entry = reduced.entry(Arc::as_ptr(kernel));
+            Variant {
+                kernel: Arc::clone(entry.or_insert_with(|| Arc::new(kernel.for_task(task)))),
+                task,
+                pattern: match task {
+                    Task::Partials(_) => AccessPattern::Rows,
+                    _ => pattern.clone(),
+                },
+            }
         };
-        self.compiler.compile(
-            self.program
-                .kernels
-                .iter()
-                .zip(&self.patterns)
-                .map(variant)
-                .collect(),
-        )
+        let groups = self.program.kernels.iter().zip(&self.patterns);
+        self.compiler.compile(groups.map(variant).collect())
     }
 
     /// The bytes of machine code that this program has needed so far.
     pub fn code_bytes(&self) -> usize {
-        let derivatives = self
-            .partials
-            .iter()
-            .chain([&self.reverse])
-            .filter_map(OnceLock::get);
+        let derivatives = self.partials.iter().chain([&self.reverse]);
+        let derivatives = derivatives.filter_map(OnceLock::get);
         let all = derivatives.chain([&self.forward]).flatten();
         let bytes: FxHashMap<_, _> = all.map(|code| (Arc::as_ptr(code), code.bytes)).collect();
         bytes.values().sum()
     }
 
     fn verify(&self, memory: &Memory) {
-        let lengths = [
-            memory.values.len(),
-            memory.adjoints.len(),
-            memory.slopes.len(),
-        ];
-        assert_eq!(
-            lengths,
-            [
-                self.program.slots(),
-                self.program.varying,
-                self.program.varying
-            ]
-        );
+        let (slots, varying) = (self.program.slots(), self.program.varying);
+        let lengths = [&memory.values, &memory.adjoints, &memory.slopes].map(|array| array.len());
+        assert_eq!(lengths, [slots, varying, varying]);
     }
 
     /// Runs the forward or reverse code of a step.

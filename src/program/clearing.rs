@@ -17,23 +17,16 @@ impl Program {
                 .for_each(|&slot| last_readers[slot as usize] = at);
         }
         // An output's adjoint is set before the pass starts.
-        self.outputs
-            .iter()
-            .for_each(|&slot| last_readers[slot as usize] = NEVER);
+        for &slot in &self.outputs {
+            last_readers[slot as usize] = NEVER;
+        }
         let (mut first, mut later) = (Vec::new(), Vec::new());
         let (mut pending, mut next) = (0, self.sums.end);
-        for step in self
-            .steps
-            .iter()
-            .filter(|step| !self.kernel(step).accumulates)
-        {
+        let steps = self.steps.iter();
+        for step in steps.filter(|step| !self.kernel(step).accumulates) {
             let results = next..next + step.count as usize;
             next = results.end;
-            let reader = last_readers[results.clone()]
-                .iter()
-                .copied()
-                .max()
-                .unwrap_or(NEVER);
+            let reader = *last_readers[results.clone()].iter().max().unwrap_or(&NEVER);
             if step.count >= FEWEST_APART && reader != NEVER {
                 first.push(std::mem::replace(&mut pending, next)..results.start);
                 later.push((reader, results));

@@ -66,12 +66,14 @@ pub fn fuse(graph: &Graph, outputs: &[Node]) -> Units {
     let mut grouper = Grouper {
         graph,
         usage: &usage,
-        units: Units {
-            sums,
-            ..Units::default()
-        },
-        ..Grouper::new(graph)
+        units: Units::default(),
+        tokens: Vec::new(),
+        seen: Vec::new(),
+        groups: FxHashMap::default(),
+        latest: FxHashMap::default(),
+        kernels: FxHashSet::default(),
     };
+    grouper.units.sums = sums;
     grouper.units.list.reserve_exact(cuts.len());
     cuts.iter().rev().for_each(|cut| grouper.add(cut));
     grouper.units
@@ -124,11 +126,8 @@ fn cut(graph: &Graph, outputs: &[Node], usage: &mut [Usage]) -> (Vec<Cut>, usize
         .for_each(|output| users[output.index()] = SHARED);
     let claim = |users: &mut [u32], node: Node, unit: usize| {
         let user = &mut users[node.index()];
-        *user = if *user == UNUSED || *user == unit as u32 {
-            unit as u32
-        } else {
-            SHARED
-        };
+        let is_alone = *user == UNUSED || *user == unit as u32;
+        *user = if is_alone { unit as u32 } else { SHARED };
     };
     let (mut cuts, mut sums) = (Vec::<Cut>::new(), 0);
     for node in graph.nodes().rev() {
@@ -141,13 +140,8 @@ fn cut(graph: &Graph, outputs: &[Node], usage: &mut [Usage]) -> (Vec<Cut>, usize
             let mut link = Some(node);
             while let Some(addition) = link {
                 link = earlier_terms(graph, usage, addition);
-                for (position, &top) in graph
-                    .arguments(addition)
-                    .iter()
-                    .enumerate()
-                    .rev()
-                    .take(2 - usize::from(link.is_some()))
-                {
+                let sides = graph.arguments(addition).iter().enumerate();
+                for (position, &top) in sides.rev().take(2 - usize::from(link.is_some())) {
                     if graph.as_constant(top) == Some(0.0) {
                         continue;
                     }
@@ -179,10 +173,9 @@ fn cut(graph: &Graph, outputs: &[Node], usage: &mut [Usage]) -> (Vec<Cut>, usize
         }
         usage[node.index()].inside = joins;
         cuts[unit].size += 1;
-        graph
-            .arguments(node)
-            .iter()
-            .for_each(|&argument| claim(&mut users, argument, unit));
+        for &argument in graph.arguments(node) {
+            claim(&mut users, argument, unit);
+        }
     }
     (cuts, sums)
 }
@@ -218,21 +211,7 @@ struct Grouper<'a> {
     kernels: FxHashSet<Arc<Kernel>>,
 }
 
-impl<'a> Grouper<'a> {
-    fn new(graph: &'a Graph) -> Self {
-        let (groups, latest, kernels) = Default::default();
-        Self {
-            graph,
-            usage: &[],
-            units: Units::default(),
-            tokens: Vec::new(),
-            seen: Vec::new(),
-            groups,
-            latest,
-            kernels,
-        }
-    }
-
+impl Grouper<'_> {
     fn add(&mut self, cut: &Cut) {
         let operands = self.units.operands.len() as u32;
         self.tokens.clear();
@@ -260,15 +239,13 @@ impl<'a> Grouper<'a> {
             return self.tokens.push(Token::Again(place));
         }
         if top || usage.inside {
-            graph
-                .arguments(node)
-                .iter()
-                .for_each(|&argument| self.visit(argument, false));
-            let equation = graph.equation(node);
-            self.tokens
-                .push(equation.map_or(Token::Apply(graph.op(node)), |equation| {
-                    Token::Solve(Arc::as_ptr(equation).addr())
-                }));
+            for &argument in graph.arguments(node) {
+                self.visit(argument, false);
+            }
+            self.tokens.push(match graph.equation(node) {
+                Some(equation) => Token::Solve(Arc::as_ptr(equation).addr()),
+                None => Token::Apply(graph.op(node)),
+            });
         } else {
             self.units.operands.push(node);
             self.tokens.push(Token::Operand {
@@ -302,16 +279,11 @@ impl<'a> Grouper<'a> {
 }
 
 fn kernel(tokens: &[Token], equation: Option<&Arc<Formula>>) -> Kernel {
-    let varying: Vec<bool> = tokens
-        .iter()
-        .filter_map(|token| {
-            if let Token::Operand { varying } = token {
-                Some(*varying)
-            } else {
-                None
-            }
-        })
-        .collect();
+    let operands = tokens.iter().filter_map(|token| match token {
+        Token::Operand { varying } => Some(*varying),
+        _ => None,
+    });
+    let varying: Vec<bool> = operands.collect();
     let mut kernel = Kernel {
         formula: Formula::new(varying.len()),
         varying,

@@ -16,7 +16,7 @@ mod validate;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use routine::{Array, Partials, Routine, Task};
+pub use routine::{Address, Array, Partials, Routine, Task};
 
 use crate::graph::{Formula, Graph, Node};
 
@@ -79,24 +79,20 @@ impl Program {
             slots[input.index()] = slot as u32;
         }
         let sums = inputs.len()..inputs.len() + units.sums;
-        let results = units
-            .list
-            .iter()
-            .filter(|unit| !units.kernels[unit.group as usize].accumulates);
-        let varying = sums.end + results.count();
+        let is_result = |unit: &&fuse::Unit| !units.kernels[unit.group as usize].accumulates;
+        let varying = sums.end + units.list.iter().filter(is_result).count();
         let (mut next_sum, mut next_result, mut data) = (sums.start, sums.end, Vec::new());
         let mut place = |node: Node, accumulates: bool| {
             if slots[node.index()] == UNPLACED {
                 slots[node.index()] = if !graph.varies(node) {
                     data.push(node);
                     varying + data.len() - 1
+                } else if accumulates {
+                    next_sum += 1;
+                    next_sum - 1
                 } else {
-                    let next = if accumulates {
-                        &mut next_sum
-                    } else {
-                        &mut next_result
-                    };
-                    std::mem::replace(next, *next + 1)
+                    next_result += 1;
+                    next_result - 1
                 } as u32;
             }
             slots[node.index()]

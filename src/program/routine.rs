@@ -109,16 +109,11 @@ impl Kernel {
     pub fn for_task(&self, task: Task) -> Kernel {
         let forward = task == Task::Forward;
         Kernel {
-            formula: if forward && self.batched().is_some() {
-                self.formula.without_last()
-            } else {
-                self.formula.clone()
+            formula: match forward && self.batched().is_some() {
+                true => self.formula.without_last(),
+                false => self.formula.clone(),
             },
-            varying: self
-                .varying
-                .iter()
-                .map(|&varying| varying || forward)
-                .collect(),
+            varying: self.varying.iter().map(|&each| each || forward).collect(),
             accumulates: self.accumulates && forward,
             guarded: self.guarded && task == Task::Reverse && self.formula.last_op().is_some(),
         }
@@ -127,28 +122,18 @@ impl Kernel {
     /// With `whole`, a costly last operation is read back from the output and not repeated.
     fn body(&self, whole: bool) -> Body {
         let mut graph = Graph::default();
-        let operands: Vec<Node> = self
-            .varying
-            .iter()
-            .map(|_| graph.leaf(Stage::Parameter, 0.0))
-            .collect();
-        let value = match self.batched() {
-            Some(_) if !whole => self
-                .formula
-                .without_last()
-                .instantiate(&mut graph, &operands),
-            _ => self.formula.instantiate(&mut graph, &operands),
-        };
-        let mut loads: Vec<_> = (1..)
-            .zip(&operands)
-            .map(|(column, &node)| (node, (Array::Values, column)))
-            .collect();
+        let leaf = |_| graph.leaf(Stage::Parameter, 0.0);
+        let operands: Vec<Node> = self.varying.iter().map(leaf).collect();
+        let short = (!whole && self.batched().is_some()).then(|| self.formula.without_last());
+        let formula = short.as_ref().unwrap_or(&self.formula);
+        let value = formula.instantiate(&mut graph, &operands);
+        let addresses = (1..).map(|column| (Array::Values, column));
+        let mut loads: Vec<_> = operands.iter().copied().zip(addresses).collect();
         if whole && self.formula.last_op().is_some_and(Op::is_costly) {
             loads.push((value, (Array::Values, 0)));
         }
-        let columns: Vec<usize> = (1..self.width())
-            .filter(|column| self.varying[column - 1])
-            .collect();
+        let varies = |column: &usize| self.varying[column - 1];
+        let columns: Vec<usize> = (1..self.width()).filter(varies).collect();
         Body {
             graph,
             loads,
@@ -168,31 +153,24 @@ impl Kernel {
             Task::Reverse => self.reverse(&mut body),
             Task::Partials(order) => expand(&mut body, order, &mut partials),
         };
-        let adds = task == Task::Reverse || (task == Task::Forward && self.accumulates);
-        (
-            Routine {
-                graph: body.graph,
-                loads: body.loads,
-                stores,
-                adds,
-            },
-            partials,
-        )
+        let routine = Routine {
+            graph: body.graph,
+            loads: body.loads,
+            stores,
+            adds: task == Task::Reverse || (task == Task::Forward && self.accumulates),
+        };
+        (routine, partials)
     }
 
     fn reverse(&self, body: &mut Body) -> Vec<(Address, Node)> {
         let mut seed = body.load((Array::Adjoints, 0));
         if self.batched_slope().is_some() {
             let slope = body.load((Array::Slopes, 0));
-            seed = body.graph.binary(
-                if self.guarded {
-                    Op::MultiplyOrZero
-                } else {
-                    Op::Multiply
-                },
-                seed,
-                slope,
-            );
+            let times = match self.guarded {
+                true => Op::MultiplyOrZero,
+                false => Op::Multiply,
+            };
+            seed = body.graph.binary(times, seed, slope);
         }
         let shares = body
             .graph
@@ -214,39 +192,26 @@ fn expand(body: &mut Body, order: u8, partials: &mut Partials) -> Vec<(Address, 
         let mut next = Vec::new();
         for (taken, node) in level {
             let from = taken.last().copied().unwrap_or(0);
-            let slopes = body
-                .graph
-                .gradient(node, one, &body.variables[from..], false);
+            let variables = &body.variables[from..];
+            let slopes = body.graph.gradient(node, one, variables, false);
             for (variable, slope) in (from..).zip(slopes) {
                 let Some(slope) = slope.filter(|&slope| body.graph.as_constant(slope) != Some(0.0))
                 else {
                     continue;
                 };
-                let place = nodes
-                    .iter()
-                    .position(|&each| each == slope)
-                    .unwrap_or(nodes.len());
-                nodes.extend((place == nodes.len()).then_some(slope));
+                let known = nodes.iter().position(|&each| each == slope);
+                let place = known.unwrap_or(nodes.len());
+                nodes.extend(known.is_none().then_some(slope));
                 let taken = [&taken[..], &[variable]].concat();
-                match taken
-                    .iter()
-                    .map(|&variable| body.columns[variable])
-                    .collect::<Vec<_>>()[..]
-                {
+                let columns: Vec<_> = taken.iter().map(|&each| body.columns[each]).collect();
+                match columns[..] {
                     [a] => partials.first.push(([a], place)),
-                    [a, b] => add_distinct(&mut partials.second, &[[a, b], [b, a]], place),
-                    [a, b, c] => add_distinct(
-                        &mut partials.third,
-                        &[
-                            [a, b, c],
-                            [a, c, b],
-                            [b, a, c],
-                            [b, c, a],
-                            [c, a, b],
-                            [c, b, a],
-                        ],
-                        place,
-                    ),
+                    [a, b] => partials.second.extend([([a, b], place), ([b, a], place)]),
+                    [a, b, c] => {
+                        let turns = [[a, b, c], [b, c, a], [c, a, b]].into_iter();
+                        let orders = turns.flat_map(|[a, b, c]| [[a, b, c], [a, c, b]]);
+                        partials.third.extend(orders.map(|order| (order, place)));
+                    }
                     _ => {}
                 }
                 next.push((taken, slope));
@@ -255,23 +220,10 @@ fn expand(body: &mut Body, order: u8, partials: &mut Partials) -> Vec<(Address, 
         level = next;
     }
     partials.second.sort_unstable();
+    partials.second.dedup();
     partials.third.sort_unstable();
+    partials.third.dedup();
     partials.count = nodes.len();
-    nodes
-        .into_iter()
-        .enumerate()
-        .map(|(place, node)| ((Array::Partials, place), node))
-        .collect()
-}
-
-fn add_distinct<const N: usize>(
-    list: &mut Vec<([usize; N], usize)>,
-    orders: &[[usize; N]],
-    place: usize,
-) {
-    let distinct = orders
-        .iter()
-        .enumerate()
-        .filter(|(at, order)| !orders[..*at].contains(order));
-    list.extend(distinct.map(|(_, &order)| (order, place)));
+    let addresses = (0..).map(|place| (Array::Partials, place));
+    addresses.zip(nodes).collect()
 }

@@ -12,7 +12,7 @@ use petgraph::graph::DiGraph;
 use rustc_hash::FxHashSet;
 
 use super::fuse::Units;
-use crate::graph::{Graph, Node};
+use crate::graph::Graph;
 
 /// Lists of numbers, stored end to end.
 pub struct Lists {
@@ -51,21 +51,13 @@ impl Dependencies {
             writers[unit.result.index()] = at as u32;
         }
         let computed = |at: usize| {
-            let result =
-                |operand: &Node| Some(writers[operand.index()]).filter(|&writer| writer != GIVEN);
-            units
-                .operands_of(&units.list[at])
-                .iter()
-                .filter_map(result)
-                .map(|result| result as usize)
+            let operands = units.operands_of(&units.list[at]).iter();
+            let results = operands.map(|operand| writers[operand.index()]);
+            results.filter_map(|result| (result != GIVEN).then_some(result as usize))
         };
         let (mut starts, mut awaited, mut unwritten) =
             (vec![0u32; count + 1], vec![0; count], vec![0; count]);
-        let results: Vec<u32> = units
-            .list
-            .iter()
-            .map(|unit| writers[unit.result.index()])
-            .collect();
+        let results = Vec::from_iter(units.list.iter().map(|unit| writers[unit.result.index()]));
         for at in 0..count {
             unwritten[results[at] as usize] += 1;
             for result in computed(at) {
@@ -100,10 +92,8 @@ impl Dependencies {
                 continue;
             }
             for &reader in self.readers.get(result as usize) {
-                let (to, latest) = (
-                    units.list[reader as usize].group,
-                    &mut latest[unit.group as usize],
-                );
+                let to = units.list[reader as usize].group;
+                let latest = &mut latest[unit.group as usize];
                 if !latest.contains(&to) {
                     *latest = [to, latest[0]];
                     edges.insert((unit.group, to));
@@ -167,23 +157,12 @@ impl Agenda {
         let is_current = |&Reverse((_, unit, id)): &Reverse<(u32, u32, u32)>| {
             ready(id) > 0 && self.groups[id as usize].oldest == unit
         };
-        std::iter::from_fn(|| self.last.pop())
-            .find(|&id| ready(id) > 0)
-            .or_else(|| {
-                Some(
-                    std::iter::from_fn(|| self.full.pop())
-                        .find(|each| ready(each.1) >= TILE)?
-                        .1,
-                )
-            })
-            .or_else(|| {
-                Some(
-                    std::iter::from_fn(|| self.waiting.pop())
-                        .find(is_current)?
-                        .0
-                        .2,
-                )
-            })
+        let mut last = std::iter::from_fn(|| self.last.pop());
+        let mut full = std::iter::from_fn(|| self.full.pop()).map(|(_, id)| id);
+        let mut waiting = std::iter::from_fn(|| self.waiting.pop());
+        last.find(|&id| ready(id) > 0)
+            .or_else(|| full.find(|&id| ready(id) >= TILE))
+            .or_else(|| waiting.find(is_current).map(|Reverse((_, _, id))| id))
     }
 
     /// Moves a group's oldest ready units to the end of `batch`.
@@ -220,17 +199,13 @@ pub fn schedule(graph: &Graph, units: &Units) -> Lists {
         groups: groups.collect(),
         ..Agenda::default()
     };
-    units
-        .list
-        .iter()
-        .for_each(|unit| agenda.groups[unit.group as usize].left += 1);
-    for (at, unit) in units
-        .list
-        .iter()
-        .enumerate()
-        .filter(|(at, _)| dependencies.awaited[*at] == 0)
-    {
-        agenda.add(at as u32, unit.group);
+    for unit in &units.list {
+        agenda.groups[unit.group as usize].left += 1;
+    }
+    for (at, unit) in units.list.iter().enumerate() {
+        if dependencies.awaited[at] == 0 {
+            agenda.add(at as u32, unit.group);
+        }
     }
     let mut batches = Lists {
         items: Vec::with_capacity(units.list.len()),

@@ -6,59 +6,42 @@ impl Program {
     /// Checks every slot of every instance. A failure is a fault in the planner.
     pub fn validate(&self) -> Result<(), &'static str> {
         let require = |holds: bool, what: &'static str| if holds { Ok(()) } else { Err(what) };
-        require(
-            self.inputs == self.sums.start && self.sums.end <= self.varying,
-            "the regions are in order",
-        )?;
-        require(
-            self.slots() <= u32::MAX as usize / size_of::<f64>(),
-            "a slot's offset fits 32 bits",
-        )?;
-        require(
-            self.outputs
-                .iter()
-                .all(|&slot| (slot as usize) < self.slots()),
-            "outputs are slots",
-        )?;
+        let is_ordered = self.inputs == self.sums.start && self.sums.end <= self.varying;
+        require(is_ordered, "the regions are in order")?;
+        let most_slots = u32::MAX as usize / size_of::<f64>();
+        require(self.slots() <= most_slots, "a slot's offset fits 32 bits")?;
+        let is_slot = |&slot: &u32| (slot as usize) < self.slots();
+        require(self.outputs.iter().all(is_slot), "outputs are slots")?;
         let (mut written, mut sums_read) = (self.sums.end, vec![false; self.sums.len()]);
         for step in &self.steps {
             let (kernel, before) = (self.kernel(step), written);
             require(step.count > 0, "a step has instances")?;
-            require(
-                kernel.varying.len() == kernel.formula.operands(),
-                "every operand is data or varies",
-            )?;
+            let is_classed = kernel.varying.len() == kernel.formula.operands();
+            require(is_classed, "every operand is data or varies")?;
             for row in self.rows(step) {
                 let output = row[0] as usize;
                 if kernel.accumulates {
                     require(self.sums.contains(&output), "terms add to a sum")?;
                 } else {
-                    require(
-                        output == written && output < self.varying,
-                        "results are consecutive",
-                    )?;
+                    let is_next = output == written && output < self.varying;
+                    require(is_next, "results are consecutive")?;
                     written += 1;
                 }
                 for (&slot, &varying) in row[1..].iter().zip(&kernel.varying) {
-                    let allowed = if varying {
-                        0..before
-                    } else {
-                        self.varying..self.slots()
+                    let slot = slot as usize;
+                    let is_ready = match varying {
+                        true => slot < before,
+                        false => (self.varying..self.slots()).contains(&slot),
                     };
-                    require(
-                        allowed.contains(&(slot as usize)),
-                        "operands are data, or earlier results",
-                    )?;
-                    if self.sums.contains(&(slot as usize)) {
-                        sums_read[slot as usize - self.sums.start] = true;
+                    require(is_ready, "operands are data, or earlier results")?;
+                    if self.sums.contains(&slot) {
+                        sums_read[slot - self.sums.start] = true;
                     }
                 }
             }
             let is_read = |row: &[u32]| sums_read[row[0] as usize - self.sums.start];
-            require(
-                !(kernel.accumulates && self.rows(step).any(is_read)),
-                "a sum is whole before it is read",
-            )?;
+            let is_late = kernel.accumulates && self.rows(step).any(is_read);
+            require(!is_late, "a sum is whole before it is read")?;
         }
         require(written == self.varying, "every result is written")
     }
