@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use nalgebra::DMatrix;
 
-use crate::admb::run::{Contents, Global, Notation, Shape, State, format_number};
+use crate::admb::run::{Global, Notation, Shape, State, format_number};
 
 /// A line of a .std file.
 pub struct Row {
@@ -14,27 +14,17 @@ pub struct Row {
 }
 
 /// The parts of an array that ADMB names separately: `theta[1]`, `theta[2]`, ... for a container, or else all of it.
-pub fn entries(global: &Global) -> Vec<(String, Shape)> {
-    let Contents::Numbers { shape, .. } = &global.contents else {
-        return Vec::new();
-    };
-    let mut entries = vec![(global.name.clone(), shape.clone())];
-    for _ in 0..global
+pub fn entries(global: &Global) -> Vec<(String, &Shape)> {
+    let mut entries = Vec::from_iter(global.shape.iter().map(|all| (global.name.clone(), all)));
+    for _ in global
         .unknown
-        .as_ref()
-        .map_or(0, |unknown| unknown.container_rank)
+        .iter()
+        .flat_map(|unknown| 0..unknown.container_rank)
     {
-        let members = entries.into_iter().flat_map(|(name, shape)| {
-            let (first, members) = match shape {
-                Shape::Scalar => (0, Vec::new()),
-                Shape::Vector { first, last } => {
-                    (first, (first..=last).map(|_| Shape::Scalar).collect())
-                }
-                Shape::Rows { first, rows } => (first, rows),
-            };
-            (first..)
-                .zip(members)
-                .map(move |(index, shape)| (format!("{name}[{index}]"), shape))
+        let members = entries.iter().flat_map(|(name, shape)| {
+            shape
+                .members()
+                .map(move |(index, member)| (format!("{name}[{index}]"), member))
         });
         entries = members.collect();
     }
@@ -60,7 +50,7 @@ pub fn par(
         for (name, shape) in entries(global) {
             if !shape.subscripts().is_empty() {
                 text += &format!("# {name}:\n");
-                lines(&shape, &mut values, &mut text);
+                lines(shape, &mut values, &mut text);
             }
         }
     }
@@ -86,12 +76,8 @@ pub fn stated_objective(par: &str) -> Option<(f64, f64)> {
 fn lines(shape: &Shape, values: &mut impl Iterator<Item = String>, text: &mut String) {
     match shape {
         Shape::Scalar => text.extend(values.next()),
-        Shape::Vector { first, last } => {
-            text.extend(
-                (*first..=*last)
-                    .zip(values)
-                    .map(|(_, value)| format!(" {value}")),
-            );
+        Shape::Vector { .. } => {
+            text.extend(shape.members().zip(values).map(|(_, x)| format!(" {x}")))
         }
         Shape::Rows { rows, .. } => return rows.iter().for_each(|row| lines(row, values, text)),
     }

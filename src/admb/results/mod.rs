@@ -12,7 +12,7 @@ pub use self::layout::stated_objective;
 
 use self::layout::Row;
 use super::Loaded;
-use super::run::{self, Contents, Global};
+use super::run::{self, Global, Shape};
 use super::syntax::DeclarationKind;
 use crate::diagnostic::{Diagnostic, Source};
 use crate::estimate::{Estimate, Fit, Output};
@@ -49,28 +49,25 @@ struct Entry<'a> {
 impl Loaded {
     /// The cells of each global of these kinds.
     fn entries(&self, wanted: impl Fn(&Global) -> bool) -> Vec<Vec<Entry<'_>>> {
-        let globals = self.state.globals.iter().zip(&self.translation.names);
-        let entries = globals
-            .filter(|(global, _)| wanted(global))
-            .map(|(global, renamed)| {
-                let Contents::Numbers { shape, values } = &global.contents else {
-                    return Vec::new();
-                };
-                let names = (layout::entries(global).into_iter())
-                    .flat_map(|(name, shape)| std::iter::repeat_n(name, shape.subscripts().len()));
-                let cells = names.zip(shape.subscripts()).enumerate();
-                let entries = cells.map(|(at, (name, subscripts))| Entry {
-                    global,
-                    name,
-                    cell: (renamed.clone())
-                        .map(|name| (name, subscripts.into_iter().map(Member::Integer).collect())),
-                    start: values[at],
-                    estimated: global
-                        .unknown
-                        .as_ref()
-                        .is_none_or(|unknown| unknown.phase[at] >= 0),
-                });
-                entries.collect()
+        let wanted = (0..self.state.globals.len()).filter(|at| wanted(&self.state.globals[*at]));
+        wanted.map(|at| self.entries_of(at)).collect()
+    }
+
+    fn entries_of(&self, id: usize) -> Vec<Entry<'_>> {
+        let (global, renamed) = (&self.state.globals[id], &self.translation.names[id]);
+        let names = (layout::entries(global).into_iter())
+            .flat_map(|(name, shape)| std::iter::repeat_n(name, shape.subscripts().len()));
+        let members = |indices: Vec<i64>| indices.into_iter().map(Member::Integer).collect();
+        let subscripts = global.shape.iter().flat_map(Shape::subscripts).map(members);
+        let entries = names
+            .zip(subscripts)
+            .enumerate()
+            .map(|(at, (name, index))| Entry {
+                global,
+                name,
+                cell: renamed.clone().zip(Some(index)),
+                start: global.values[at],
+                estimated: global.unknown.iter().all(|unknown| unknown.phase[at] >= 0),
             });
         entries.collect()
     }

@@ -1,6 +1,7 @@
 //! ADMB's arrays: each has its own index range, and may share its cells with others.
 
 use std::cell::{Cell, RefCell};
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::state::Shape;
@@ -20,11 +21,7 @@ struct Header {
 
 #[derive(Clone)]
 enum Body {
-    Cells {
-        store: Store,
-        offset: usize,
-        length: usize,
-    },
+    Cells(Store, Range<usize>),
     Rows(Rc<[Array]>),
 }
 
@@ -42,12 +39,8 @@ impl Array {
         let cells = values.into_iter().map(|value| Cell::new(kind.cast(value)));
         let store: Store = cells.collect();
         let length = store.len();
-        let body = Body::Cells {
-            store,
-            offset: 0,
-            length,
-        };
-        Self::new(kind, 1, if length == 0 { 1 } else { first }, body)
+        let first = if length == 0 { 1 } else { first };
+        Self::new(kind, 1, first, Body::Cells(store, 0..length))
     }
 
     pub fn from_rows(kind: Kind, rank: usize, first: i64, rows: Vec<Array>) -> Self {
@@ -81,14 +74,14 @@ impl Array {
     /// The length of the outermost dimension.
     pub fn length(&self) -> usize {
         match &*self.0.body.borrow() {
-            Body::Cells { length, .. } => *length,
+            Body::Cells(_, cells) => cells.len(),
             Body::Rows(rows) => rows.len(),
         }
     }
 
     pub fn count(&self) -> usize {
         match &*self.0.body.borrow() {
-            Body::Cells { length, .. } => *length,
+            Body::Cells(_, cells) => cells.len(),
             Body::Rows(rows) => rows.iter().map(Self::count).sum(),
         }
     }
@@ -96,7 +89,7 @@ impl Array {
     /// None for a vector.
     pub fn rows(&self) -> Rc<[Array]> {
         match &*self.0.body.borrow() {
-            Body::Cells { .. } => Rc::default(),
+            Body::Cells(..) => Rc::default(),
             Body::Rows(rows) => Rc::clone(rows),
         }
     }
@@ -128,9 +121,9 @@ impl Array {
     pub fn element(&self, index: i64) -> Outcome<Value> {
         let position = self.position(index)?;
         Ok(match &*self.0.body.borrow() {
-            Body::Cells { store, offset, .. } => Value::Place(Place {
+            Body::Cells(store, cells) => Value::Place(Place {
                 store: Rc::clone(store),
-                index: offset + position,
+                index: cells.start + position,
                 kind: self.kind(),
                 is_truth: false,
             }),
@@ -143,11 +136,8 @@ impl Array {
         let (index, inner) = indices.split_first()?;
         let position = usize::try_from(index - self.first()).ok()?;
         match &*self.0.body.borrow() {
-            Body::Cells {
-                store,
-                offset,
-                length,
-            } => (inner.is_empty() && position < *length).then(|| store[offset + position].get()),
+            Body::Cells(store, cells) => (inner.is_empty() && position < cells.len())
+                .then(|| store[cells.start + position].get()),
             Body::Rows(rows) => rows.get(position)?.get(inner),
         }
     }
@@ -159,11 +149,9 @@ impl Array {
         }
         let (from, to) = (self.position(first)?, self.position(last)?);
         let body = match &*self.0.body.borrow() {
-            Body::Cells { store, offset, .. } => Body::Cells {
-                store: Rc::clone(store),
-                offset: offset + from,
-                length: to - from + 1,
-            },
+            Body::Cells(store, cells) => {
+                Body::Cells(Rc::clone(store), cells.start + from..cells.start + to + 1)
+            }
             Body::Rows(rows) => Body::Rows(rows[from..=to].iter().map(Self::share).collect()),
         };
         Ok(Self::new(self.kind(), self.rank(), first, body))
@@ -172,11 +160,7 @@ impl Array {
     /// Visits each innermost vector, as its storage and the cells of it that are used.
     pub fn each_vector(&self, visit: &mut dyn FnMut(&Store, &[Cell<f64>])) {
         match &*self.0.body.borrow() {
-            Body::Cells {
-                store,
-                offset,
-                length,
-            } => visit(store, &store[*offset..offset + length]),
+            Body::Cells(store, cells) => visit(store, &store[cells.clone()]),
             Body::Rows(rows) => rows.iter().for_each(|row| row.each_vector(visit)),
         }
     }
@@ -206,14 +190,10 @@ impl Array {
     }
 
     /// A new array of the same shape.
-    pub fn map(&self, kind: Kind, change: &mut impl FnMut(f64) -> f64) -> Self {
+    pub fn map(&self, kind: Kind, change: &mut dyn FnMut(f64) -> f64) -> Self {
         match &*self.0.body.borrow() {
-            Body::Cells {
-                store,
-                offset,
-                length,
-            } => {
-                let cells = &store[*offset..offset + length];
+            Body::Cells(store, cells) => {
+                let cells = &store[cells.clone()];
                 Self::vector(kind, self.first(), cells.iter().map(|x| change(x.get())))
             }
             Body::Rows(rows) => {

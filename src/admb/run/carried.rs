@@ -1,10 +1,9 @@
 //! Finds values that one evaluation leaves for the next, as ADMB resets only the objective.
 
 use super::effects::Effects;
-use super::machine::Machine;
+use super::machine::{Machine, Variable};
 use super::state::Carried;
 use super::stop::{Outcome, Poison, Stop};
-use super::value::Value;
 use crate::admb::syntax::{DeclarationKind, Statement};
 use crate::diagnostic::{Diagnostic, Span};
 
@@ -96,11 +95,8 @@ impl Machine<'_> {
     fn near_start(&self, scale: f64) -> Vec<Vec<f64>> {
         let mut count = 0.0;
         let mut point = Vec::new();
-        for variable in &self.variables {
-            let Some(unknown) = &variable.unknown else {
-                continue;
-            };
-            let mut values = variable.value.values().unwrap_or_default();
+        for (variable, unknown) in self.unknowns() {
+            let mut values = variable.cells();
             for (cell, value) in values.iter_mut().enumerate() {
                 count += 1.0;
                 let size = if *value == 0.0 { 1.0 } else { value.abs() };
@@ -124,7 +120,7 @@ impl Machine<'_> {
         self.quiet = true;
         self.enter_phase(self.last_phase)?;
         self.set_parameters(point);
-        let before = self.snapshot();
+        let before: Vec<_> = self.variables.iter().map(Variable::cells).collect();
         self.phase_use = PhaseUse::default();
         let first = self.procedure(point)?;
         let used = std::mem::take(&mut self.phase_use);
@@ -133,14 +129,13 @@ impl Machine<'_> {
         for statement in used.untaken {
             let effects = Effects::of(self, statement);
             jumps |= effects.jumps;
-            let names = effects.written.iter().chain(&effects.written_by_calls);
-            names
-                .filter_map(|name| self.position(name))
+            effects
+                .variables(self)
                 .for_each(|at| other_phases[at] = true);
         }
         let first_mark = self.causes.len();
-        for (position, after) in self.snapshot().into_iter().enumerate() {
-            let variable = &self.variables[position];
+        let after: Vec<_> = self.variables.iter().map(Variable::cells).collect();
+        for (position, (variable, after)) in self.variables.iter().zip(after).enumerate() {
             let mark = Poison(self.causes.len() as u32).number();
             self.causes
                 .push(Diagnostic::error("admb_carried_state", variable.name));
@@ -212,16 +207,5 @@ impl Machine<'_> {
             value = next;
         }
         Some((value, MOST_PASSES))
-    }
-
-    fn snapshot(&self) -> Vec<Vec<f64>> {
-        let numbers = |value: &Value| match value {
-            Value::Place(_) | Value::Array(_) => value.values().unwrap_or_default(),
-            _ => Vec::new(),
-        };
-        self.variables
-            .iter()
-            .map(|each| numbers(&each.value))
-            .collect()
     }
 }

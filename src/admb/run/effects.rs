@@ -5,8 +5,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::machine::Machine;
 use super::value::Value;
 use crate::admb::syntax::{
-    Binary, DeclarationKind, Expression, ExpressionKind, Function, Initialiser, Statement,
-    StatementKind, Unary,
+    Binary, DeclarationKind, Expression, ExpressionKind, Function, Loop, Statement, StatementKind,
+    Unary,
 };
 
 const READING_METHODS: [&str; 14] = [
@@ -50,6 +50,12 @@ impl<'t> Effects<'t> {
         search.statement(statement);
         search.effects
     }
+
+    /// The positions of the machine's variables among what is written.
+    pub fn variables(&self, machine: &Machine) -> impl Iterator<Item = usize> {
+        let names = self.written.iter().chain(&self.written_by_calls);
+        names.filter_map(|name| machine.position(name))
+    }
 }
 
 /// The variable that an expression such as `m(i)(1, n)` is part of.
@@ -92,9 +98,10 @@ impl<'t> Search<'_, 't> {
         self.locals.truncate(outer);
     }
 
-    fn repeated(&mut self, body: &'t Statement) {
+    fn repeated(&mut self, repeated: &'t Loop) {
+        self.expressions(repeated.heading());
         self.loops += 1;
-        self.statement(body);
+        self.statement(&repeated.body);
         self.loops -= 1;
     }
 
@@ -114,13 +121,7 @@ impl<'t> Search<'_, 't> {
             }
             StatementKind::Declare(locals) => {
                 for local in locals {
-                    let values = match &local.initialiser {
-                        Initialiser::None => &[],
-                        Initialiser::Value(value) => std::slice::from_ref(value),
-                        Initialiser::Arguments(values) | Initialiser::CArray { values, .. } => {
-                            values
-                        }
-                    };
+                    let [_, values] = local.initialiser.parts();
                     self.expressions(values);
                     let shares = (local.of.reference || local.of.rank > 0) && values.len() == 1;
                     let shared = values.first().filter(|_| shares).and_then(root);
@@ -137,32 +138,18 @@ impl<'t> Search<'_, 't> {
                 }
             }
             StatementKind::Block(statements) => self.statements(statements),
-            StatementKind::If {
-                condition,
-                then,
-                otherwise,
-            } => {
-                self.expression(condition);
-                self.statement(then);
-                otherwise.iter().for_each(|each| self.statement(each));
+            StatementKind::If { .. } => {
+                let (condition, branches) = statement.children();
+                self.expressions(condition);
+                branches.into_iter().for_each(|each| self.statement(each));
             }
-            StatementKind::For {
-                start,
-                condition,
-                step,
-                body,
-            } => {
+            StatementKind::For(start, repeated) => {
                 let outer = self.locals.len();
                 start.iter().for_each(|each| self.statement(each));
-                self.expressions(condition.iter().chain(step));
-                self.repeated(body);
+                self.repeated(repeated);
                 self.locals.truncate(outer);
             }
-            StatementKind::While { condition, body }
-            | StatementKind::DoWhile { body, condition } => {
-                self.expression(condition);
-                self.repeated(body);
-            }
+            StatementKind::While(each) | StatementKind::DoWhile(each) => self.repeated(each),
             StatementKind::Switch { value, cases } => {
                 self.expression(value);
                 self.switches += 1;
@@ -196,58 +183,25 @@ impl<'t> Search<'_, 't> {
     }
 
     fn expression(&mut self, expression: &'t Expression) {
+        self.expressions(expression.children());
         match &expression.kind {
-            ExpressionKind::Integer(_)
-            | ExpressionKind::Real(_)
-            | ExpressionKind::Text(_)
-            | ExpressionKind::Name(_) => {}
-            ExpressionKind::Call(callee, arguments) => {
-                self.expressions(arguments.iter().chain([&**callee]));
-                if let ExpressionKind::Name(name) = &callee.kind {
-                    self.call(name, arguments);
-                }
+            ExpressionKind::Call(callee, arguments) if let Some(name) = callee.name() => {
+                self.call(name, arguments)
             }
-            ExpressionKind::Method {
-                object,
-                name,
-                arguments,
-            } => {
-                self.expressions(arguments.iter().chain([&**object]));
-                if !READING_METHODS.contains(&name.as_str()) {
-                    self.write(object);
-                }
+            ExpressionKind::Method { name, .. } if READING_METHODS.contains(&name.as_str()) => {}
+            ExpressionKind::Method { object, .. } => self.write(object),
+            // `++v(1, n)` moves only a temporary view.
+            ExpressionKind::Unary(Unary::PreIncrement | Unary::PreDecrement, operand) if matches!(&operand.kind, ExpressionKind::Call(_, range) if range.len() == 2) =>
+                {}
+            ExpressionKind::Unary(operator, operand) if operator.step().is_some() => {
+                self.write(operand)
             }
-            ExpressionKind::Unary(operator, operand) => {
-                self.expression(operand);
-                use Unary::{PostDecrement, PostIncrement, PreDecrement, PreIncrement};
-                // `++v(1, n)` moves only a temporary view.
-                let view =
-                    matches!(&operand.kind, ExpressionKind::Call(_, range) if range.len() == 2);
-                match operator {
-                    PreIncrement | PreDecrement if view => {}
-                    PreIncrement | PreDecrement | PostIncrement | PostDecrement => {
-                        self.write(operand);
-                    }
-                    _ => {}
-                }
-            }
-            ExpressionKind::Binary(operator, left, right) => {
-                self.expressions([&**left, right]);
-                if *operator == Binary::ShiftRight {
-                    self.write(left);
-                    self.write(right);
-                }
-            }
-            ExpressionKind::Assign(_, target, value) => {
-                self.expressions([&**target, value]);
+            ExpressionKind::Binary(Binary::ShiftRight, stream, target) => {
+                self.write(stream);
                 self.write(target);
             }
-            ExpressionKind::Index(array, index) => self.expressions([&**array, index]),
-            ExpressionKind::Conditional(a, b, c) => self.expressions([&**a, b, c]),
-            ExpressionKind::Field(inner, _) | ExpressionKind::Cast(_, inner) => {
-                self.expression(inner);
-            }
-            ExpressionKind::Construct(_, arguments) => self.expressions(arguments),
+            ExpressionKind::Assign(_, target, _) => self.write(target),
+            _ => {}
         }
     }
 
@@ -256,13 +210,8 @@ impl<'t> Search<'_, 't> {
         if let ("posfun" | "posfun2", [.., penalty]) = (name, arguments) {
             self.write(penalty);
         }
-        for function in self
-            .machine
-            .functions
-            .get(name)
-            .cloned()
-            .unwrap_or_default()
-        {
+        let overloads = self.machine.functions.get(name).cloned();
+        for function in overloads.unwrap_or_default() {
             for (argument, written) in arguments.iter().zip(self.function(function)) {
                 if written {
                     self.write(argument);

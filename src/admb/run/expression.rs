@@ -19,7 +19,7 @@ impl<'t> Machine<'t> {
     pub fn evaluate(&mut self, expression: &'t Expression) -> Outcome<Value> {
         let outcome = match &expression.kind {
             ExpressionKind::Integer(number) => Ok(Value::integer(*number)),
-            ExpressionKind::Real(number) => Ok(Value::Number(*number, Kind::Real)),
+            ExpressionKind::Real(number) => Ok(Value::real(*number)),
             ExpressionKind::Name(name) => (self.variable(name).cloned())
                 .or_else(|| self.lookup(name))
                 .ok_or_else(|| {
@@ -105,7 +105,7 @@ impl<'t> Machine<'t> {
                             && whole.kind() == Kind::Integer
                             && self.is_real(other) =>
                     {
-                        Ok(Value::Number(whole.number()?, Kind::Real))
+                        Ok(Value::real(whole.number()?))
                     }
                     value => Ok(value),
                 }
@@ -316,17 +316,10 @@ pub fn subscript(mut object: Value, indices: &[Value]) -> Outcome<Value> {
             return Ok(Value::Array(array.view(first.index()?, last.index()?)?));
         }
         (Value::Array(array), [Value::Array(picks)]) if array.rank() == 1 => {
-            let pick = |index| {
-                array
-                    .element(Value::Number(index, Kind::Real).index()?)?
-                    .number()
-            };
+            let pick = |index| array.element(Value::real(index).index()?)?.number();
             let values: Outcome<Vec<_>> = picks.values().into_iter().map(pick).collect();
-            return Ok(Value::Array(Array::vector(
-                array.kind(),
-                picks.first(),
-                values?,
-            )));
+            let gathered = Array::vector(array.kind(), picks.first(), values?);
+            return Ok(Value::Array(gathered));
         }
         (Value::Spline(spline), [x]) => return each(x, spline.kind, |x| spline.at(x)),
         (Value::Texts(texts), [index]) => {

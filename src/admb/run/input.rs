@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::limits::STEP;
 use super::machine::Machine;
 use super::state::State;
-use super::stop::{Outcome, Poison, Stop};
+use super::stop::{Outcome, Poison, Stop, stop_at};
 use super::value::{Kind, Shared, Value, shared};
 use crate::diagnostic::{Diagnostic, Source, Span};
 
@@ -209,9 +209,7 @@ impl Machine<'_> {
             }
             other => return Err(other.is_not("a variable")),
         };
-        if let Some(poison) = input.poison {
-            return Err(Stop::Poisoned(poison));
-        }
+        stop_at(input.poison)?;
         for text in texts {
             let token = input.token();
             input.failed |= token.is_none();

@@ -27,6 +27,13 @@ pub struct Variable<'t> {
     pub span: &'t Span,
 }
 
+impl Variable<'_> {
+    /// Empty if it does not hold numbers.
+    pub fn cells(&self) -> Vec<f64> {
+        self.value.values().unwrap_or_default()
+    }
+}
+
 pub struct Machine<'t> {
     pub template: &'t Template,
     pub options: &'t Options,
@@ -94,10 +101,7 @@ impl<'t> Machine<'t> {
             let name = function.name.as_str();
             functions.entry(name).or_default().push(function);
         }
-        let console = shared(File {
-            name: String::new(),
-            text: String::new(),
-        });
+        let console = shared(File::default());
         Self {
             template,
             options,
@@ -212,13 +216,12 @@ impl<'t> Machine<'t> {
             let found = data.find(|each| each.section == Section::Data && each.name == name);
             return found.map(|variable| variable.value.clone());
         }
-        let real = |number| Value::Number(number, Kind::Real);
         let notation = |notation| Value::Manipulator(Manipulator::Notation(notation));
         Some(match name.rsplit("::").next()? {
             "endl" => Value::string("\n"),
             "cout" | "cerr" | "clog" => self.standard_output.clone(),
-            "INFINITY" | "HUGE_VAL" => real(f64::INFINITY),
-            "NAN" => real(f64::NAN),
+            "INFINITY" | "HUGE_VAL" => Value::real(f64::INFINITY),
+            "NAN" | "gmax" => Value::real(f64::NAN),
             "CLOCKS_PER_SEC" => Value::integer(1_000_000),
             "npos" => Value::integer(-1),
             // Without its brackets, a function is its address, which is true.
@@ -238,7 +241,6 @@ impl<'t> Machine<'t> {
             "max_number_phases" => Value::integer(self.last_phase),
             "sd_phase" => self.ask_sd_phase(),
             "pobjfun" => Value::Pointer(shared(self.objective()?.value.clone())),
-            "gmax" => real(f64::NAN),
             "arrmblsize" | "ad_exit" => Value::Place(Place::new(Kind::Integer, 0.0)),
             "fixed" => notation(Notation::Fixed),
             "scientific" => notation(Notation::Scientific),
@@ -266,6 +268,12 @@ impl<'t> Machine<'t> {
     pub fn objective(&self) -> Option<&Variable<'t>> {
         let mut variables = self.variables.iter();
         variables.find(|variable| variable.kind == DeclarationKind::Objective)
+    }
+
+    /// As `State::unknowns`.
+    pub fn unknowns(&self) -> impl Iterator<Item = (&Variable<'t>, &Unknown)> {
+        let variables = self.variables.iter();
+        variables.filter_map(|each| Some((each, each.unknown.as_ref()?)))
     }
 
     pub fn poison(&mut self, cause: Diagnostic) -> Poison {

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::arithmetic::total;
 use super::array::Array;
-use super::stop::{Outcome, Stop, carry, invalid, unsupported};
+use super::stop::{Outcome, Stop, carry, invalid, stop_at, unsupported};
 use super::value::{Kind, Value};
 
 /// None if the library has no such function.
@@ -36,18 +36,13 @@ pub fn call(name: &str, arguments: &[Value], own: Kind) -> Outcome<Option<Value>
         ("outer_prod", [a, b]) => {
             let (a, b) = (a.of_rank(1)?, b.of_rank(1)?);
             let row = |x| b.map(kind, &mut |y| carry(x, y, |x, y| x * y));
-            Array::from_rows(
-                kind,
-                2,
-                a.first(),
-                a.values().into_iter().map(row).collect(),
-            )
+            let rows = a.values().into_iter().map(row).collect();
+            Array::from_rows(kind, 2, a.first(), rows)
         }
         ("sort", [m, key, ..]) if key.is_number() => {
             let matrix = m.of_rank(2)?;
             let keys = column(matrix, key.index()?)?;
-            keys.poison()
-                .map_or(Ok(()), |poison| Err(Stop::Poisoned(poison)))?;
+            stop_at(keys.poison())?;
             let copy = matrix.map(m.kind(), &mut |x| x).rows().to_vec();
             let mut rows: Vec<_> = keys.values().into_iter().zip(copy).collect();
             rows.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -73,19 +68,14 @@ pub fn call(name: &str, arguments: &[Value], own: Kind) -> Outcome<Option<Value>
         }
         ("solve", [m, sides]) => {
             let (matrix, right) = (square(m)?, sides.array()?);
-            if let Some(poison) = right.poison() {
-                return Err(Stop::Poisoned(poison));
-            }
+            stop_at(right.poison())?;
             let size = matrix.nrows();
             if right.length() != size || right.count() % size != 0 {
                 return Err(unsupported("`solve` with sizes that differ"));
             }
             let right = DMatrix::from_row_slice(size, right.count() / size, &right.values());
-            like(
-                sides,
-                &matrix.lu().solve(&right).ok_or_else(singular)?,
-                kind,
-            )?
+            let solution = matrix.lu().solve(&right).ok_or_else(singular)?;
+            like(sides, &solution, kind)?
         }
         _ => return Ok(None),
     };
@@ -97,20 +87,19 @@ fn singular() -> Stop {
     invalid("admb_singular_matrix", message, "check its cells")
 }
 
-fn column(matrix: &Array, index: i64) -> Outcome<Array> {
-    let rows = matrix.rows();
-    let cells: Outcome<Vec<_>> = rows
-        .iter()
-        .map(|row| row.element(index)?.number())
-        .collect();
+/// One cell of each row, at the index that `pick` gives for the row's own.
+fn one_of_each(matrix: &Array, pick: impl Fn(i64) -> i64) -> Outcome<Array> {
+    let cell = |(index, row): (i64, &Array)| row.element(pick(index))?.number();
+    let cells: Outcome<Vec<_>> = (matrix.first()..).zip(&*matrix.rows()).map(cell).collect();
     Ok(Array::vector(matrix.kind(), matrix.first(), cells?))
 }
 
+fn column(matrix: &Array, index: i64) -> Outcome<Array> {
+    one_of_each(matrix, |_| index)
+}
+
 fn diagonal(matrix: &Array) -> Outcome<Array> {
-    let rows = matrix.rows();
-    let cells = (matrix.first()..).zip(rows.iter());
-    let cells: Outcome<Vec<_>> = cells.map(|(i, row)| row.element(i)?.number()).collect();
-    Ok(Array::vector(matrix.kind(), matrix.first(), cells?))
+    one_of_each(matrix, |index| index)
 }
 
 fn transpose(matrix: &Array) -> Outcome<Array> {
@@ -129,9 +118,7 @@ fn row_sums(matrix: &Array) -> Array {
 fn square(value: &Value) -> Outcome<DMatrix<f64>> {
     let matrix = value.of_rank(2)?;
     let size = matrix.length();
-    if let Some(poison) = matrix.poison() {
-        return Err(Stop::Poisoned(poison));
-    }
+    stop_at(matrix.poison())?;
     if size == 0 || matrix.rows().iter().any(|row| row.length() != size) {
         return Err(value.is_not("a square matrix"));
     }

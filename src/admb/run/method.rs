@@ -10,7 +10,7 @@ use super::machine::Machine;
 use super::object::listed_numbers;
 use super::output::{Manipulator, Output};
 use super::random::Generator;
-use super::stop::{Outcome, Stop, carry, unsupported};
+use super::stop::{Outcome, Stop, carry, stop_at, unsupported};
 use super::value::{Shared, Value};
 use crate::admb::syntax::{Element, Type};
 
@@ -68,10 +68,9 @@ impl Machine<'_> {
         let unknown = self.variables[variable].unknown.as_mut();
         let unknown = unknown.filter(|unknown| cells.end <= unknown.phase.len());
         let unknown = unknown.ok_or_else(|| no_method(name))?;
-        let real = |number| Ok(Value::Number(number, super::value::Kind::Real));
         match (name, arguments) {
-            ("get_minb", []) => real(unknown.lower[cells.start]),
-            ("get_maxb", []) => real(unknown.upper[cells.start]),
+            ("get_minb", []) => Ok(Value::real(unknown.lower[cells.start])),
+            ("get_maxb", []) => Ok(Value::real(unknown.upper[cells.start])),
             (_, [phase]) => {
                 unknown.phase[cells].fill(phase.index()?);
                 Ok(Value::Void)
@@ -147,9 +146,7 @@ impl Machine<'_> {
         arguments: &[Value],
     ) -> Outcome<Value> {
         let input = &mut *input.borrow_mut();
-        if let Some(poison) = input.poison {
-            return Err(Stop::Poisoned(poison));
-        }
+        stop_at(input.poison)?;
         match (name, arguments) {
             ("eof", []) => return Ok(Value::truth(input.at_end())),
             ("fail" | "bad", []) => return Ok(Value::truth(input.failed)),

@@ -153,23 +153,17 @@ fn prepared<'t, T: Send>(
 }
 
 fn global(machine: &Machine, variable: &Variable) -> Global {
-    let contents = match &variable.value {
-        Value::Place(place) => Contents::Numbers {
-            shape: Shape::Scalar,
-            values: vec![place.get()],
-        },
-        Value::Array(array) => Contents::Numbers {
-            shape: array.shape(),
-            values: array.values(),
-        },
-        _ => Contents::Opaque,
+    let shape = match &variable.value {
+        Value::Place(_) => Some(Shape::Scalar),
+        other => other.array().ok().map(|array| array.shape()),
     };
     Global {
         name: variable.name.to_owned(),
         of: variable.of.clone(),
         section: variable.section,
         kind: variable.kind,
-        contents,
+        shape,
+        values: variable.cells(),
         poison: (variable.value.poison()).map(|poison| machine.cause(Stop::Poisoned(poison))),
         unknown: variable.unknown.clone(),
         comments: variable.comments.clone(),

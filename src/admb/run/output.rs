@@ -30,6 +30,7 @@ pub enum Manipulator {
     Nothing,
 }
 
+#[derive(Default)]
 pub struct File {
     pub name: String,
     pub text: String,

@@ -29,28 +29,24 @@ impl<'t> Machine<'t> {
             Some(phase) => self.evaluate(phase)?,
             None => Value::integer(1),
         };
-        let (lower, upper) = match &declaration.bounds {
-            Some((lower, upper)) => (
-                spread(&self.evaluate(lower)?, value)?,
-                spread(&self.evaluate(upper)?, value)?,
-            ),
-            None => (
-                vec![f64::NEG_INFINITY; value.count()],
-                vec![f64::INFINITY; value.count()],
-            ),
+        let (mut lower, mut upper) = (Value::real(f64::NEG_INFINITY), Value::real(f64::INFINITY));
+        if let Some(bounds) = &declaration.bounds {
+            (lower, upper) = (self.evaluate(&bounds.0)?, self.evaluate(&bounds.1)?);
+        }
+        let unknown = Unknown {
+            lower: spread(&lower, value)?,
+            upper: spread(&upper, value)?,
+            phase: spread(&phase, value)?.iter().map(|x| *x as i64).collect(),
+            deviations: declaration.deviations,
+            container_rank: declaration.container_rank,
         };
-        let phases: Vec<_> = spread(&phase, value)?
-            .into_iter()
-            .map(|x| x as i64)
-            .collect();
         // A parameter with no cells still adds its phase to the run.
-        let declared = phases.iter().copied().chain(phase.index().ok());
+        let declared = unknown.phase.iter().copied().chain(phase.index().ok());
         self.last_phase = declared.fold(self.last_phase, i64::max);
 
         let file = self.start_file.borrow().clone();
         if matches!(file, Value::Void) {
-            let starts = self.default_starts(declaration, value, &lower, &upper, &phases)?;
-            value.fill(starts);
+            value.fill(self.default_starts(declaration, value, &unknown)?);
         } else {
             self.read(&file, value, &declaration.name, &declaration.span)?;
         }
@@ -65,13 +61,7 @@ impl<'t> Machine<'t> {
             Value::Array(array) => array.each_vector(&mut |store, _| register(store)),
             scalar => register(&scalar.place()?.store),
         }
-        self.variables[position].unknown = Some(Unknown {
-            lower,
-            upper,
-            phase: phases,
-            deviations: declaration.deviations,
-            container_rank: declaration.container_rank,
-        });
+        self.variables[position].unknown = Some(unknown);
         Ok(())
     }
 
@@ -79,33 +69,21 @@ impl<'t> Machine<'t> {
         &mut self,
         declaration: &Declaration,
         value: &Value,
-        lower: &[f64],
-        upper: &[f64],
-        phases: &[i64],
+        unknown: &Unknown,
     ) -> Outcome<Vec<f64>> {
-        let bounded = declaration.bounds.is_some();
-        let middle = |cell: usize| {
-            if bounded {
-                (lower[cell] + upper[cell]) / 2.0
-            } else {
-                0.0
-            }
+        let middle = |cell: usize| match declaration.bounds {
+            Some(_) => (unknown.lower[cell] + unknown.upper[cell]) / 2.0,
+            None => 0.0,
         };
         let Some((given, span)) = self.starts.get(declaration.name.as_str()).cloned() else {
-            return Ok((0..phases.len()).map(middle).collect());
+            return Ok((0..value.count()).map(middle).collect());
         };
         let mut starts = spread(&given, value)?;
         for (cell, start) in starts.iter_mut().enumerate() {
-            let (lower, upper, middle) = (lower[cell], upper[cell], middle(cell));
+            let (lower, upper, middle) = (unknown.lower[cell], unknown.upper[cell], middle(cell));
             if (*start <= lower || *start >= upper) && *start != middle {
-                let (name, verb) = (
-                    &declaration.name,
-                    if phases[cell] < 0 {
-                        "is fixed"
-                    } else {
-                        "starts"
-                    },
-                );
+                let (name, is_fixed) = (&declaration.name, unknown.phase[cell] < 0);
+                let verb = if is_fixed { "is fixed" } else { "starts" };
                 let message = format!(
                     "`{name}` {verb} at {middle}, as in ADMB: {start} is not inside its bounds, {lower} and {upper}"
                 );
@@ -128,10 +106,7 @@ impl<'t> Machine<'t> {
 
     pub fn move_starts_inside_bounds(&mut self) -> Outcome<()> {
         let mut doubts = Vec::new();
-        for variable in &self.variables {
-            let Some(unknown) = &variable.unknown else {
-                continue;
-            };
+        for (variable, unknown) in self.unknowns() {
             let mut starts = variable.value.values()?;
             if starts.len() != unknown.phase.len() {
                 let stop = unsupported("a template that changes the size of a parameter");

@@ -42,10 +42,7 @@ impl<'t> Machine<'t> {
             .last_objective(point, carried)
             .map_err(|stop| self.cause(stop));
         self.quiet = false;
-        let unknowns = self.variables.iter().filter(|each| each.unknown.is_some());
-        let parameters = unknowns
-            .map(|each| each.value.values().unwrap_or_default())
-            .collect();
+        let parameters = self.unknowns().map(|(each, _)| each.cells()).collect();
         let mut report_may_feed_back = false;
         if let Some(errors) = reports {
             self.standard_errors = errors.to_vec();
@@ -81,8 +78,7 @@ impl<'t> Machine<'t> {
 
     /// Fixed ones too.
     fn set_all_parameters(&self, point: &[Vec<f64>]) {
-        let unknowns = self.variables.iter().filter(|each| each.unknown.is_some());
-        for (variable, values) in unknowns.zip(point) {
+        for ((variable, _), values) in self.unknowns().zip(point) {
             variable.value.fill(values.iter().copied());
         }
     }
@@ -117,20 +113,15 @@ impl<'t> Machine<'t> {
 
     /// Sets the estimated parameters as ADMB does before an evaluation, which centres deviations.
     pub fn set_parameters(&self, point: &[Vec<f64>]) {
-        let variables = self.variables.iter();
-        let unknowns = variables.filter_map(|each| Some((&each.value, each.unknown.as_ref()?)));
-        for ((value, unknown), given) in unknowns.zip(point) {
+        for ((variable, unknown), given) in self.unknowns().zip(point) {
             let centre = match unknown.deviations {
                 true => given.iter().sum::<f64>() / given.len() as f64,
                 false => 0.0,
             };
-            let cells = given
-                .iter()
-                .zip(value.values().unwrap_or_default())
-                .zip(&unknown.phase);
-            value.fill(
-                cells.map(|((given, held), phase)| if *phase >= 0 { given - centre } else { held }),
-            );
+            let cells = given.iter().zip(variable.cells()).zip(&unknown.phase);
+            let cells =
+                cells.map(|((given, held), phase)| if *phase >= 0 { given - centre } else { held });
+            variable.value.fill(cells);
         }
     }
 
@@ -164,11 +155,8 @@ impl<'t> Machine<'t> {
             return false;
         }
         let untaken = std::mem::take(&mut self.phase_use.untaken);
-        let writes_in_other_phases = untaken.into_iter().any(|statement| {
-            let effects = Effects::of(self, statement);
-            let mut names = effects.written.iter().chain(&effects.written_by_calls);
-            names.any(|name| self.position(name).is_some())
-        });
+        let writes = |statement| Effects::of(self, statement).variables(self).count() > 0;
+        let writes_in_other_phases = untaken.into_iter().any(writes);
         self.quiet = true;
         let after = self.procedure(point);
         self.quiet = false;

@@ -7,7 +7,7 @@ use super::state::Section;
 use super::statement::spoil;
 use super::stop::{Outcome, Stop, unsupported};
 use super::value::Value;
-use crate::admb::syntax::{Declaration, DeclarationKind, Item, Statement, StatementKind};
+use crate::admb::syntax::{Declaration, DeclarationKind, Statement, StatementKind, declarations};
 
 impl<'t> Machine<'t> {
     pub fn prepare(&mut self) -> Outcome<()> {
@@ -22,16 +22,9 @@ impl<'t> Machine<'t> {
         let default = format!("{}.dat", options.model);
         self.switch_file(options.data_file.as_ref().unwrap_or(&default), Role::Data)?;
         let default = format!("{}.pin", options.model);
-        if options.start_file.is_some()
-            || self
-                .files
-                .find_ignoring_case(&self.path(&default))
-                .is_some()
-        {
-            self.switch_file(
-                options.start_file.as_ref().unwrap_or(&default),
-                Role::Starts,
-            )?;
+        let found = self.files.find_ignoring_case(&self.path(&default));
+        if let Some(name) = options.start_file.as_ref().or(found.and(Some(&default))) {
+            self.switch_file(name, Role::Starts)?;
         }
         self.items(&template.data, Section::Data)?;
         for start in &template.initialization {
@@ -75,10 +68,10 @@ impl<'t> Machine<'t> {
         Ok(())
     }
 
-    fn items(&mut self, items: &'t [Item], section: Section) -> Outcome<()> {
+    fn items(&mut self, items: &'t [Statement], section: Section) -> Outcome<()> {
         self.effort.work = 0;
         // Names are members of a class, so code can use one above its declaration.
-        for declaration in items.iter().flat_map(Item::declarations) {
+        for declaration in declarations(items) {
             let value = self.construct(&declaration.of, &[]).unwrap_or(Value::Void);
             self.define(Variable {
                 name: &declaration.name,
@@ -93,9 +86,9 @@ impl<'t> Machine<'t> {
         }
         self.forget_names();
         for item in items {
-            match item {
-                Item::Code(statement) => drop(self.execute(statement)?),
-                Item::Declaration(declaration) => self.declare(declaration)?,
+            match &item.kind {
+                StatementKind::Allocate(declaration) => self.declare(declaration)?,
+                _ => drop(self.execute(item)?),
             }
         }
         self.locals.clear();

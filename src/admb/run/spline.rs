@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::stop::{Outcome, Stop, unsupported};
+use super::stop::{Outcome, stop_at, unsupported};
 use super::value::{Kind, Value};
 
 const MOST_KNOTS: usize = 500;
@@ -17,9 +17,7 @@ pub struct Spline {
 impl Spline {
     /// From knots, heights and the slopes at both ends, which are 0 unless given. A slope of 1e30 is a free end.
     pub fn new(arguments: &[Value]) -> Outcome<Self> {
-        if let Some(poison) = arguments.iter().find_map(Value::poison) {
-            return Err(Stop::Poisoned(poison));
-        }
+        stop_at(arguments.iter().find_map(Value::poison))?;
         let [x, y, slopes @ ..] = arguments else {
             return Err(unsupported("a spline without knots and heights"));
         };

@@ -60,6 +60,10 @@ impl State {
             .position(|global| global.kind == DeclarationKind::Objective)
     }
 
+    pub fn unknown(&self, global: usize) -> Option<&Unknown> {
+        self.globals.get(global)?.unknown.as_ref()
+    }
+
     /// Parameters and random effects in the order of a .par file, fixed ones included.
     pub fn unknowns(&self) -> impl Iterator<Item = (&Global, &Unknown)> {
         let globals = self.globals.iter();
@@ -73,8 +77,10 @@ pub struct Global {
     pub of: Type,
     pub section: Section,
     pub kind: DeclarationKind,
-    /// For a parameter, its start.
-    pub contents: Contents,
+    /// None for text, a stream, a generator, or an object that could not be built.
+    pub shape: Option<Shape>,
+    /// Integers too. The last index runs fastest. For a parameter, its start.
+    pub values: Vec<f64>,
     /// The error to give if the objective needs this. Cells that could not be computed hold NaN.
     pub poison: Option<Diagnostic>,
     pub unknown: Option<Unknown>,
@@ -89,14 +95,6 @@ pub enum Section {
     Parameters,
 }
 
-#[derive(Clone, Debug)]
-pub enum Contents {
-    /// Integers too. The last index runs fastest.
-    Numbers { shape: Shape, values: Vec<f64> },
-    /// Text, a stream, a generator, or an object that could not be built.
-    Opaque,
-}
-
 /// Index ranges. An empty range has `last < first`; an array never allocated is `Vector { first: 1, last: 0 }`
 /// or has no rows.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -107,19 +105,32 @@ pub enum Shape {
 }
 
 impl Shape {
+    /// The first and last index of the outermost dimension.
+    pub fn range(&self) -> (i64, i64) {
+        match self {
+            Self::Scalar => (1, 0),
+            Self::Vector { first, last } => (*first, *last),
+            Self::Rows { first, rows } => (*first, first + rows.len() as i64 - 1),
+        }
+    }
+
+    /// The rows or the cells along the outermost dimension, each with its index.
+    pub fn members(&self) -> impl Iterator<Item = (i64, &Shape)> {
+        let (first, last) = self.range();
+        (first..=last).map(move |index| match self {
+            Self::Rows { rows, .. } => (index, &rows[(index - first) as usize]),
+            _ => (index, &Self::Scalar),
+        })
+    }
+
     /// The subscripts of every cell, in the order of the values.
     pub fn subscripts(&self) -> Vec<Vec<i64>> {
-        match self {
-            Self::Scalar => vec![Vec::new()],
-            Self::Vector { first, last } => (*first..=*last).map(|index| vec![index]).collect(),
-            Self::Rows { first, rows } => (*first..)
-                .zip(rows)
-                .flat_map(|(index, row)| {
-                    let inner = row.subscripts().into_iter();
-                    inner.map(move |rest| [vec![index], rest].concat())
-                })
-                .collect(),
+        let mut all = Vec::from_iter((*self == Self::Scalar).then(Vec::new));
+        for (index, member) in self.members() {
+            let inner = member.subscripts().into_iter();
+            all.extend(inner.map(|rest| [&[index], &rest[..]].concat()));
         }
+        all
     }
 }
 

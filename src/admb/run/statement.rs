@@ -5,7 +5,9 @@ use super::limits::STEP;
 use super::machine::Machine;
 use super::stop::{Outcome, Poison, Stop, unsupported};
 use super::value::Value;
-use crate::admb::syntax::{Case, Expression, ExpressionKind, Local, Statement, StatementKind};
+use crate::admb::syntax::{
+    Case, Expression, ExpressionKind, Local, Loop, Statement, StatementKind,
+};
 
 pub enum Flow {
     Next,
@@ -77,25 +79,16 @@ impl<'t> Machine<'t> {
                     return self.body(branch);
                 }
             }
-            StatementKind::For {
-                start,
-                condition,
-                step,
-                body,
-            } => {
+            StatementKind::For(start, repeated) => {
                 return self.scoped(|machine| {
                     if let Some(start) = start {
                         machine.execute(start)?;
                     }
-                    machine.repeat(condition.as_ref(), step.as_ref(), body, true)
+                    machine.repeat(repeated, true)
                 });
             }
-            StatementKind::While { condition, body } => {
-                return self.repeat(Some(condition), None, body, true);
-            }
-            StatementKind::DoWhile { body, condition } => {
-                return self.repeat(Some(condition), None, body, false);
-            }
+            StatementKind::While(repeated) => return self.repeat(repeated, true),
+            StatementKind::DoWhile(repeated) => return self.repeat(repeated, false),
             StatementKind::Switch { value, cases } => return self.switch(value, cases),
             StatementKind::Break => return Ok(Flow::Break),
             StatementKind::Continue => return Ok(Flow::Continue),
@@ -111,13 +104,8 @@ impl<'t> Machine<'t> {
         self.block(std::slice::from_ref(statement))
     }
 
-    fn repeat(
-        &mut self,
-        condition: Option<&'t Expression>,
-        step: Option<&'t Expression>,
-        body: &'t Statement,
-        mut test: bool,
-    ) -> Outcome<Flow> {
+    fn repeat(&mut self, repeated: &'t Loop, mut test: bool) -> Outcome<Flow> {
+        let (condition, body) = (repeated.condition.as_ref(), &repeated.body);
         let mut passes = 0;
         loop {
             passes += 1;
@@ -133,7 +121,7 @@ impl<'t> Machine<'t> {
                 Flow::Next | Flow::Continue => {}
                 returned => return Ok(returned),
             }
-            if let Some(step) = step {
+            if let Some(step) = &repeated.step {
                 self.evaluate(step)?;
             }
         }

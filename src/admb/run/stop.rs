@@ -79,6 +79,10 @@ impl Poison {
     }
 }
 
+pub fn stop_at(poison: Option<Poison>) -> Outcome<()> {
+    poison.map_or(Ok(()), |poison| Err(Stop::Poisoned(poison)))
+}
+
 /// Arithmetic need not keep the payload of a NaN, so poison is passed on by hand.
 pub fn carry(a: f64, b: f64, operation: impl FnOnce(f64, f64) -> f64) -> f64 {
     match Poison::of(a).or(Poison::of(b)) {

@@ -36,11 +36,7 @@ impl Machine<'_> {
             ("sd_phase", []) => self.ask_sd_phase(),
             ("mceval_phase" | "mc_phase", []) => Value::truth(false),
             ("nvarcalc" | "nvarcalc_all", []) => {
-                let unknowns = self
-                    .variables
-                    .iter()
-                    .filter_map(|each| each.unknown.as_ref());
-                let phases = unknowns.flat_map(|unknown| &unknown.phase);
+                let phases = self.unknowns().flat_map(|(_, unknown)| &unknown.phase);
                 let now = self.phase.unwrap_or(1);
                 let counted = |phase: &&i64| short != "nvarcalc" || (0..=now).contains(phase);
                 Value::integer(phases.filter(counted).count() as i64)
@@ -83,15 +79,8 @@ impl Machine<'_> {
                 self.console.borrow_mut().text = format.text()?;
                 Value::Void
             }
-            ("randn" | "randu", [Value::Generator(generator)]) => {
-                let generator = &mut generator.borrow_mut();
-                let draw = if short == "randn" {
-                    generator.normal()
-                } else {
-                    generator.uniform()
-                };
-                Value::Number(draw, Kind::Real)
-            }
+            ("randn", [Value::Generator(from)]) => Value::real(from.borrow_mut().normal()),
+            ("randu", [Value::Generator(from)]) => Value::real(from.borrow_mut().uniform()),
             ("identity_matrix", [first, last]) => {
                 let ranges = [first, last, first, last].map(Value::clone);
                 let matrix = self.allocate(Kind::Real, 2, &ranges)?;
@@ -113,21 +102,10 @@ impl Machine<'_> {
             ("RETURN_ARRAYS_INCREMENT" | "RETURN_ARRAYS_DECREMENT" | "ad_begin_funnel", _)
             | ("assert" | "fflush" | "save_gradients" | "set_covariance_matrix", _) => Value::Void,
             _ if name.starts_with("gradient_structure::") => Value::Void,
-            _ => match text_function(short, arguments)? {
-                Some(value) => value,
-                None => return Err(self.unknown_function(name, arguments)),
-            },
+            _ => {
+                text_function(short, arguments)?.ok_or_else(|| unknown_function(name, arguments))?
+            }
         })
-    }
-
-    fn unknown_function(&self, name: &str, arguments: &[Value]) -> Stop {
-        match arguments
-            .iter()
-            .find(|each| matches!(each, Value::Unknown(_)))
-        {
-            Some(unknown) => unknown.is_not("known"),
-            None => unsupported(format_args!("the function `{name}` with these arguments")),
-        }
     }
 
     fn exit(&self) -> Stop {
@@ -173,6 +151,14 @@ impl Machine<'_> {
         let unknown = self.variables[variable].unknown.as_ref();
         let phase = unknown.and_then(|unknown| unknown.phase.get(cells.start));
         Ok(phase.copied().unwrap_or(-1))
+    }
+}
+
+fn unknown_function(name: &str, arguments: &[Value]) -> Stop {
+    let is_unknown = |each: &&Value| matches!(each, Value::Unknown(_));
+    match arguments.iter().find(is_unknown) {
+        Some(unknown) => unknown.is_not("known"),
+        None => unsupported(format_args!("the function `{name}` with these arguments")),
     }
 }
 

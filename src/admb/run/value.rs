@@ -8,7 +8,7 @@ use super::input::Input;
 use super::output::{Manipulator, Output};
 use super::random::Generator;
 use super::spline::Spline;
-use super::stop::{Outcome, Poison, Stop, unsupported};
+use super::stop::{Outcome, Poison, Stop, stop_at, unsupported};
 use crate::admb::syntax::{Element, Type};
 
 /// The type of a number. Arithmetic gives the greater of its operands' kinds.
@@ -115,6 +115,10 @@ impl Value {
         Self::Number(number as f64, Kind::Integer)
     }
 
+    pub fn real(number: f64) -> Self {
+        Self::Number(number, Kind::Real)
+    }
+
     pub fn truth(holds: bool) -> Self {
         Self::integer(holds.into())
     }
@@ -164,7 +168,7 @@ impl Value {
     /// A number on which a decision can rest.
     pub fn known(&self) -> Outcome<f64> {
         let number = self.number()?;
-        Poison::of(number).map_or(Ok(number), |poison| Err(Stop::Poisoned(poison)))
+        stop_at(Poison::of(number)).map(|()| number)
     }
 
     /// As a C++ `int`, which keeps sums of indices far from overflow.

@@ -5,12 +5,6 @@ use crate::diagnostic::Span;
 
 /// The type that a C++ name stands for, if Redd knows it.
 pub fn known_type(name: &str) -> Option<Type> {
-    let array = |prefix: &str, suffix: &str| {
-        let rank = name.strip_prefix(prefix)?.strip_suffix(suffix)?;
-        rank.parse::<usize>()
-            .ok()
-            .filter(|rank| (3..=7).contains(rank))
-    };
     let (element, rank, differentiable) = match name {
         "void" => (Element::Void, 0, false),
         "bool" => (Element::Bool, 0, false),
@@ -47,12 +41,9 @@ pub fn known_type(name: &str) -> Option<Type> {
         | "param_init_bounded_vector_vector" => (Element::Real, 2, true),
         "adstring" | "string" | "line_adstring" => (Element::Text, 0, false),
         "adstring_array" => (Element::Text, 1, false),
-        _ => {
-            let plain = array("d", "_array").map(|rank| (Element::Real, rank, false));
-            let integers = array("i", "_array").map(|rank| (Element::Integer, rank, false));
-            let variables = array("dvar", "_array").map(|rank| (Element::Real, rank, true));
-            plain.or(integers).or(variables)?
-        }
+        _ if let Some(rank) = array_rank(name, "d", "_array") => (Element::Real, rank, false),
+        _ if let Some(rank) = array_rank(name, "i", "_array") => (Element::Integer, rank, false),
+        _ => (Element::Real, array_rank(name, "dvar", "_array")?, true),
     };
     Some(Type {
         differentiable,
@@ -77,18 +68,15 @@ fn form(word: &str) -> Option<(Element, usize, usize)> {
         "matrix_vector" => (Element::Real, 3, 1),
         "adstring" | "line_adstring" => (Element::Text, 0, 0),
         "adstring_array" => (Element::Text, 1, 0),
-        _ => {
-            let (rank, element) = match word.strip_suffix("darray") {
-                Some(rank) => (rank, Element::Real),
-                None => (word.strip_suffix("iarray")?, Element::Integer),
-            };
-            (
-                element,
-                rank.parse().ok().filter(|rank| (3..=7).contains(rank))?,
-                0,
-            )
-        }
+        _ if let Some(rank) = array_rank(word, "", "darray") => (Element::Real, rank, 0),
+        _ => (Element::Integer, array_rank(word, "", "iarray")?, 0),
     })
+}
+
+/// The number in a name such as `d3_array`.
+fn array_rank(name: &str, prefix: &str, suffix: &str) -> Option<usize> {
+    let rank = name.strip_prefix(prefix)?.strip_suffix(suffix)?;
+    rank.parse().ok().filter(|rank| (3..=7).contains(rank))
 }
 
 /// Sorts a declaration's arguments into ranges, bounds and phase. `arguments` is None if they could not be read.
@@ -156,10 +144,8 @@ pub fn declaration(
     result.bounds = bounded.then(pair).flatten();
     result.phase = arguments.next();
     result.kind = kind;
-    result.of = Type {
-        differentiable: differentiable && element == Element::Real,
-        ..Type::new(element, rank)
-    };
+    let differentiable = differentiable && element == Element::Real;
+    result.of = Type::new(element, rank).with_derivatives(differentiable);
     result.container_rank = container_rank;
     result.deviations = word == "dev_vector";
     result.arguments.clear();
@@ -168,23 +154,13 @@ pub fn declaration(
 
 /// The usual arguments of a bounded parameter declared with one data array that holds them all.
 fn from_table(table: &Expression, word: &str) -> Option<Vec<Expression>> {
-    let make = |kind| Expression {
-        kind,
-        span: table.span.clone(),
-    };
+    let make = |kind: ExpressionKind| kind.at(table.span.clone());
+    let call = |callee, arguments| make(ExpressionKind::Call(Box::new(callee), arguments));
     let number = |value| make(ExpressionKind::Integer(value));
-    let cell = |at| {
-        make(ExpressionKind::Call(
-            Box::new(table.clone()),
-            vec![number(at)],
-        ))
-    };
+    let cell = |at| call(table.clone(), vec![number(at)]);
     let column = |at| {
-        let function = Box::new(make(ExpressionKind::Name("column".into())));
-        make(ExpressionKind::Call(
-            function,
-            vec![table.clone(), number(at)],
-        ))
+        let function = make(ExpressionKind::Name("column".into()));
+        call(function, vec![table.clone(), number(at)])
     };
     let method = |name: &str| {
         let (object, name) = (Box::new(table.clone()), name.to_owned());
@@ -197,13 +173,10 @@ fn from_table(table: &Expression, word: &str) -> Option<Vec<Expression>> {
     match word {
         "number" => Some((1..=3).map(cell).collect()),
         "vector" => Some((1..=5).map(cell).collect()),
-        "number_vector" => Some(vec![
-            method("rowmin"),
-            method("rowmax"),
-            column(1),
-            column(2),
-            column(3),
-        ]),
+        "number_vector" => {
+            let range = ["rowmin", "rowmax"].map(method);
+            Some(range.into_iter().chain((1..=3).map(column)).collect())
+        }
         _ => None,
     }
 }

@@ -50,8 +50,7 @@ impl Builder<'_> {
         parts.fold(first, |left, right| {
             let right = self.expression(right);
             let span = join(&left.span, &right.span);
-            let kind = ExpressionKind::Binary(Binary::Comma, left.into(), right.into());
-            Expression { kind, span }
+            ExpressionKind::Binary(Binary::Comma, left.into(), right.into()).at(span)
         })
     }
 
@@ -106,25 +105,16 @@ impl Builder<'_> {
                 _ => {
                     let mut parts = first.into_inner();
                     let of = self.type_of(&next(&mut parts), parts.next().as_ref());
-                    return Expression {
-                        kind: ExpressionKind::Cast(of, operand),
-                        span,
-                    };
+                    return ExpressionKind::Cast(of, operand).at(span);
                 }
             };
-            return Expression {
-                kind: ExpressionKind::Unary(operator, operand),
-                span,
-            };
+            return ExpressionKind::Unary(operator, operand).at(span);
         }
         let mut result = self.primary(first, start.clone());
         let postfixes = [Rule::arguments, Rule::subscript, Rule::member, Rule::step];
         while let Some(postfix) = parts.next_if(|pair| postfixes.contains(&pair.as_rule())) {
             let span = join(&start, &self.span(&postfix));
-            result = Expression {
-                kind: self.postfix(result, postfix),
-                span,
-            };
+            result = self.postfix(result, postfix).at(span);
         }
         result
     }
@@ -133,11 +123,7 @@ impl Builder<'_> {
         match pair.as_rule() {
             Rule::arguments => {
                 let arguments = self.arguments(pair);
-                let of = match &object.kind {
-                    ExpressionKind::Name(name) => known_type(name),
-                    _ => None,
-                };
-                match of {
+                match object.name().and_then(known_type) {
                     Some(of) => construction(of, arguments),
                     None => ExpressionKind::Call(object.into(), arguments),
                 }
@@ -149,10 +135,7 @@ impl Builder<'_> {
             Rule::member => {
                 if pair.as_str().starts_with("->") {
                     let span = object.span.clone();
-                    object = Expression {
-                        kind: ExpressionKind::Unary(Unary::Dereference, object.into()),
-                        span,
-                    };
+                    object = ExpressionKind::Unary(Unary::Dereference, object.into()).at(span);
                 }
                 let mut parts = pair.into_inner();
                 let (object, name) = (Box::new(object), name(&next(&mut parts)));

@@ -13,3 +13,4 @@ mod walk;
 
 pub use sections::parse;
 pub use tree::*;
+pub use walk::declarations;

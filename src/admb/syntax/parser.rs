@@ -10,7 +10,7 @@ use super::declaration::{declaration, known_type};
 use super::token::Token;
 use super::{
     Case, Comments, DeclarationKind, Element, Expression, ExpressionKind, Function, FunctionKind,
-    Initialiser, Local, Parameter, Statement, StatementKind, Type,
+    Initialiser, Local, Loop, Parameter, Statement, StatementKind, Type,
 };
 use crate::diagnostic::{Diagnostic, Span};
 
@@ -198,11 +198,7 @@ impl<'a> Builder<'a> {
     }
 
     fn comments(&self, pair: &Pair) -> Comments {
-        self.tokens_of(pair)[0]
-            .comments
-            .as_deref()
-            .cloned()
-            .unwrap_or_default()
+        self.tokens_of(pair)[0].comments()
     }
 
     fn statements<'p>(&self, pairs: impl Iterator<Item = Pair<'p>>) -> Vec<Statement> {
@@ -239,21 +235,24 @@ impl<'a> Builder<'a> {
             Rule::for_loop => {
                 let mut heading = next_if(&mut parts, Rule::for_heading)?.into_inner();
                 let start = Some(next(&mut heading)).filter(|start| start.as_rule() != Rule::empty);
-                StatementKind::For {
-                    start: start.map(|start| Box::new(self.statement(start))),
+                let start = start.map(|start| Box::new(self.statement(start)));
+                let repeated = Loop {
                     condition: condition(&mut next(&mut heading).into_inner()),
                     step: condition(&mut next(&mut heading).into_inner()),
                     body: branch(&mut parts)?,
-                }
+                };
+                StatementKind::For(start, repeated)
             }
-            Rule::while_loop => StatementKind::While {
-                condition: condition(&mut parts)?,
+            Rule::while_loop => StatementKind::While(Loop {
+                condition: Some(condition(&mut parts)?),
+                step: None,
                 body: branch(&mut parts)?,
-            },
-            Rule::do_while => StatementKind::DoWhile {
+            }),
+            Rule::do_while => StatementKind::DoWhile(Loop {
                 body: branch(&mut parts)?,
-                condition: condition(&mut parts)?,
-            },
+                condition: Some(condition(&mut parts)?),
+                step: None,
+            }),
             Rule::switch => StatementKind::Switch {
                 value: condition(&mut parts)?,
                 cases: self.cases(next_if(&mut parts, Rule::block)?),
@@ -342,7 +341,8 @@ impl<'a> Builder<'a> {
                 }
                 Some(arguments) => {
                     let arguments = self.arguments(arguments);
-                    let is_type = |argument: &Expression| matches!(&argument.kind, ExpressionKind::Name(name) if known_type(name).is_some());
+                    let is_type =
+                        |argument: &Expression| argument.name().and_then(known_type).is_some();
                     if arguments.iter().all(is_type) {
                         continue; // A function's prototype.
                     }
@@ -378,10 +378,7 @@ impl<'a> Builder<'a> {
         }
         let size = |size: &Pair| match size.clone().into_inner().next() {
             Some(size) => self.expression(size),
-            None => Expression {
-                kind: ExpressionKind::Integer(outer_count as i64),
-                span: span.clone(),
-            },
+            None => ExpressionKind::Integer(outer_count as i64).at(span.clone()),
         };
         Some(Initialiser::CArray {
             sizes: sizes.iter().map(size).collect(),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::preprocessor::{Includes, Preprocessor};
 use super::token::{self, Token};
-use super::{FunctionKind, Item, StartValue, Statement, StatementKind, Template, parser};
+use super::{FunctionKind, StartValue, Template, parser};
 use crate::diagnostic::{Diagnostic, Source, Span};
 
 struct Part {
@@ -17,21 +17,14 @@ struct Part {
 pub fn parse(source: &Arc<Source>, includes: Includes) -> Result<Template, Diagnostic> {
     let mut parts = split(source)?;
     let mut template = Template::default();
-    if let Some(comments) = parts
-        .first()
-        .and_then(|first| first.heading.comments.as_ref())
-    {
-        template.heading = comments.above.clone();
-    }
     for needed in ["DATA_SECTION", "PARAMETER_SECTION", "PROCEDURE_SECTION"] {
         if !parts.iter().any(|part| part.heading.is(needed)) {
-            return Err(Diagnostic::error(
-                "admb_syntax",
-                format!("{} has no {needed}", source.name),
-            )
-            .help("a template needs DATA_SECTION, PARAMETER_SECTION and PROCEDURE_SECTION"));
+            let message = format!("{} has no {needed}", source.name);
+            let fix = "a template needs DATA_SECTION, PARAMETER_SECTION and PROCEDURE_SECTION";
+            return Err(Diagnostic::error("admb_syntax", message).help(fix));
         }
     }
+    template.heading = parts[0].heading.comments().above;
     // ADMB moves the globals to the top of the C++ file, so their macros hold everywhere.
     parts.sort_by_key(|part| !part.heading.is("GLOBALS_SECTION"));
     let mut preprocessor = Preprocessor::new(includes)?;
@@ -46,12 +39,8 @@ fn is_heading(token: &Token) -> bool {
         .text
         .bytes()
         .all(|byte| byte.is_ascii_uppercase() || byte == b'_');
-    let indented = !matches!(
-        token.span.source.text[..token.span.start]
-            .chars()
-            .next_back(),
-        None | Some('\n')
-    );
+    let before = &token.span.source.text[..token.span.start];
+    let indented = !before.is_empty() && !before.ends_with('\n');
     let known = [
         "DATA_SECTION",
         "PARAMETER_SECTION",
@@ -89,7 +78,7 @@ fn add(
     part: Part,
     preprocessor: &mut Preprocessor,
 ) -> Result<(), Diagnostic> {
-    let Part { heading, lines } = part;
+    let Part { heading, mut lines } = part;
     let statements = match &*heading.text {
         "GLOBALS_SECTION" => {
             let (globals, functions) = parser::source_file(&preprocessor.run(lines)?)?;
@@ -97,18 +86,8 @@ fn add(
             template.functions.extend(functions);
             return Ok(());
         }
-        "DATA_SECTION" | "PARAMETER_SECTION" => {
-            let differentiable = heading.is("PARAMETER_SECTION");
-            let tokens = preprocessor.run(mark_declarations(lines))?;
-            let items = parser::body(&tokens, differentiable)?.into_iter().map(item);
-            let section = if differentiable {
-                &mut template.parameters
-            } else {
-                &mut template.data
-            };
-            section.extend(items);
-            return Ok(());
-        }
+        "DATA_SECTION" => &mut template.data,
+        "PARAMETER_SECTION" => &mut template.parameters,
         "INITIALIZATION_SECTION" => return start_values(template, lines, preprocessor),
         "RUNTIME_SECTION" => {
             lines
@@ -133,15 +112,12 @@ fn add(
             return Ok(());
         }
     };
-    statements.extend(parser::body(&preprocessor.run(lines)?, false)?);
-    Ok(())
-}
-
-fn item(statement: Statement) -> Item {
-    match statement.kind {
-        StatementKind::Allocate(declaration) => Item::Declaration(declaration),
-        _ => Item::Code(Box::new(statement)),
+    let differentiable = heading.is("PARAMETER_SECTION");
+    if differentiable || heading.is("DATA_SECTION") {
+        lines = mark_declarations(lines);
     }
+    statements.extend(parser::body(&preprocessor.run(lines)?, differentiable)?);
+    Ok(())
 }
 
 /// Makes one stream of a data or parameter section, as code may open a block around declarations.
@@ -292,7 +268,7 @@ fn function(
             _ => FunctionKind::Prior,
         };
         function.body = parser::body(&body, false)?;
-        function.comments = keyword.comments.as_deref().cloned().unwrap_or_default();
+        function.comments = keyword.comments();
         function.span = span;
         template.functions.push(function);
     } else if !keyword.is("FUNCTION") {

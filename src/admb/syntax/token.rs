@@ -25,6 +25,10 @@ impl Token {
         self.text.starts_with(starts_name)
     }
 
+    pub fn comments(&self) -> Comments {
+        self.comments.as_deref().cloned().unwrap_or_default()
+    }
+
     /// Other text, standing at the place of this token.
     pub fn respelt(&self, text: &str) -> Self {
         Self {

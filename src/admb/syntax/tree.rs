@@ -10,9 +10,10 @@ pub struct Template {
     /// Variables declared in GLOBALS_SECTION and included sources, with whatever there was not understood.
     pub globals: Vec<Statement>,
     pub top_of_main: Vec<Statement>,
-    pub data: Vec<Item>,
+    /// All the code of this section shares one scope, and so does that of `parameters`.
+    pub data: Vec<Statement>,
     pub initialization: Vec<StartValue>,
-    pub parameters: Vec<Item>,
+    pub parameters: Vec<Statement>,
     pub preliminary_calcs: Vec<Statement>,
     pub procedure: Vec<Statement>,
     pub between_phases: Vec<Statement>,
@@ -25,14 +26,6 @@ pub struct Template {
     pub functions: Vec<Function>,
     /// The headings of sections that Redd does not know, such as PRIOR_SECTION.
     pub unknown_sections: Vec<Span>,
-}
-
-/// A line of the data or parameter section. All the code of one section shares one scope.
-#[derive(Clone, Debug)]
-pub enum Item {
-    Declaration(Box<Declaration>),
-    /// From a `!!` line or LOCAL_CALCS. `!!CLASS type name(arguments)` is a `Declaration` of kind `Class`.
-    Code(Box<Statement>),
 }
 
 /// `init_bounded_vector name(1, n, lower, upper, phase)` and its kin.
@@ -72,6 +65,7 @@ pub enum DeclarationKind {
     /// `sdreport_*` and `likeprof_number`.
     Reported,
     Objective,
+    /// `!!CLASS type name(arguments)`
     Class,
     /// A keyword, or a list of arguments, that Redd does not know.
     Unknown,
@@ -156,6 +150,23 @@ impl Type {
             pointer: false,
         }
     }
+
+    pub fn is_numeric(&self) -> bool {
+        matches!(
+            self.element,
+            Element::Bool | Element::Integer | Element::Real
+        ) && !self.pointer
+    }
+
+    pub fn with_rank(mut self, rank: usize) -> Self {
+        self.rank = rank;
+        self
+    }
+
+    pub fn with_derivatives(mut self, differentiable: bool) -> Self {
+        self.differentiable = differentiable;
+        self
+    }
 }
 
 /// Comment lines without their markers.
@@ -177,8 +188,8 @@ pub enum StatementKind {
     Expression(Expression),
     /// `int i, j = 0;` declares two.
     Declare(Vec<Local>),
-    /// A line of the data or parameter section inside a block that its code opened: `!! if (x) {`.
-    /// The name belongs to the section all the same.
+    /// A line of the data or parameter section. Inside a block that its code opened, as with `!! if (x) {`,
+    /// the name belongs to the section all the same.
     Allocate(Box<Declaration>),
     /// Opens a scope. A lone `;` is an empty block.
     Block(Vec<Statement>),
@@ -187,20 +198,10 @@ pub enum StatementKind {
         then: Box<Statement>,
         otherwise: Option<Box<Statement>>,
     },
-    For {
-        start: Option<Box<Statement>>,
-        condition: Option<Expression>,
-        step: Option<Expression>,
-        body: Box<Statement>,
-    },
-    While {
-        condition: Expression,
-        body: Box<Statement>,
-    },
-    DoWhile {
-        body: Box<Statement>,
-        condition: Expression,
-    },
+    /// The statement that starts it, and the rest.
+    For(Option<Box<Statement>>, Loop),
+    While(Loop),
+    DoWhile(Loop),
     Switch {
         value: Expression,
         cases: Vec<Case>,
@@ -212,6 +213,13 @@ pub enum StatementKind {
     Unsupported {
         names: Vec<String>,
     },
+}
+
+#[derive(Clone, Debug)]
+pub struct Loop {
+    pub condition: Option<Expression>,
+    pub step: Option<Expression>,
+    pub body: Box<Statement>,
 }
 
 /// The statements from one label of a `switch` to the next, into which they fall unless they `break`.
@@ -280,6 +288,12 @@ pub enum ExpressionKind {
     Cast(Type, Box<Expression>),
     /// `dvector(1, n)`: a built-in type with other than one argument. With `pointer` set, `new T(arguments)`.
     Construct(Type, Vec<Expression>),
+}
+
+impl ExpressionKind {
+    pub fn at(self, span: Span) -> Expression {
+        Expression { kind: self, span }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,21 +1,14 @@
 //! The parts of statements and expressions, for passes that look at all of them.
 
-use super::{Declaration, Expression, ExpressionKind, Initialiser, Item, Statement, StatementKind};
+use super::{Declaration, Expression, ExpressionKind, Initialiser, Loop, Statement, StatementKind};
 
-impl Item {
-    /// Its own declaration, or those in the blocks that its code opens.
-    pub fn declarations(&self) -> Vec<&Declaration> {
-        let mut declarations = Vec::new();
-        match self {
-            Self::Declaration(declaration) => declarations.push(&**declaration),
-            Self::Code(statement) => statement.walk(&mut |inner| {
-                if let StatementKind::Allocate(declaration) = &inner.kind {
-                    declarations.push(declaration);
-                }
-            }),
-        }
-        declarations
-    }
+/// Those of a data or parameter section, in the blocks that its code opens too.
+pub fn declarations(section: &[Statement]) -> impl Iterator<Item = &Declaration> {
+    let statements = section.iter().flat_map(Statement::walk);
+    statements.filter_map(|statement| match &statement.kind {
+        StatementKind::Allocate(declaration) => Some(&**declaration),
+        _ => None,
+    })
 }
 
 impl Expression {
@@ -42,12 +35,10 @@ impl Expression {
         }
     }
 
-    /// Visits this expression and all within it.
-    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expression)) {
-        visit(self);
-        self.children()
-            .into_iter()
-            .for_each(|child| child.walk(visit));
+    /// This expression and all within it.
+    fn walk(&self) -> Vec<&Expression> {
+        let inner = self.children().into_iter().flat_map(Self::walk);
+        std::iter::once(self).chain(inner).collect()
     }
 
     pub fn name(&self) -> Option<&str> {
@@ -66,37 +57,29 @@ impl Statement {
                 (vec![expression], Vec::new())
             }
             StatementKind::Declare(locals) => {
-                let expressions = locals.iter().flat_map(|local| match &local.initialiser {
-                    Initialiser::None => Vec::new(),
-                    Initialiser::Value(value) => vec![value],
-                    Initialiser::Arguments(arguments) => arguments.iter().collect(),
-                    Initialiser::CArray { sizes, values } => sizes.iter().chain(values).collect(),
-                });
-                (expressions.collect(), Vec::new())
+                let parts = locals.iter().flat_map(|local| local.initialiser.parts());
+                (parts.flatten().collect(), Vec::new())
             }
             StatementKind::Block(body) => (Vec::new(), body.iter().collect()),
             StatementKind::If {
                 condition,
                 then,
                 otherwise,
-            } => (
-                vec![condition],
-                std::iter::once(then)
-                    .chain(otherwise)
-                    .map(|each| &**each)
+            } => {
+                let branches = std::iter::once(&**then).chain(otherwise.as_deref());
+                (vec![condition], branches.collect())
+            }
+            StatementKind::For(start, repeated) => (
+                repeated.heading().collect(),
+                start
+                    .iter()
+                    .chain([&repeated.body])
+                    .map(Box::as_ref)
                     .collect(),
             ),
-            StatementKind::For {
-                start,
-                condition,
-                step,
-                body,
-            } => (
-                condition.iter().chain(step).collect(),
-                start.iter().chain([body]).map(|each| &**each).collect(),
-            ),
-            StatementKind::While { condition, body }
-            | StatementKind::DoWhile { body, condition } => (vec![condition], vec![body]),
+            StatementKind::While(repeated) | StatementKind::DoWhile(repeated) => {
+                (repeated.heading().collect(), vec![&repeated.body])
+            }
             StatementKind::Switch { value, cases } => (
                 vec![value],
                 cases.iter().flat_map(|case| &case.body).collect(),
@@ -109,23 +92,33 @@ impl Statement {
         }
     }
 
-    /// Visits this statement and all within it.
-    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Statement)) {
-        visit(self);
-        self.children()
-            .1
-            .into_iter()
-            .for_each(|child| child.walk(visit));
+    /// This statement and all within it.
+    fn walk(&self) -> Vec<&Statement> {
+        let inner = self.children().1.into_iter().flat_map(Self::walk);
+        std::iter::once(self).chain(inner).collect()
     }
 
-    /// Visits every expression at any depth.
-    pub fn walk_expressions<'a>(&'a self, visit: &mut impl FnMut(&'a Expression)) {
-        self.walk(&mut |statement| {
-            statement
-                .children()
-                .0
-                .into_iter()
-                .for_each(|expression| expression.walk(visit))
-        });
+    /// Every expression at any depth.
+    pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
+        let outermost = self.walk().into_iter().flat_map(|each| each.children().0);
+        outermost.flat_map(Expression::walk)
+    }
+}
+
+impl Loop {
+    pub fn heading(&self) -> impl Iterator<Item = &Expression> {
+        self.condition.iter().chain(&self.step)
+    }
+}
+
+impl Initialiser {
+    /// The sizes of a C array, and the values.
+    pub fn parts(&self) -> [&[Expression]; 2] {
+        match self {
+            Self::None => [&[], &[]],
+            Self::Value(value) => [&[], std::slice::from_ref(value)],
+            Self::Arguments(values) => [&[], values],
+            Self::CArray { sizes, values } => [sizes, values],
+        }
     }
 }

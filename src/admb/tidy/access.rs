@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::program::Program;
-use super::tree::{Head, Id, Kind, Step, Term, walk_steps};
+use crate::admb::tree::{Head, Id, Kind, Step, Term, walk_steps};
 
 pub type Ids = BTreeSet<Id>;
 
@@ -11,7 +11,7 @@ pub type Ids = BTreeSet<Id>;
 pub struct Access {
     pub reads: Ids,
     pub writes: Ids,
-    /// It names a parameter, or an equation of one.
+    /// It names a parameter.
     pub uncertain: bool,
 }
 
@@ -54,72 +54,55 @@ impl<'p> Calls<'p> {
     }
 
     fn add_term(&self, term: &Term, access: &mut Access) {
-        term.walk(&mut |part| match &part.head {
-            Head::Variable(id) => drop(access.reads.insert(*id)),
-            Head::Name(name) => access.uncertain |= self.program.uncertain.contains(name),
-            Head::Call(name) => {
-                let Some(inner) = self.functions.get(name.as_str()) else {
-                    return;
-                };
-                let arguments = &self.program.functions[name].arguments;
-                access.uncertain |= inner.uncertain;
-                access
-                    .reads
-                    .extend(inner.reads.iter().filter(|id| !arguments.contains(id)));
-                access.writes.extend(inner.writes.iter().filter_map(|id| {
-                    match arguments.iter().position(|argument| argument == id) {
+        for part in term.walk() {
+            match &part.head {
+                Head::Variable(id) => drop(access.reads.insert(*id)),
+                Head::Name(name) => access.uncertain |= self.program.uncertain.contains(name),
+                Head::Call(name) if let Some(inner) = self.of_function(name) => {
+                    let arguments = &self.program.functions[name].arguments;
+                    let outside = |id: &Id| match arguments.iter().position(|each| each == id) {
                         Some(at) => part.parts.get(at)?.base(),
                         None => Some(*id),
-                    }
-                }));
+                    };
+                    let reads = inner.reads.iter().filter(|id| !arguments.contains(id));
+                    access.reads.extend(reads);
+                    access
+                        .writes
+                        .extend(inner.writes.iter().filter_map(outside));
+                    access.uncertain |= inner.uncertain;
+                }
+                _ => {}
             }
-            _ => {}
-        });
+        }
     }
 
     /// Without the steps inside it. The target of an assignment is written, and not read.
     pub fn of_step(&self, step: &Step) -> Access {
         let mut access = Access::default();
-        let mut terms: Vec<_> = step.terms.iter().collect();
-        match step.kind {
-            Kind::Declare(id) => drop(access.writes.insert(id)),
-            // Either name may then be used to change the cells.
-            Kind::Alias(id) => access
-                .writes
-                .extend(terms[0].base().into_iter().chain([id])),
-            Kind::Repoint => access
-                .writes
-                .extend(terms.iter().filter_map(|term| term.base())),
-            Kind::Assign(_) => {
-                access.writes.extend(terms[0].base());
-                if let (
-                    Term {
-                        head: Head::Variable(_),
-                        ..
-                    },
-                    subscripts,
-                ) = terms[0].split()
-                {
-                    terms.splice(..1, subscripts);
-                }
-            }
-            _ => {}
-        }
-        terms
-            .iter()
-            .for_each(|term| self.add_term(term, &mut access));
+        self.add_step(step, &mut access);
         access
     }
 
     pub fn of_steps(&self, steps: &[Step]) -> Access {
-        let mut all = Access::default();
-        walk_steps(steps, &mut |step| {
-            let access = self.of_step(step);
-            all.reads.extend(access.reads);
-            all.writes.extend(access.writes);
-            all.uncertain |= access.uncertain;
-        });
-        all
+        let mut access = Access::default();
+        walk_steps(steps).for_each(|step| self.add_step(step, &mut access));
+        access
+    }
+
+    fn add_step(&self, step: &Step, access: &mut Access) {
+        let mut terms: Vec<_> = step.terms.iter().collect();
+        let changed = match step.kind {
+            // Either name may then be used to change the cells.
+            Kind::Alias(_) | Kind::Repoint => &step.terms[..],
+            Kind::Assign(_) => &step.terms[..1],
+            _ => &[],
+        };
+        access.writes.extend(changed.iter().filter_map(Term::base));
+        access.writes.extend(step.declared());
+        if matches!(step.kind, Kind::Assign(_)) && terms[0].split().0.id().is_some() {
+            terms.splice(..1, step.terms[0].split().1);
+        }
+        terms.iter().for_each(|term| self.add_term(term, access));
     }
 
     /// The variables that functions name, which must therefore keep their names and their meaning.

@@ -4,7 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::access::{Calls, Ids};
 use super::program::Program;
-use super::tree::{Head, Id, Kind, Step, Term, walk_steps, walk_terms};
+use crate::admb::tree::{Head, Id, Kind, Step, Term, walk_steps, walk_terms};
+use crate::diagnostic::Span;
 use crate::syntax::BinaryOp;
 
 pub fn arrange(program: &mut Program) {
@@ -22,11 +23,10 @@ pub fn arrange(program: &mut Program) {
             .iter()
             .flat_map(|term| calls.of_term(term).reads),
     );
-    walk_steps(&main, &mut |step| {
-        if matches!(step.kind, Kind::Alias(_) | Kind::Repoint) {
-            needed.extend(calls.of_step(step).writes);
-        }
-    });
+    let shares = |step: &&Step| matches!(step.kind, Kind::Alias(_) | Kind::Repoint);
+    for step in walk_steps(&main).filter(shares) {
+        needed.extend(calls.of_step(step).writes);
+    }
     let mut scratch = Scratch {
         calls,
         needed,
@@ -41,51 +41,26 @@ pub fn arrange(program: &mut Program) {
 /// A function that is called at just one place, as a step of its own, and can be written out there.
 fn called_once(program: &Program, main: &[Step]) -> Option<String> {
     let mut counts: FxHashMap<&str, usize> = FxHashMap::default();
-    let bodies = program
-        .functions
-        .values()
-        .map(|function| &function.body[..]);
-    for body in bodies.chain([main]) {
-        walk_terms(body, &mut |term| {
-            if let Head::Call(name) = &term.head {
-                *counts.entry(name).or_default() += 1;
-            }
-        });
+    let bodies = program.functions.values().map(|each| &each.body[..]);
+    let terms = bodies.chain([main]).flat_map(walk_terms);
+    for name in terms.filter_map(Term::callee) {
+        *counts.entry(name).or_default() += 1;
     }
     let calls = Calls::new(program);
-    let mut found = None;
-    walk_steps(main, &mut |step| {
-        if let (
-            Kind::Call,
-            [
-                call @ Term {
-                    head: Head::Call(name),
-                    ..
-                },
-            ],
-        ) = (&step.kind, &step.terms[..])
-            && let (Some(function), Some(access)) =
-                (program.functions.get(name), calls.of_function(name))
-        {
-            let mut returns = false;
-            walk_steps(&function.body, &mut |step| {
-                returns |= step.kind == Kind::Return
-            });
-            let shared = call.parts.iter().filter_map(Term::base);
-            let changes_arguments = shared
-                .chain(function.arguments.iter().copied())
-                .any(|id| access.writes.contains(&id));
-            if counts[name.as_str()] == 1 && !returns && !changes_arguments {
-                found.get_or_insert_with(|| name.clone());
-            }
-        }
-    });
-    found
+    let mut steps = walk_steps(main).filter(|step| step.kind == Kind::Call);
+    steps.find_map(|step| {
+        let name = step.terms[0].callee()?;
+        let (function, access) = (program.functions.get(name)?, calls.of_function(name)?);
+        let returns = walk_steps(&function.body).any(|step| step.kind == Kind::Return);
+        let shared = step.terms[0].parts.iter().filter_map(Term::base);
+        let mut arguments = shared.chain(function.arguments.iter().copied());
+        let changes_arguments = arguments.any(|id| access.writes.contains(&id));
+        (counts[name] == 1 && !returns && !changes_arguments).then(|| name.to_owned())
+    })
 }
 
 fn inline(steps: &mut Vec<Step>, name: &str, program: &mut Program) {
-    let is_call =
-        |step: &Step| step.kind == Kind::Call && step.terms[0].head == Head::Call(name.into());
+    let is_call = |step: &Step| step.kind == Kind::Call && step.terms[0].callee() == Some(name);
     let Some(at) = steps.iter().position(is_call) else {
         let blocks = steps.iter_mut().flat_map(|step| &mut step.blocks);
         return blocks.for_each(|block| inline(block, name, program));
@@ -94,13 +69,17 @@ fn inline(steps: &mut Vec<Step>, name: &str, program: &mut Program) {
         return;
     };
     let changed = Calls::new(program).of_steps(&function.body).writes;
-    let (mut body, mut values) = (Vec::new(), Vec::new());
-    for (&argument, value) in function.arguments.iter().zip(&steps[at].terms[0].parts) {
+    let (mut body, mut values, call) = (Vec::new(), Vec::new(), &steps[at]);
+    for (&argument, value) in function.arguments.iter().zip(&call.terms[0].parts) {
         let varies = |part: &Term| {
-            matches!(part.head, Head::Call(_)) || part.id().is_some_and(|id| changed.contains(&id))
+            part.callee().is_some() || part.id().is_some_and(|id| changed.contains(&id))
         };
         match value.any(&varies) {
-            true => body.push(Step::new(Kind::Declare(argument), [value.clone()])),
+            true => body.push(Step::new(
+                Kind::Declare(argument),
+                [value.clone()],
+                &call.span,
+            )),
             false => values.push((argument, value.clone())),
         }
     }
@@ -110,7 +89,8 @@ fn inline(steps: &mut Vec<Step>, name: &str, program: &mut Program) {
         .for_each(|step| step.rewrite(&|term| term.substitute(&values)));
     body.extend(function.body);
     if let Some(first) = body.first_mut() {
-        first.comments = [&steps[at].comments[..], &function.comments, &first.comments].concat();
+        let comments = &mut first.comments.above;
+        *comments = [&call.comments.above[..], &function.comments, comments].concat();
     }
     steps.splice(at..=at, body);
 }
@@ -165,8 +145,8 @@ impl Scratch<'_> {
                 }
                 (_, [body]) => live.extend(self.live_before(body, Ids::new())),
                 (Kind::Declare(id), _) => drop(live.remove(id)),
-                (Kind::Assign(None), _) if step.terms[0].id().is_some() => {
-                    step.terms[0].id().inspect(|id| _ = live.remove(id));
+                (Kind::Assign(None), _) if let Some(id) = step.terms[0].id() => {
+                    _ = live.remove(&id)
                 }
                 _ => live.extend(access.writes),
             }
@@ -185,11 +165,9 @@ impl Scratch<'_> {
             }
             let mut live = self.live_before(&steps[at + 1..], live_after.clone());
             let step = &mut steps[at];
-            let mut jumps = false;
-            walk_steps(std::slice::from_ref(step), &mut |inner| {
-                jumps |= matches!(inner.kind, Kind::Break | Kind::Continue | Kind::While);
-            });
-            if jumps {
+            let jumps =
+                |inner: &Step| matches!(inner.kind, Kind::Break | Kind::Continue | Kind::While);
+            if walk_steps(std::slice::from_ref(step)).any(jumps) {
                 continue;
             }
             if step.kind == Kind::For {
@@ -197,7 +175,7 @@ impl Scratch<'_> {
                 live.extend(self.live_before(body, Ids::new()));
                 for id in self.calls.of_steps(body).writes.into_iter().rev() {
                     if !live.contains(&id) && !self.needed.contains(&id) {
-                        self.copy_into(body, id);
+                        self.copy_into(body, id, &step.span);
                     }
                 }
             }
@@ -207,20 +185,12 @@ impl Scratch<'_> {
         }
     }
 
-    fn copy_into(&mut self, body: &mut Vec<Step>, id: Id) {
+    fn copy_into(&mut self, body: &mut Vec<Step>, id: Id, span: &Span) {
         // Only a declaration that ends in a number is sure to give the same shape again.
         let plain = |terms: &&Vec<Term>| {
-            let constant = terms.iter().all(|term| {
-                self.calls
-                    .of_term(term)
-                    .reads
-                    .iter()
-                    .all(|read| !self.declarations.contains_key(read))
-            });
-            constant
-                && terms
-                    .last()
-                    .is_some_and(|value| value.as_number().is_some())
+            let mut reads = terms.iter().flat_map(|term| self.calls.of_term(term).reads);
+            let constant = !reads.any(|read| self.declarations.contains_key(&read));
+            constant && terms.last().and_then(Term::as_number).is_some()
         };
         let Some(terms) = self.declarations.get(&id).filter(plain).cloned() else {
             return;
@@ -231,6 +201,6 @@ impl Scratch<'_> {
         let renamed = [(id, Term::variable(copy))];
         body.iter_mut()
             .for_each(|step| step.rewrite(&|term| term.substitute(&renamed)));
-        body.insert(0, Step::new(Kind::Declare(copy), terms));
+        body.insert(0, Step::new(Kind::Declare(copy), terms, span));
     }
 }

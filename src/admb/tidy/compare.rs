@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::diagnostic::Diagnostics;
 use crate::estimate::{Start, evaluate};
+use crate::graph::Node;
 use crate::lower::Options;
 use crate::model::{Model, Quantity};
 use crate::spec::Spec;
@@ -28,8 +29,14 @@ pub struct Comparison {
     pub wrong: Vec<String>,
 }
 
+impl Comparison {
+    pub fn is_same(&self) -> bool {
+        self.wrong.is_empty() && self.objective <= TOLERANCE
+    }
+}
+
 /// The largest difference as a share of the largest size, which is taken to be at least `least`.
-fn difference(pairs: impl Iterator<Item = (f64, f64)>, least: f64) -> f64 {
+fn difference(pairs: impl IntoIterator<Item = (f64, f64)>, least: f64) -> f64 {
     let (mut gap, mut size) = (0.0_f64, least);
     for (a, b) in pairs {
         match (a.is_finite(), b.is_finite()) {
@@ -101,23 +108,15 @@ impl Reference {
         let mut comparison = Comparison::default();
         for (point, expected) in &self.points {
             let found = model.values_at(point, &[]);
-            let objectives = (
-                expected[self.model.objective.index()],
-                found[model.objective.index()],
-            );
-            comparison.objective = comparison
-                .objective
-                .max(difference([objectives].into_iter(), 1.0));
-            for (array, other) in
-                arrays(&self.model).filter_map(|each| Some((each, others.get(&each.name)?)))
-            {
-                let pairs = array
-                    .nodes
-                    .iter()
-                    .zip(&other.nodes)
-                    .map(|(a, b)| (expected[a.index()], found[b.index()]));
-                let same =
-                    array.nodes.len() == other.nodes.len() && difference(pairs, 1e-4) <= TOLERANCE;
+            let pair = |(a, b): (&Node, &Node)| (expected[a.index()], found[b.index()]);
+            let gap = difference([pair((&self.model.objective, &model.objective))], 1.0);
+            comparison.objective = comparison.objective.max(gap);
+            for array in arrays(&self.model) {
+                let Some(other) = others.get(&array.name) else {
+                    continue;
+                };
+                let gap = difference(array.nodes.iter().zip(&other.nodes).map(pair), 1e-4);
+                let same = array.nodes.len() == other.nodes.len() && gap <= TOLERANCE;
                 if !same && !comparison.wrong.contains(&array.name) {
                     comparison.wrong.push(array.name.clone());
                 }
@@ -142,19 +141,13 @@ impl Reference {
     pub fn sample(&self) -> (FxHashMap<crate::admb::Cell, f64>, f64) {
         let (values, mut cells) = (&self.points[1].1, FxHashMap::default());
         for array in self.model.unknowns.iter().map(|unknown| &unknown.quantity) {
-            let cell = |at: usize| {
-                (
-                    (array.name.clone(), array.cells.index(at)),
-                    values[array.nodes[at].index()],
-                )
-            };
-            cells.extend((0..array.nodes.len()).map(cell));
+            for (at, node) in array.nodes.iter().enumerate() {
+                let cell = (array.name.clone(), array.cells.index(at));
+                cells.insert(cell, values[node.index()]);
+            }
         }
-        let terms = self
-            .model
-            .terms
-            .iter()
-            .filter(|term| term.name == "objective");
+        let terms = self.model.terms.iter();
+        let terms = terms.filter(|term| term.name == "objective");
         (cells, terms.map(|term| values[term.value.index()]).sum())
     }
 }

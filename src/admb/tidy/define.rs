@@ -3,8 +3,9 @@
 use super::equation::{Assignment, Folder, Frame};
 use super::history::Site;
 use super::plan::Plan;
+use super::program::fresh;
 use super::shape::Shapes;
-use super::tree::{Head, Id, Kind, Term, walk_steps};
+use crate::admb::tree::{Head, Id, Kind, Step, Term, walk_steps};
 
 #[derive(Clone)]
 pub struct Equation {
@@ -21,19 +22,16 @@ impl<'p> Plan<'p> {
     fn frames(&self, position: usize) -> Option<Vec<Frame>> {
         let frame = |&(at, branch): &(usize, usize)| {
             let Site { step, access, .. } = &self.sites[at];
-            let (term, mut jumps) = (self.mark(&step.terms[0], at), false);
-            if step.kind == Kind::For {
-                walk_steps(&step.blocks[0], &mut |inner| {
-                    jumps |= matches!(inner.kind, Kind::Break | Kind::Continue)
-                });
-            }
+            let term = self.mark(&step.terms[0], at);
+            let jumps = |inner: &Step| matches!(inner.kind, Kind::Break | Kind::Continue);
             match step.kind {
-                _ if jumps || !access.writes.is_empty() => None,
-                Kind::For => Some(Frame::Loop(term)),
-                Kind::If => Some(Frame::Condition {
-                    holds: if branch == 0 { term } else { term.negated() },
-                    on_data: !self.is_uncertain(access),
-                }),
+                _ if !access.writes.is_empty() => None,
+                Kind::For if !walk_steps(&step.blocks[0]).any(jumps) => Some(Frame::Loop(term)),
+                Kind::If => {
+                    let holds = if branch == 0 { term } else { term.negated() };
+                    let on_data = !self.is_uncertain(access);
+                    Some(Frame::Condition { holds, on_data })
+                }
                 _ => None,
             }
         };
@@ -84,17 +82,10 @@ impl<'p> Plan<'p> {
 
     pub fn equations_for(&mut self, id: Id, shapes: &Shapes) -> Option<Vec<Equation>> {
         let history = &self.histories[&id];
-        let (declared, writes, stages) = (
-            history.declared,
-            history.writes.clone(),
-            history.stages.clone(),
-        );
+        let (declared, writes, stages) = (history.declared, &history.writes, &history.stages);
         let plain = |at: usize| {
-            self.sites[at]
-                .step
-                .terms
-                .iter()
-                .all(|term| self.calls.of_term(term).writes.is_empty())
+            let mut terms = self.sites[at].step.terms.iter();
+            terms.all(|term| self.calls.of_term(term).writes.is_empty())
         };
         let is_assignment = |&at: &usize| {
             let step = self.sites[at].step;
@@ -113,34 +104,20 @@ impl<'p> Plan<'p> {
         let scope = self.frames(declared)?;
         let around = binders_for(&scope);
         let (mut own, mut renamed, mut members) = (Vec::new(), Vec::new(), Vec::new());
-        let counters: Vec<_> = around
-            .iter()
-            .filter_map(Term::id)
-            .map(Term::variable)
-            .collect();
-        for (level, binder) in shapes.of(&Term::variable(id))?[around.len()..]
-            .iter()
-            .enumerate()
-        {
-            let counter = |at: &usize| {
-                self.sites[*at].step.terms[0]
-                    .split()
-                    .1
-                    .get(level)?
-                    .counter()
-            };
-            let name = writes
+        let counters = Vec::from_iter(around.iter().filter_map(Term::id).map(Term::variable));
+        let subscripts = |at: usize| self.sites[at].step.terms[0].split().1;
+        let shape = shapes.of(&Term::variable(id))?;
+        for (level, binder) in shape[around.len()..].iter().enumerate() {
+            let counter = writes
                 .iter()
-                .find_map(counter)
-                .map_or(String::new(), |id| self.names[id].clone());
-            let member = self.fresh(&name);
+                .find_map(|at| subscripts(*at).get(level)?.counter());
+            let name = counter.map_or(String::new(), |id| self.names[id].clone());
+            let member = fresh(&mut self.names, &name);
             let [set] = &binder.parts[..] else {
                 return None;
             };
-            own.push(Term::binder(
-                member,
-                shapes.simplify(&set.substitute(&renamed)),
-            ));
+            let set = shapes.simplify(&set.substitute(&renamed));
+            own.push(Term::binder(member, set));
             renamed.push((binder.id()?, Term::variable(member)));
             members.push(Term::variable(member));
         }
@@ -151,56 +128,45 @@ impl<'p> Plan<'p> {
         let start = shapes.simplify(&shapes.cell(&start, &members[heading.len()..])?);
 
         let folder = Folder::new(shapes, &around, &own);
+        let binders = around.iter().chain(&own);
+        let binders = Vec::from_iter(binders.map(|binder| shapes.with_dimensions(binder)));
         let mut equations: Vec<Equation> = Vec::new();
         for (count, &(from, stage)) in stages.iter().enumerate() {
             let until = stages.get(count + 1).map_or(usize::MAX, |(from, _)| *from);
-            let writes: Vec<_> = writes
-                .iter()
-                .copied()
-                .filter(|at| (from..until).contains(at))
-                .collect();
             let mut value = equations.last().map_or(start.clone(), |last| {
                 Term::variable(last.id).index([&counters[..], &members].concat())
             });
-            let mut comments = if stage == id {
-                declaration.comments.clone()
-            } else {
-                Vec::new()
-            };
-            for &at in &writes {
+            let (mut comments, mut position) = (Vec::new(), from);
+            if stage == id {
+                comments.clone_from(&declaration.comments.above);
+            }
+            for &at in writes.iter().filter(|at| (from..until).contains(at)) {
                 let step = self.sites[at].step;
                 let Kind::Assign(operator) = step.kind else {
                     return None;
                 };
+                let mark = |term| self.mark(term, at);
                 let assignment = Assignment {
                     frames: self.frames(at)?.split_off(scope.len()),
-                    subscripts: step.terms[0]
-                        .split()
-                        .1
-                        .iter()
-                        .map(|each| self.mark(each, at))
-                        .collect(),
+                    subscripts: Vec::from_iter(subscripts(at).iter().map(mark)),
                     operator,
-                    value: self.mark(&step.terms[1], at),
+                    value: mark(&step.terms[1]),
                 };
-                value = folder.fold(value, assignment)?;
+                (value, position) = (folder.fold(value, assignment)?, at);
                 // The comments on a loop or a condition go with the first step inside it.
                 let opened = self.path(at).filter(|&outer| {
                     (outer..at).all(|between| !self.sites[between].step.blocks.is_empty())
                 });
-                comments.extend(opened.flat_map(|outer| self.sites[outer].step.comments.clone()));
+                comments
+                    .extend(opened.flat_map(|outer| self.sites[outer].step.comments.above.clone()));
             }
             comments.dedup();
             equations.push(Equation {
                 id: stage,
-                binders: [&around[..], &own]
-                    .concat()
-                    .iter()
-                    .map(|binder| shapes.with_dimensions(binder))
-                    .collect(),
+                binders: binders.clone(),
                 value: shapes.with_dimensions(&value),
                 comments,
-                position: writes.last().copied().unwrap_or(from),
+                position,
             });
         }
         Some(equations)
@@ -213,13 +179,7 @@ fn binders_for(frames: &[Frame]) -> Vec<Term> {
     for frame in frames {
         match (frame, binders.last_mut()) {
             (Frame::Loop(binder), _) => binders.push(binder.clone()),
-            (
-                Frame::Condition {
-                    holds,
-                    on_data: true,
-                },
-                Some(last),
-            ) => {
+            (Frame::Condition { holds, on_data }, Some(last)) if *on_data => {
                 let filters = last.parts.split_off(1).into_iter().chain([holds.clone()]);
                 last.parts.extend(Term::all_of(filters));
             }

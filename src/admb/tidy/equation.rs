@@ -1,8 +1,8 @@
 //! Folds the assignments to one array into one expression for its cell.
 
 use super::shape::Shapes;
-use super::tree::{Head, Id, Term};
-use crate::syntax::BinaryOp;
+use crate::admb::tree::{Head, Id, Term};
+use crate::syntax::BinaryOp::{self, *};
 
 /// Arrays with more cells keep conditions that could have been dropped.
 const MOST_CELLS: usize = 50_000;
@@ -14,6 +14,20 @@ const MOST_TERMS: usize = 1500;
 pub enum Frame {
     Loop(Term),
     Condition { holds: Term, on_data: bool },
+}
+
+impl Frame {
+    fn on_data(holds: Term) -> Self {
+        let on_data = true;
+        Self::Condition { holds, on_data }
+    }
+
+    fn binder(&self) -> Option<&Term> {
+        match self {
+            Self::Loop(binder) => Some(binder),
+            Self::Condition { .. } => None,
+        }
+    }
 }
 
 pub struct Assignment {
@@ -76,77 +90,49 @@ impl<'s> Folder<'s> {
             Some(condition) => self.prune(&Term::choice(condition, changed, before), &all),
             None => changed,
         };
-        let mut size = 0;
-        after.walk(&mut |_| size += 1);
-        (size <= MOST_TERMS).then_some(after)
+        (after.walk().count() <= MOST_TERMS).then_some(after)
     }
 
     /// Restates an assignment for one cell: a loop that gives a subscript becomes a condition on it.
     fn solve(&self, assignment: Assignment) -> Option<(Vec<Frame>, Term)> {
-        let Assignment {
-            mut frames,
-            subscripts,
-            value,
-            ..
-        } = assignment;
+        let (mut frames, subscripts) = (assignment.frames, assignment.subscripts);
         let (mut solved, mut sliced, mut matches) = (Vec::new(), Vec::new(), Vec::new());
-        let condition = |holds| Frame::Condition {
-            holds,
-            on_data: true,
-        };
+        // The tests that put a member in a set, less those that its own range already passes.
         let within = |member: &Term, set: &Term, own: &Term| {
-            let ((first, last), whole) = (self.shapes.ends(set)?, self.shapes.ends(own));
-            let tests = [
-                (BinaryOp::GreaterOrEqual, first),
-                (BinaryOp::LessOrEqual, last),
-            ];
-            let ends = whole
-                .filter(|_| member.id().is_some())
-                .map_or([None, None], |(a, b)| [Some(a), Some(b)]);
+            let (first, last) = self.shapes.ends(set)?;
+            let (least, most) = member.id().and(self.shapes.ends(own)).unzip();
+            let tests = [(GreaterOrEqual, first, least), (LessOrEqual, last, most)];
             let needed = tests
                 .into_iter()
-                .zip(ends)
-                .filter(|((_, end), own)| Some(end) != own.as_ref());
-            Some(Vec::from_iter(needed.map(|((test, end), _)| {
-                condition(compare(member, test, end))
-            })))
+                .filter(|(_, end, own)| Some(end) != own.as_ref());
+            let condition = |(test, end, _)| Frame::on_data(compare(member, test, end));
+            Some(Vec::from_iter(needed.map(condition)))
         };
         for (position, binder) in self.own.iter().enumerate() {
             let (member, own) = (Term::variable(binder.id()?), &binder.parts[0]);
-            let Some(subscript) = subscripts
-                .get(position)
-                .filter(|each| each.head != Head::All)
-            else {
+            let subscript = subscripts.get(position);
+            let Some(subscript) = subscript.filter(|each| each.is_single()) else {
+                if let Some(range) = subscript.filter(|each| each.head != Head::All) {
+                    matches.extend(within(&member, range, own)?);
+                }
                 sliced.push(member);
                 continue;
             };
-            if !subscript.is_single() {
-                matches.extend(within(&member, subscript, own)?);
-                sliced.push(member);
-                continue;
-            }
-            let counter = frames
-                .iter()
-                .enumerate()
-                .rev()
-                .find_map(|(at, frame)| match frame {
-                    Frame::Loop(binder) => Some((
-                        at,
-                        binder.clone(),
-                        invert(subscript, binder.id()?, &member)?,
-                    )),
-                    Frame::Condition { .. } => None,
-                });
-            match counter {
+            let gives_subscript = |at: usize| {
+                let binder = frames[at].binder()?;
+                let counter = invert(subscript, binder.id()?, &member)?;
+                Some((at, binder.clone(), counter))
+            };
+            match (0..frames.len()).rev().find_map(gives_subscript) {
                 Some((at, binder, counter)) => {
                     frames.splice(at..=at, within(&counter, &binder.parts[0], own)?);
                     solved.push((binder.id()?, counter));
                 }
-                None => matches.push(condition(member.with(BinaryOp::Equal, subscript.clone()))),
+                None => matches.push(Frame::on_data(member.with(Equal, subscript.clone()))),
             }
         }
         frames.extend(matches);
-        let value = self.shapes.cell(&value, &sliced)?;
+        let value = self.shapes.cell(&assignment.value, &sliced)?;
         // One counter may be given in terms of another that is solved later.
         let restate = |term: &Term| {
             let term = solved
@@ -154,14 +140,10 @@ impl<'s> Folder<'s> {
                 .fold(term.clone(), |term, _| term.substitute(&solved));
             self.shapes.simplify(&term)
         };
-        let frames = frames.iter().map(|frame| match frame {
-            Frame::Loop(binder) => Frame::Loop(restate(binder)),
-            Frame::Condition { holds, on_data } => Frame::Condition {
-                holds: restate(holds),
-                on_data: *on_data,
-            },
-        });
-        Some((frames.collect(), restate(&value)))
+        for Frame::Loop(term) | Frame::Condition { holds: term, .. } in &mut frames {
+            *term = restate(term);
+        }
+        Some((frames, restate(&value)))
     }
 
     /// The cells at which a condition holds and those at which it fails, if constants decide it.
@@ -183,35 +165,26 @@ impl<'s> Folder<'s> {
         let (Head::If, [condition, then, otherwise]) = (&term.head, &term.parts[..]) else {
             return term.clone();
         };
-        let Some((holds, fails)) = self.split(condition, cells) else {
-            return Term::choice(
-                condition.clone(),
-                self.prune(then, cells),
-                self.prune(otherwise, cells),
-            );
+        let choice = |condition: &Term, holds: &[&Cell], fails: &[&Cell]| {
+            let (then, otherwise) = (self.prune(then, holds), self.prune(otherwise, fails));
+            Term::choice(condition.clone(), then, otherwise)
         };
-        match (holds.is_empty(), fails.is_empty()) {
-            (true, _) => self.prune(otherwise, cells),
-            (_, true) => self.prune(then, cells),
-            _ => {
+        let always = |part: &Term| {
+            self.split(part, cells)
+                .is_some_and(|split| split.1.is_empty())
+        };
+        match self.split(condition, cells) {
+            None => choice(condition, cells, cells),
+            Some((holds, _)) if holds.is_empty() => self.prune(otherwise, cells),
+            Some((_, fails)) if fails.is_empty() => self.prune(then, cells),
+            Some((holds, fails)) => {
                 let mut condition = condition;
-                let always = |part: &Term| {
-                    self.split(part, cells)
-                        .is_some_and(|(_, fails)| fails.is_empty())
-                };
-                while let Some(at) = condition
-                    .parts
-                    .iter()
-                    .position(always)
-                    .filter(|_| condition.is(BinaryOp::And))
+                while condition.is(And)
+                    && let Some(at) = condition.parts.iter().position(always)
                 {
                     condition = &condition.parts[1 - at];
                 }
-                Term::choice(
-                    condition.clone(),
-                    self.prune(then, &holds),
-                    self.prune(otherwise, &fails),
-                )
+                choice(condition, &holds, &fails)
             }
         }
     }
@@ -219,20 +192,14 @@ impl<'s> Folder<'s> {
 
 /// `i - 1 >= first` is written `i >= first + 1`.
 fn compare(member: &Term, test: BinaryOp, end: Term) -> Term {
-    match member.parts.get(1).and_then(Term::as_number) {
-        Some(offset) if member.is(BinaryOp::Subtract) => {
-            member.parts[0].clone().with(test, end.plus(offset))
-        }
-        Some(offset) if member.is(BinaryOp::Add) => {
-            member.parts[0].clone().with(test, end.plus(-offset))
-        }
-        _ => member.clone().with(test, end),
+    match member.less_offset() {
+        Some((counter, offset)) => counter.clone().with(test, end.plus(-offset)),
+        None => member.clone().with(test, end),
     }
 }
 
 /// The value of a counter at which a subscript is `member`.
 fn invert(subscript: &Term, counter: Id, member: &Term) -> Option<Term> {
-    use BinaryOp::{Add, Subtract};
     let less = |operator, other: &Term| member.clone().with(operator, other.clone());
     match (&subscript.head, &subscript.parts[..]) {
         (Head::Variable(id), _) if *id == counter => Some(member.clone()),
@@ -255,16 +222,10 @@ fn reduce(
     operator: Option<BinaryOp>,
     mut value: Term,
 ) -> Option<(Vec<Term>, Term)> {
-    let counters: Vec<_> = frames
-        .iter()
-        .filter_map(|frame| match frame {
-            Frame::Loop(binder) => binder.id(),
-            Frame::Condition { .. } => None,
-        })
-        .collect();
+    let counters = Vec::from_iter(frames.iter().filter_map(|frame| frame.binder()?.id()));
     let varies = |term: &Term| counters.iter().any(|counter| term.mentions(*counter));
     let (name, neutral) = match operator {
-        Some(BinaryOp::Add | BinaryOp::Subtract) => ("sum", 0.0),
+        Some(Add | Subtract) => ("sum", 0.0),
         _ => ("product", 1.0),
     };
     // A test of the cell's own subscripts cannot go out of range, so it can move outside the loops.
@@ -282,10 +243,7 @@ fn reduce(
                 inner_guards.insert(0, holds);
             }
             Frame::Condition { .. } if operator.is_none() => return None,
-            Frame::Condition {
-                holds,
-                on_data: true,
-            } => filters.insert(0, holds),
+            Frame::Condition { holds, on_data } if on_data => filters.insert(0, holds),
             Frame::Condition { holds, .. } => {
                 let all = Term::all_of([holds].into_iter().chain(filters.drain(..)))?;
                 value = Term::choice(all, value, Term::number(neutral));
@@ -328,8 +286,7 @@ fn update(before: Term, guards: &[Term], operator: Option<BinaryOp>, value: Term
         (None, Some(condition)) => Term::choice(condition, value, before),
         (Some(operator), None) => before.with(operator, value),
         (Some(operator), Some(condition)) => {
-            let neutral =
-                Term::number(matches!(operator, BinaryOp::Multiply | BinaryOp::Divide).into());
+            let neutral = Term::number(matches!(operator, Multiply | Divide).into());
             // The other branch of the `if` that was added last.
             if let Some(last) = before
                 .parts

@@ -3,7 +3,8 @@
 use super::access::Access;
 use super::define::Equation;
 use super::plan::Plan;
-use super::tree::{Head, Id, Kind, Step, Term};
+use super::program::fresh;
+use crate::admb::tree::{Head, Id, Kind, Step, Term};
 
 /// A step, numbered in the order written, with the steps around it.
 pub struct Site<'p> {
@@ -21,8 +22,8 @@ pub struct History {
     /// A variable that is read and then overwritten is several equations. Each has the position from which it
     /// applies, and a name; the last has the variable's own.
     pub stages: Vec<(usize, Id)>,
-    /// None if it must stay in the procedure.
-    pub equations: Option<Vec<Equation>>,
+    /// Empty if it must stay in the procedure.
+    pub equations: Vec<Equation>,
 }
 
 impl<'p> Plan<'p> {
@@ -31,11 +32,9 @@ impl<'p> Plan<'p> {
             let (position, access) = (self.sites.len(), self.calls.of_step(step));
             for &id in &access.writes {
                 let history = self.histories.entry(id).or_default();
-                match step.kind {
-                    Kind::Declare(declared) | Kind::Alias(declared) if declared == id => {
-                        history.declared = position
-                    }
-                    _ => history.writes.push(position),
+                match step.declared() == Some(id) {
+                    true => history.declared = position,
+                    false => history.writes.push(position),
                 }
             }
             self.sites.push(Site {
@@ -56,6 +55,12 @@ impl<'p> Plan<'p> {
             .iter()
             .map(|(at, _)| *at)
             .chain([position])
+    }
+
+    /// The variables that these steps read, of those that the procedure declares.
+    pub fn reads(&self, positions: impl Iterator<Item = usize>) -> impl Iterator<Item = Id> {
+        let reads = positions.flat_map(|at| &self.sites[at].access.reads);
+        reads.copied().filter(|id| self.histories.contains_key(id))
     }
 
     pub fn is_uncertain(&self, access: &Access) -> bool {
@@ -79,39 +84,21 @@ impl<'p> Plan<'p> {
     /// Whether a loop inside the variable's scope holds both positions.
     pub fn share_loop(&self, id: Id, a: usize, b: usize) -> bool {
         let scope = self.sites[self.histories[&id].declared].around.len();
-        let shared = self
-            .path(a)
-            .zip(self.path(b))
-            .take_while(|(a, b)| a == b)
-            .skip(scope);
-        shared
-            .into_iter()
-            .any(|(at, _)| matches!(self.sites[at].step.kind, Kind::For | Kind::While))
+        let shared = self.path(a).zip(self.path(b)).take_while(|(a, b)| a == b);
+        let mut steps = shared.skip(scope).map(|(at, _)| self.sites[at].step);
+        steps.any(|step| matches!(step.kind, Kind::For | Kind::While))
     }
 
     /// The variables read at a position that may be written again afterwards.
     pub fn doubtful_reads(&self, position: usize) -> Vec<Id> {
         let doubtful = |id: &Id| {
-            let Some(history) = self.histories.get(id) else {
-                return false;
-            };
-            let next_stage = history
-                .stages
-                .iter()
-                .skip(1)
-                .map(|(from, _)| *from)
-                .find(|from| *from >= position);
-            let mut writes = history
-                .writes
-                .iter()
-                .filter(|write| next_stage.is_none_or(|from| **write < from));
+            let history = &self.histories[id];
+            let mut starts = history.stages.iter().skip(1).map(|(from, _)| *from);
+            let until = starts.find(|from| *from >= position).unwrap_or(usize::MAX);
+            let mut writes = history.writes.iter().filter(|write| **write < until);
             writes.any(|&write| write >= position || self.share_loop(*id, position, write))
         };
-        self.sites[position]
-            .access
-            .reads
-            .iter()
-            .copied()
+        self.reads([position].into_iter())
             .filter(doubtful)
             .collect()
     }
@@ -139,24 +126,11 @@ impl<'p> Plan<'p> {
                 starts.push(write);
             }
         }
-        let mut stages = Vec::new();
-        for (count, &from) in starts.iter().enumerate() {
-            let last = count + 1 == starts.len();
-            stages.push((
-                from,
-                if last {
-                    id
-                } else {
-                    self.fresh(&format!("{}_{}", self.names[id], count + 1))
-                },
-            ));
-        }
-        self.histories.entry(id).or_default().stages = stages;
-    }
-
-    pub fn fresh(&mut self, name: &str) -> Id {
-        self.names.push(name.to_owned());
-        self.names.len() - 1
+        let name = self.names[id].clone();
+        let earlier =
+            (1..starts.len()).map(|count| fresh(&mut self.names, &format!("{name}_{count}")));
+        let stages = starts.into_iter().zip(earlier.chain([id]));
+        self.histories.entry(id).or_default().stages = stages.collect();
     }
 }
 
@@ -164,11 +138,11 @@ impl<'p> Plan<'p> {
 fn reads_row(term: &Term, id: Id, target: &[Term]) -> bool {
     let (array, subscripts) = term.split();
     if array.head != Head::Variable(id) {
-        let about_shape = matches!(&term.head, Head::Call(name) if ["first", "last", "size"].contains(&name.as_str()));
+        let about_shape = matches!(term.callee(), Some("first" | "last" | "size"));
         return !about_shape && term.parts.iter().any(|part| reads_row(part, id, target));
     }
     subscripts
         .iter()
         .zip(target)
-        .all(|(read, written)| read == written || *read == Term::new(Head::All, []))
+        .all(|(read, written)| read == written || read.head == Head::All)
 }

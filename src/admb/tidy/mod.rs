@@ -9,22 +9,21 @@ mod compare;
 mod define;
 mod equation;
 mod history;
+mod layout;
 mod plan;
-mod print;
 mod program;
 mod shape;
 #[cfg(test)]
 mod tests;
-mod tree;
 
 use std::sync::Arc;
 
-use self::compare::{Reference, SPREADS, TOLERANCE};
+use self::compare::{Comparison, Reference, SPREADS, TOLERANCE};
+use self::layout::Printed;
 use self::plan::Plan;
-use self::print::Printed;
 use self::program::Program;
-use self::tree::Id;
 use super::Loaded;
+use super::tree::Id;
 use crate::diagnostic::{Diagnostic, Diagnostics, Source};
 use crate::spec::{Spec, with_deep_stack};
 
@@ -74,16 +73,12 @@ impl Loaded {
         let mut plan = Plan::new(&program);
         for _ in 0..MOST_ATTEMPTS {
             let (equations, steps) = plan.outcome();
-            let printed = print::print(&program, &plan.names, equations, steps);
-            let Some(suspects) = self.suspects(&printed, &program, &plan, references) else {
+            let printed = layout::print(&program, &plan.names, equations, steps);
+            let Some(suspects) = self.suspects(&printed, &plan, references) else {
                 return Some(printed);
             };
-            if suspects
-                .into_iter()
-                .filter(|&suspect| plan.blame(suspect))
-                .count()
-                == 0
-            {
+            let blame = |changed, suspect| plan.blame(suspect) | changed;
+            if !suspects.into_iter().fold(false, blame) {
                 return None;
             }
         }
@@ -94,46 +89,30 @@ impl Loaded {
     fn suspects(
         &self,
         printed: &Printed,
-        program: &Program,
         plan: &Plan,
         references: &[Reference],
     ) -> Option<Vec<Id>> {
-        let spec = self.spec_of(&printed.text);
-        for reference in references {
-            match spec
-                .as_ref()
-                .map_err(Clone::clone)
-                .and_then(|spec| reference.compare(spec, &printed.kept))
-            {
-                Ok(found) if found.wrong.is_empty() && found.objective <= TOLERANCE => {}
-                Ok(found) => {
-                    let wrong = program
-                        .visible
-                        .iter()
-                        .filter(|id| found.wrong.contains(&program.names[**id]));
-                    return Some(Vec::from_iter(
-                        plan.earliest(&Vec::from_iter(wrong.copied())),
-                    ));
-                }
-                Err(errors) => {
-                    let equation = |(span, _): &(crate::diagnostic::Span, String)| {
-                        let found = printed
-                            .places
-                            .iter()
-                            .find(|(place, _)| place.contains(&span.start));
-                        found.map(|(_, id)| *id)
-                    };
-                    return Some(
-                        errors
-                            .0
-                            .iter()
-                            .filter_map(|error| error.labels.iter().find_map(equation))
-                            .collect(),
-                    );
-                }
+        let compared = self.spec_of(&printed.text).and_then(|spec| {
+            let mut outcomes = references
+                .iter()
+                .map(|each| each.compare(&spec, &printed.kept));
+            let differs = outcomes.find(|found| !found.as_ref().is_ok_and(Comparison::is_same));
+            differs.transpose()
+        });
+        Some(match compared.transpose()? {
+            Ok(found) => {
+                let mut wrong = plan.program.visible.clone();
+                wrong.retain(|id| found.wrong.contains(&plan.names[*id]));
+                Vec::from_iter(plan.earliest(wrong))
             }
-        }
-        None
+            Err(errors) => {
+                let blamed = |error: &Diagnostic| {
+                    let mut starts = error.labels.iter().map(|(span, _)| span.start);
+                    starts.find_map(|start| printed.equation_at(start))
+                };
+                errors.0.iter().filter_map(blamed).collect()
+            }
+        })
     }
 
     /// Formats the tidied text or else the translation, and compares exactly what will be saved.
@@ -149,16 +128,14 @@ impl Loaded {
         for reference in references {
             let found = reference.compare(&spec, tidied.map_or(&[], |tidied| &tidied.kept))?;
             objective_difference = objective_difference.max(found.objective);
-            same &= found.wrong.is_empty();
+            same &= found.is_same();
         }
         let gradient_difference = references[0].compare_gradients(&self.spec, &spec)?;
-        if !same || objective_difference.max(gradient_difference) > TOLERANCE {
-            let error = Diagnostic::error(
-                "admb_disagreement",
-                "the imported spec is not the template's model",
-            );
-            return Err(error
-                .help("this is a fault in Redd, so please report it with the template")
+        if !same || gradient_difference > TOLERANCE {
+            let message = "the imported spec is not the template's model";
+            let fix = "this is a fault in Redd, so please report it with the template";
+            return Err(Diagnostic::error("admb_disagreement", message)
+                .help(fix)
                 .into());
         }
         let (cells, translated) = references[0].sample();

@@ -9,7 +9,7 @@ use super::access::{Calls, Ids};
 use super::define::Equation;
 use super::history::{History, Site};
 use super::program::Program;
-use super::tree::{Head, Id, Kind, Step, Term};
+use crate::admb::tree::{Head, Id, Kind, Step, Term};
 
 pub struct Plan<'p> {
     pub program: &'p Program,
@@ -42,28 +42,21 @@ impl<'p> Plan<'p> {
         let returns = plan.sites.iter().any(|site| site.step.kind == Kind::Return);
         for id in ids {
             let renamed = pinned.contains(&id) && plan.histories[&id].stages.len() > 1;
-            match plan
-                .equations_for(id, &shapes)
-                .filter(|_| !renamed && !returns)
-            {
-                Some(equations) => {
-                    plan.histories.entry(id).or_default().equations = Some(equations)
-                }
+            let equations = plan.equations_for(id, &shapes);
+            match equations.filter(|_| !renamed && !returns) {
+                Some(equations) => plan.histories.entry(id).or_default().equations = equations,
                 None => drop(plan.procedural.insert(id)),
             }
         }
         // No test point need take a branch on a parameter, so nothing is guessed about one.
-        for position in 0..plan.sites.len() {
-            if plan.path(position).any(|at| {
-                plan.sites[at].step.kind == Kind::If && plan.is_uncertain(&plan.sites[at].access)
-            }) {
-                let doubtful: Vec<_> = plan
-                    .path(position)
-                    .flat_map(|at| plan.doubtful_reads(at))
-                    .collect();
+        for (position, site) in plan.sites.iter().enumerate() {
+            let is_branch =
+                |site: &Site| site.step.kind == Kind::If && plan.is_uncertain(&site.access);
+            if plan.path(position).any(|at| is_branch(&plan.sites[at])) {
+                let doubtful =
+                    Ids::from_iter(plan.path(position).flat_map(|at| plan.doubtful_reads(at)));
                 if !doubtful.is_empty() {
-                    plan.procedural
-                        .extend(doubtful.iter().chain(&plan.sites[position].access.writes));
+                    plan.procedural.extend(&doubtful | &site.access.writes);
                 }
             }
         }
@@ -84,11 +77,8 @@ impl<'p> Plan<'p> {
     }
 
     /// The variables that are read on the way to computing one.
-    fn inputs(&self, id: Id) -> impl Iterator<Item = Id> + use<'_> {
-        let reads = self.places(id).flat_map(|at| &self.sites[at].access.reads);
-        reads
-            .copied()
-            .filter(|read| self.histories.contains_key(read))
+    fn inputs(&self, id: Id) -> impl Iterator<Item = Id> + use<'_, 'p> {
+        self.reads(self.places(id))
     }
 
     fn places(&self, id: Id) -> impl Iterator<Item = usize> + use<'_> {
@@ -111,13 +101,7 @@ impl<'p> Plan<'p> {
         while std::mem::replace(&mut known, self.procedural.len()) != self.procedural.len() {
             let kept = (0..self.sites.len())
                 .filter(|&at| self.sites[at].step.blocks.is_empty() && self.keeps(&self.sites[at]));
-            let read = kept
-                .flat_map(|at| self.path(at))
-                .flat_map(|at| &self.sites[at].access.reads);
-            let read: Ids = read
-                .copied()
-                .filter(|id| self.histories.contains_key(id))
-                .collect();
+            let read = self.reads(kept.flat_map(|at| self.path(at))).collect();
             let before = self.closure(read, |_| true);
             // An equation sees only the last stage of a variable at the top of the procedure.
             let hidden = |id: Id, read_at: usize| {
@@ -159,40 +143,27 @@ impl<'p> Plan<'p> {
         let unseen = self.closure(Ids::from([id]), |input| {
             !self.program.visible.contains(&input)
         });
-        let suspects: Vec<_> = match self.procedural.insert(id) {
-            true => Vec::new(),
-            false => {
-                let staged = unseen
-                    .iter()
-                    .flat_map(|&id| self.inputs(id))
-                    .filter(|id| self.histories[id].stages.len() > 1);
-                let doubtful = unseen
-                    .iter()
-                    .flat_map(|&id| self.places(id))
-                    .flat_map(|at| self.doubtful_reads(at));
-                doubtful
-                    .chain(staged)
-                    .chain(unseen.iter().copied())
-                    .collect()
+        if !self.procedural.insert(id) {
+            let mut suspects = unseen.clone();
+            for &id in &unseen {
+                let is_staged = |input: &Id| self.histories[input].stages.len() > 1;
+                suspects.extend(self.inputs(id).filter(is_staged));
+                suspects.extend(self.places(id).flat_map(|at| self.doubtful_reads(at)));
             }
-        };
-        self.procedural.extend(suspects);
+            self.procedural.extend(suspects);
+        }
         self.settle();
         self.procedural.len() > known
     }
 
     /// The first of these variables that does not depend on another of them, or else the first.
-    pub fn earliest(&self, wrong: &[Id]) -> Option<Id> {
-        let mut wrong = wrong.to_vec();
+    pub fn earliest(&self, mut wrong: Vec<Id>) -> Option<Id> {
         wrong.sort_by_key(|id| self.histories[id].writes.last());
+        let inputs = |id: Id| self.closure(Ids::from([id]), |_| true);
         let is_source = |id: &&Id| {
-            let inputs = self.closure(Ids::from([**id]), |_| true);
-            let upstream = wrong
-                .iter()
-                .filter(|other| other != id && inputs.contains(other));
-            upstream
-                .into_iter()
-                .all(|other| self.closure(Ids::from([*other]), |_| true).contains(id))
+            let own = inputs(**id);
+            let mut upstream = wrong.iter().filter(|other| own.contains(other));
+            upstream.all(|other| inputs(*other).contains(id))
         };
         wrong.iter().find(is_source).or(wrong.first()).copied()
     }
@@ -203,7 +174,7 @@ impl<'p> Plan<'p> {
             .histories
             .iter()
             .filter(|(id, _)| !self.procedural.contains(id));
-        let equations = converted.flat_map(|(_, history)| history.equations.iter().flatten());
+        let equations = converted.flat_map(|(_, history)| &history.equations);
         let mut equations: Vec<_> = equations.cloned().collect();
         equations.sort_by_key(|each| each.position);
         (equations, self.remainder(&self.program.main, &mut 0))
@@ -220,11 +191,8 @@ impl<'p> Plan<'p> {
     fn remainder(&self, steps: &[Step], next: &mut usize) -> Vec<Step> {
         let kept = steps.iter().filter_map(|step| {
             let position = std::mem::replace(next, *next + 1);
-            let blocks: Vec<_> = step
-                .blocks
-                .iter()
-                .map(|block| self.remainder(block, next))
-                .collect();
+            let blocks =
+                Vec::from_iter(step.blocks.iter().map(|block| self.remainder(block, next)));
             let site = &self.sites[position];
             let needed = match blocks.is_empty() {
                 true => self.keeps(site),
@@ -232,15 +200,12 @@ impl<'p> Plan<'p> {
                     blocks.iter().any(|block| !block.is_empty()) || !site.access.writes.is_empty()
                 }
             };
+            let restate = |term: &Term| term.rewrite(&|part| self.restate(part, position));
+            let terms = step.terms.iter().map(restate);
             needed.then(|| Step {
-                terms: step
-                    .terms
-                    .iter()
-                    .map(|term| term.rewrite(&|part| self.restate(part, position)))
-                    .collect(),
                 blocks,
-                kind: step.kind.clone(),
                 comments: step.comments.clone(),
+                ..Step::new(step.kind.clone(), terms, &step.span)
             })
         });
         kept.collect()

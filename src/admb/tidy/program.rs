@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::tree::{Head, Id, Kind, Step, Term};
+use crate::admb::tree::{Head, Id, Kind, Step, Term};
 use crate::diagnostic::{Source, Span};
 use crate::syntax::{self, Binder, Body, DeclarationKind, Expr, ExprKind, Members, StepKind};
 
@@ -21,10 +21,11 @@ pub struct Piece {
     pub role: Role,
 }
 
+#[derive(PartialEq)]
 pub enum Role {
     Procedure,
     Function(String),
-    Report(Term),
+    Report(Id),
     Other,
 }
 
@@ -45,7 +46,7 @@ pub struct Program {
     pub headings: FxHashMap<String, Vec<Term>>,
     /// The values of constants and the ranges of dimensions.
     pub definitions: BTreeMap<String, Term>,
-    /// Names whose values depend on parameters.
+    /// The parameters that are estimated, and the random effects.
     pub uncertain: FxHashSet<String>,
 }
 
@@ -77,11 +78,12 @@ impl Program {
         }
         Some(reader.program)
     }
+}
 
-    pub fn fresh(&mut self, name: &str) -> Id {
-        self.names.push(name.to_owned());
-        self.names.len() - 1
-    }
+/// The id of a new name.
+pub fn fresh(names: &mut Vec<String>, name: &str) -> Id {
+    names.push(name.to_owned());
+    names.len() - 1
 }
 
 #[derive(Default)]
@@ -110,7 +112,7 @@ fn comments(span: &Span) -> Vec<String> {
 
 impl Reader {
     fn bind(&mut self, name: &str) -> Id {
-        let id = self.program.fresh(name);
+        let id = fresh(&mut self.program.names, name);
         self.scope.push(id);
         id
     }
@@ -123,39 +125,21 @@ impl Reader {
     }
 
     fn declaration(&mut self, kind: &DeclarationKind, span: &Span) -> Option<Role> {
-        let (name, binders) = match kind {
-            DeclarationKind::Procedure(steps) if self.program.main.is_empty() => {
-                self.program.main = steps
-                    .iter()
-                    .map(|step| self.step(step, true))
-                    .collect::<Option<_>>()?;
+        match kind {
+            DeclarationKind::Procedure(steps) => {
+                let steps = steps.iter().map(|step| self.step(step, true));
+                self.program.main = steps.collect::<Option<_>>()?;
                 return Some(Role::Procedure);
             }
-            DeclarationKind::Function(function) => {
-                let arguments = function
-                    .parameters
-                    .iter()
-                    .map(|each| self.bind(&each.name.text))
-                    .collect();
-                let body = match &function.body {
-                    Body::Expression(value) => vec![Step::new(Kind::Return, [self.term(value)?])],
-                    Body::Block(steps) => self.block(steps)?,
-                };
-                let (name, comments) = (function.name.text.clone(), comments(span));
-                self.program.functions.insert(
-                    name.clone(),
-                    Function {
-                        arguments,
-                        body,
-                        comments,
-                    },
-                );
-                return Some(Role::Function(name));
+            DeclarationKind::Function(source) => {
+                let (name, function) = (&source.name.text, self.function(source, span)?);
+                self.program.functions.insert(name.clone(), function);
+                return Some(Role::Function(name.clone()));
             }
             DeclarationKind::Report(value) => {
                 let value = self.term(value)?;
                 self.program.uses.push(value.clone());
-                return Some(Role::Report(value));
+                return Some(value.id().map_or(Role::Other, Role::Report));
             }
             DeclarationKind::Constant(name, value)
             | DeclarationKind::Dimension(syntax::Dimension {
@@ -165,55 +149,48 @@ impl Reader {
             }) => {
                 let value = self.term(value)?;
                 self.program.definitions.insert(name.text.clone(), value);
-                (name, Vec::new())
+                self.program.headings.insert(name.text.clone(), Vec::new());
             }
             DeclarationKind::DataFile(_, arrays) => {
-                arrays.iter().try_for_each(|array| self.data(array))?;
-                return Some(Role::Other);
+                for syntax::DataArray { name, keys, .. } in arrays {
+                    let sets = self.terms(keys.iter().map(|key| &key.dimension))?;
+                    let binders = sets.into_iter().map(|set| Term::binder(self.bind(""), set));
+                    let binders = binders.collect();
+                    self.program.headings.insert(name.text.clone(), binders);
+                }
             }
-            DeclarationKind::DataInline(array, _) => return self.data(array).map(|()| Role::Other),
             DeclarationKind::Unknown(unknown) => {
-                if !unknown.fixed {
-                    self.program
-                        .uncertain
-                        .insert(unknown.heading.name.text.clone());
-                }
-                (
-                    &unknown.heading.name,
+                let (name, binders) = (
+                    &unknown.heading.name.text,
                     self.binders(&unknown.heading.binders)?,
-                )
+                );
+                self.program.headings.insert(name.clone(), binders);
+                self.program
+                    .uncertain
+                    .extend((!unknown.fixed).then(|| name.clone()));
             }
-            DeclarationKind::Equation(syntax::Equation { heading, value, .. })
-            | DeclarationKind::Penalty(heading, value, None) => {
-                let binders = self.binders(&heading.binders)?;
+            DeclarationKind::Penalty(heading, value, None) => {
                 let value = self.term(value)?;
-                let uncertain = &mut self.program.uncertain;
-                if value
-                    .any(&|part| matches!(&part.head, Head::Name(name) if uncertain.contains(name)))
-                {
-                    uncertain.insert(heading.name.text.clone());
-                }
                 self.program.uses.push(value);
-                (&heading.name, binders)
+                self.program
+                    .headings
+                    .insert(heading.name.text.clone(), Vec::new());
             }
             _ => return None,
-        };
-        self.program.headings.insert(name.text.clone(), binders);
+        }
         Some(Role::Other)
     }
 
-    fn data(&mut self, array: &syntax::DataArray) -> Option<()> {
-        let keys = array.keys.iter().map(|key| {
-            Some(Term::binder(
-                self.program.fresh(""),
-                self.term(&key.dimension)?,
-            ))
-        });
-        let binders = keys.collect::<Option<_>>()?;
-        self.program
-            .headings
-            .insert(array.name.text.clone(), binders);
-        Some(())
+    fn function(&mut self, source: &syntax::Function, span: &Span) -> Option<Function> {
+        let parameters = source.parameters.iter();
+        Some(Function {
+            arguments: parameters.map(|each| self.bind(&each.name.text)).collect(),
+            body: match &source.body {
+                Body::Expression(value) => vec![Step::new(Kind::Return, [self.term(value)?], span)],
+                Body::Block(steps) => self.block(steps)?,
+            },
+            comments: comments(span),
+        })
     }
 
     /// Leaves the binders' names in scope.
@@ -249,50 +226,38 @@ impl Reader {
     }
 
     fn term(&mut self, expression: &Expr) -> Option<Term> {
-        let (head, parts) = match &expression.kind {
-            ExprKind::Number(value) => (Head::Number(*value), Vec::new()),
-            ExprKind::Name(name) => (
-                self.find(name)
-                    .map_or_else(|| Head::Name(name.clone()), Head::Variable),
-                Vec::new(),
-            ),
-            ExprKind::All => (Head::All, Vec::new()),
-            ExprKind::Negate(inner) => (Head::Negate, vec![self.term(inner)?]),
-            ExprKind::Not(inner) => (Head::Not, vec![self.term(inner)?]),
-            ExprKind::Binary(operator, sides) => {
-                (Head::Binary(*operator), self.terms(sides.iter())?)
+        let head = match &expression.kind {
+            ExprKind::Number(value) => Head::Number(*value),
+            ExprKind::Name(name) if let Some(id) = self.find(name) => Head::Variable(id),
+            ExprKind::Name(name) => Head::Name(name.clone()),
+            ExprKind::All => Head::All,
+            ExprKind::Negate(_) => Head::Negate,
+            ExprKind::Not(_) => Head::Not,
+            ExprKind::Binary(operator, _) => Head::Binary(*operator),
+            ExprKind::Index(..) => Head::Index,
+            ExprKind::List(_) => Head::List,
+            ExprKind::Call(name, arguments) if arguments.iter().all(|each| each.name.is_none()) => {
+                Head::Call(name.text.clone())
             }
             ExprKind::If(branches, otherwise) => {
-                return branches.iter().try_rfold(
-                    self.term(otherwise)?,
-                    |rest, (condition, value)| {
-                        Some(Term::new(
-                            Head::If,
-                            [self.term(condition)?, self.term(value)?, rest],
-                        ))
-                    },
-                );
+                let mut chain = self.term(otherwise)?;
+                for (condition, value) in branches.iter().rev() {
+                    chain = Term::new(Head::If, [self.term(condition)?, self.term(value)?, chain]);
+                }
+                return Some(chain);
             }
-            ExprKind::Index(array, subscripts) => {
-                let mut parts = vec![self.term(array)?];
-                parts.extend(self.terms(subscripts)?);
-                (Head::Index, parts)
+            ExprKind::Reduce(name, binders, body) => {
+                let head = Head::Over(Some(name.text.clone()));
+                return Some(Term::new(head, self.over(binders, body)?));
             }
-            ExprKind::Call(name, arguments) if arguments.iter().all(|each| each.name.is_none()) => {
-                (
-                    Head::Call(name.text.clone()),
-                    self.terms(arguments.iter().map(|each| &each.value))?,
-                )
+            ExprKind::Build(binders, body) => {
+                return Some(Term::new(Head::Over(None), self.over(binders, body)?));
             }
-            ExprKind::Reduce(name, binders, body) => (
-                Head::Over(Some(name.text.clone())),
-                self.over(binders, body)?,
-            ),
-            ExprKind::Build(binders, body) => (Head::Over(None), self.over(binders, body)?),
-            ExprKind::List(items) => (Head::List, self.terms(items)?),
             _ => return None,
         };
-        Some(Term::new(head, parts))
+        let mut children = Vec::new();
+        expression.kind.for_each_child(|child| children.push(child));
+        Some(Term::new(head, self.terms(children)?))
     }
 
     fn block(&mut self, steps: &[syntax::Step]) -> Option<Vec<Step>> {
@@ -307,14 +272,12 @@ impl Reader {
         let (kind, terms) = match &step.kind {
             StepKind::Variable(heading, value) => {
                 let (terms, name) = (self.over(&heading.binders, value)?, &heading.name.text);
-                (
-                    Kind::Declare(if at_top {
-                        self.find(name)?
-                    } else {
-                        self.bind(name)
-                    }),
-                    terms,
-                )
+                let id = if at_top {
+                    self.find(name)?
+                } else {
+                    self.bind(name)
+                };
+                (Kind::Declare(id), terms)
             }
             StepKind::Alias(name, view) => {
                 let view = self.term(view)?;
@@ -334,19 +297,14 @@ impl Reader {
             StepKind::For(..) => return None,
             StepKind::While(condition, limit, body) => {
                 blocks.push(self.block(body)?);
-                (
-                    Kind::While,
-                    self.terms([condition].into_iter().chain(limit))?,
-                )
+                let terms = self.terms([condition].into_iter().chain(limit))?;
+                (Kind::While, terms)
             }
             StepKind::If(branches, otherwise) => {
                 let mut chain = self.block(otherwise)?;
                 for (condition, body) in branches.iter().rev() {
-                    let blocks = vec![self.block(body)?, chain];
-                    chain = vec![Step {
-                        blocks,
-                        ..Step::new(Kind::If, [self.term(condition)?])
-                    }];
+                    let blocks = [self.block(body)?, chain];
+                    chain = vec![Step::branch(self.term(condition)?, blocks, &step.span)];
                 }
                 let first = chain.pop()?;
                 blocks = first.blocks;
@@ -357,11 +315,8 @@ impl Reader {
             StepKind::Return(value) => (Kind::Return, self.terms(value)?),
             StepKind::Fail(message) => (Kind::Fail(message.clone()), Vec::new()),
         };
-        Some(Step {
-            kind,
-            terms,
-            blocks,
-            comments: comments(&step.span),
-        })
+        let mut read = Step::new(kind, terms, &step.span);
+        (read.blocks, read.comments.above) = (blocks, comments(&step.span));
+        Some(read)
     }
 }

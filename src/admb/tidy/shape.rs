@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::program::Program;
-use super::tree::{Head, Id, Kind, Term, walk_steps};
+use crate::admb::tree::{Head, Id, Kind, Step, Term, fold, walk_steps};
 use crate::check::Builtin;
-use crate::syntax::BinaryOp;
+use crate::syntax::BinaryOp::{Add, Range, Subtract};
 
 /// How many functions, one within another, are looked into.
 const DEEPEST_CALL: usize = 12;
@@ -34,15 +34,12 @@ impl<'p> Shapes<'p> {
         shapes
     }
 
-    fn declare(&mut self, steps: &[super::tree::Step]) {
-        walk_steps(steps, &mut |step| {
-            if let (Kind::Declare(id) | Kind::Alias(id), [binders @ .., value]) =
-                (&step.kind, &step.terms[..])
-            {
-                let shape = self.of(value).map(|inner| [binders, &inner].concat());
-                self.variables.insert(*id, shape);
+    fn declare(&mut self, steps: &[Step]) {
+        for step in walk_steps(steps) {
+            if let (Some(id), [binders @ .., value]) = (step.declared(), &step.terms[..]) {
+                self.set(id, self.of(value).map(|inner| [binders, &inner].concat()));
             }
-        });
+        }
     }
 
     pub fn set(&mut self, variable: Id, shape: Option<Shape>) {
@@ -52,12 +49,8 @@ impl<'p> Shapes<'p> {
     pub fn of(&self, term: &Term) -> Option<Shape> {
         let widest = |parts: &[Term]| {
             let shapes: Option<Vec<_>> = parts.iter().map(|part| self.of(part)).collect();
-            Some(
-                shapes?
-                    .into_iter()
-                    .find(|shape| !shape.is_empty())
-                    .unwrap_or_default(),
-            )
+            let array = shapes?.into_iter().find(|shape| !shape.is_empty());
+            Some(array.unwrap_or_default())
         };
         match (&term.head, &term.parts[..]) {
             (Head::Name(name), _) => {
@@ -78,12 +71,8 @@ impl<'p> Shapes<'p> {
                         _ => kept.push(Term::binder(binder.id()?, subscript.clone())),
                     }
                 }
-                Some(
-                    kept.into_iter()
-                        .chain(shape)
-                        .map(|binder| binder.substitute(&chosen))
-                        .collect(),
-                )
+                kept.extend(shape);
+                Some(kept.iter().map(|each| each.substitute(&chosen)).collect())
             }
             (Head::Over(None), [binders @ .., body]) => Some([binders, &self.of(body)?].concat()),
             (Head::Over(_), _) => Some(Vec::new()),
@@ -96,8 +85,7 @@ impl<'p> Shapes<'p> {
                         let mut shape = self.of(&parts[0])?;
                         let (first, last) = self.ends(&shape.first()?.parts[0])?;
                         let last = moved(last, &first, &parts[1]);
-                        shape[0].parts[0] =
-                            self.simplify(&parts[1].clone().with(BinaryOp::Range, last));
+                        shape[0].parts[0] = self.simplify(&parts[1].clone().with(Range, last));
                         Some(shape)
                     }
                     _ => widest(parts),
@@ -120,56 +108,35 @@ impl<'p> Shapes<'p> {
             return inner.of(&body);
         }
         let function = &self.program.functions[name];
-        inner.variables.extend(
-            function
-                .arguments
-                .iter()
-                .zip(parts)
-                .map(|(id, part)| (*id, self.of(part))),
-        );
+        for (id, part) in function.arguments.iter().zip(parts) {
+            inner.set(*id, self.of(part));
+        }
         inner.declare(&function.body);
-        let mut result = None;
-        walk_steps(&function.body, &mut |step| {
-            if step.kind == Kind::Return {
-                result = step.terms.first().or(result);
-            }
-        });
+        let returns = walk_steps(&function.body).filter(|step| step.kind == Kind::Return);
+        let result = returns.flat_map(|step| &step.terms).last()?;
         // The ranges found inside are in the function's own terms, so only their number is of use.
-        match inner.of(result?)?.len() {
+        let [first, last] = call.ends();
+        match inner.of(result)?.len() {
             0 => Some(Vec::new()),
-            1 => {
-                let [first, last] = ["first", "last"].map(|end| Term::call(end, call.clone()));
-                Some(vec![Term::binder(
-                    UNNAMED,
-                    first.with(BinaryOp::Range, last),
-                )])
-            }
+            1 => Some(vec![Term::binder(UNNAMED, first.with(Range, last))]),
             _ => None,
         }
     }
 
     /// The call of a function of one expression, written out.
     fn expanded(&self, call: &Term) -> Option<Term> {
-        let Head::Call(name) = &call.head else {
-            return None;
-        };
-        let function = self.program.functions.get(name)?;
+        let function = self.program.functions.get(call.callee()?)?;
         let [step] = &function.body[..] else {
             return None;
         };
         let body = step.terms.first().filter(|_| step.kind == Kind::Return)?;
         // Written out twice, a binder could capture its own name.
-        let mut binds = Vec::new();
-        body.walk(&mut |part| binds.extend(part.id().filter(|_| !part.parts.is_empty())));
-        let clashes =
-            body.any(&|part| part.head == call.head) || binds.iter().any(|id| call.mentions(*id));
-        let values: Vec<_> = function
-            .arguments
-            .iter()
-            .copied()
-            .zip(call.parts.clone())
-            .collect();
-        (!clashes).then(|| body.substitute(&values))
+        let clashes = |part: &Term| match part.head {
+            Head::Binder(id) => call.mentions(id),
+            _ => part.head == call.head,
+        };
+        let values = function.arguments.iter().copied().zip(call.parts.clone());
+        (!body.any(&clashes)).then(|| body.substitute(&Vec::from_iter(values)))
     }
 
     /// One row or cell of an array expression. A number stands for each cell.
@@ -178,27 +145,22 @@ impl<'p> Shapes<'p> {
         if shape.is_empty() {
             return Some(term.clone());
         }
-        let each = |parts: &[Term]| {
-            parts
-                .iter()
-                .map(|part| self.element(part, at))
-                .collect::<Option<Vec<_>>>()
+        // The condition of an `if` is a number.
+        let cellwise = |from: usize| {
+            let mut cell = term.clone();
+            for part in &mut cell.parts[from..] {
+                *part = self.element(part, at)?;
+            }
+            Some(cell)
         };
-        let cellwise = || Some(Term::new(term.head.clone(), each(&term.parts)?));
         let indexed = || Some(term.clone().index([at.clone()]));
         match (&term.head, &term.parts[..]) {
-            (Head::Negate | Head::Not | Head::Binary(_), _) => cellwise(),
-            (Head::If, [condition, branches @ ..]) => Some(Term::new(
-                Head::If,
-                [vec![condition.clone()], each(branches)?].concat(),
-            )),
+            (Head::Negate | Head::Not | Head::Binary(_), _) => cellwise(0),
+            (Head::If, _) => cellwise(1),
             (Head::Index, [array, subscripts @ ..]) => {
                 let mut subscripts = subscripts.to_vec();
-                match subscripts
-                    .iter()
-                    .position(|subscript| !subscript.is_single())
-                {
-                    Some(slice) => subscripts[slice] = at.clone(),
+                match subscripts.iter_mut().find(|each| !each.is_single()) {
+                    Some(slice) => *slice = at.clone(),
                     None => subscripts.push(at.clone()),
                 }
                 match array.parts.is_empty() || !subscripts.iter().all(Term::is_single) {
@@ -214,12 +176,10 @@ impl<'p> Shapes<'p> {
                     Builtin::Normalize | Builtin::Softmax | Builtin::CumulativeSum => indexed(),
                     Builtin::Reindex => {
                         let (first, _) = self.ends(&self.of(&parts[0])?.first()?.parts[0])?;
-                        self.element(
-                            &parts[0],
-                            &moved(at.clone(), &self.simplify(&parts[1]), &first),
-                        )
+                        let at = moved(at.clone(), &self.simplify(&parts[1]), &first);
+                        self.element(&parts[0], &at)
                     }
-                    _ => cellwise(),
+                    _ => cellwise(0),
                 }
             }
             _ => self
@@ -238,7 +198,7 @@ impl<'p> Shapes<'p> {
     pub fn ends(&self, set: &Term) -> Option<(Term, Term)> {
         match (&set.head, &set.parts[..]) {
             (Head::Name(name), _) => self.ends(self.program.definitions.get(name)?),
-            (Head::Binary(BinaryOp::Range), [first, last]) => {
+            (Head::Binary(Range), [first, last]) => {
                 Some((self.simplify(first), self.simplify(last)))
             }
             _ => None,
@@ -259,7 +219,7 @@ impl<'p> Shapes<'p> {
             (Head::Call(name), [cells])
                 if name == "sum"
                     && cells.head != Head::Index
-                    && cells.any(&|inner| inner.is(BinaryOp::Range)) =>
+                    && cells.any(&|inner| inner.is(Range)) =>
             {
                 let [binder] = &self.of(cells)?[..] else {
                     return None;
@@ -290,10 +250,9 @@ impl<'p> Shapes<'p> {
                 return None;
             };
             let mut definitions = self.program.definitions.iter();
-            let (name, _) =
-                definitions.find(|(_, range)| set.is(BinaryOp::Range) && *range == set)?;
+            let (name, _) = definitions.find(|(_, range)| set.is(Range) && *range == set)?;
             let mut binder = part.clone();
-            binder.parts[0] = Term::new(Head::Name(name.clone()), []);
+            binder.parts[0] = Term::name(name);
             Some(binder)
         })
     }
@@ -307,23 +266,7 @@ impl<'p> Shapes<'p> {
             Head::Variable(id) => binders.iter().find(|(binder, _)| binder == id)?.1,
             Head::Negate => -part(0)?,
             Head::Not => f64::from(part(0)? == 0.0),
-            Head::Binary(operator) => {
-                let (a, b) = (part(0)?, part(1)?);
-                match operator {
-                    BinaryOp::Add => a + b,
-                    BinaryOp::Subtract => a - b,
-                    BinaryOp::Multiply => a * b,
-                    BinaryOp::Equal => f64::from(a == b),
-                    BinaryOp::NotEqual => f64::from(a != b),
-                    BinaryOp::Less => f64::from(a < b),
-                    BinaryOp::LessOrEqual => f64::from(a <= b),
-                    BinaryOp::Greater => f64::from(a > b),
-                    BinaryOp::GreaterOrEqual => f64::from(a >= b),
-                    BinaryOp::And => f64::from(a != 0.0 && b != 0.0),
-                    BinaryOp::Or => f64::from(a != 0.0 || b != 0.0),
-                    _ => return None,
-                }
-            }
+            Head::Binary(operator) => fold(*operator, part(0)?, part(1)?)?,
             _ => return None,
         })
     }
@@ -331,21 +274,14 @@ impl<'p> Shapes<'p> {
 
 /// `term + (to - from)`, in its shortest form.
 fn moved(term: Term, from: &Term, to: &Term) -> Term {
-    let split = |term: &Term| match (
-        term.as_number(),
-        term.parts.get(1).and_then(Term::as_number),
-    ) {
+    let split = |term: &Term| match (term.as_number(), term.less_offset()) {
         (Some(number), _) => (Term::number(0.0), number),
-        (_, Some(offset)) if term.is(BinaryOp::Add) => (term.parts[0].clone(), offset),
-        (_, Some(offset)) if term.is(BinaryOp::Subtract) => (term.parts[0].clone(), -offset),
+        (_, Some((rest, offset))) => (rest.clone(), offset),
         _ => (term.clone(), 0.0),
     };
     let ((from, less), (to, more)) = (split(from), split(to));
     match from == to {
         true => term.plus(more - less),
-        false => term
-            .with(BinaryOp::Subtract, from)
-            .with(BinaryOp::Add, to)
-            .plus(more - less),
+        false => term.with(Subtract, from).with(Add, to).plus(more - less),
     }
 }

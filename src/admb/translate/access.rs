@@ -2,52 +2,22 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::code::{Code, FunctionId, Head, Program, Role, Step, StepKind, VariableId, walk_steps};
+use super::program::{FunctionId, Program, Role};
+use crate::admb::tree::{Head, Id, Kind, Step, Term, walk_steps, walk_terms};
 
-/// A set of variables, which grows as needed.
-#[derive(Clone, Default)]
-pub struct Set(FixedBitSet);
+/// A set of variables.
+pub type Set = FixedBitSet;
 
-impl Set {
-    pub fn of(variables: impl IntoIterator<Item = VariableId>) -> Self {
-        Self(variables.into_iter().collect())
-    }
+/// Adds the other's members, and says whether any was new.
+pub fn absorb(set: &mut Set, other: &Set) -> bool {
+    let grew = !other.is_subset(set);
+    set.union_with(other);
+    grew
+}
 
-    pub fn contains(&self, variable: VariableId) -> bool {
-        self.0.contains(variable)
-    }
-
-    pub fn insert(&mut self, variable: VariableId) {
-        self.0.grow_and_insert(variable);
-    }
-
-    pub fn remove(&mut self, variable: VariableId) {
-        if self.contains(variable) {
-            self.0.remove(variable);
-        }
-    }
-
-    /// Adds the other's members, and says whether any was new.
-    pub fn add(&mut self, other: &Set) -> bool {
-        let grew = !other.0.is_subset(&self.0);
-        self.0.union_with(&other.0);
-        grew
-    }
-
-    pub fn subtract(&mut self, other: &Set) {
-        self.0.difference_with(&other.0);
-    }
-
-    pub fn common(&self, other: &Set) -> Set {
-        Set(&self.0 & &other.0)
-    }
-
-    pub fn meets(&self, other: &Set) -> bool {
-        !self.0.is_disjoint(&other.0)
-    }
-
-    pub fn members(&self) -> impl Iterator<Item = VariableId> {
-        self.0.ones()
+pub fn discard(set: &mut Set, variable: Id) {
+    if set.contains(variable) {
+        set.remove(variable);
     }
 }
 
@@ -72,15 +42,7 @@ pub struct Access {
 
 impl Access {
     pub fn new(program: &Program) -> Self {
-        let reached = reached(program);
-        let mut steps = Vec::new();
-        for (body, _) in program
-            .bodies()
-            .zip(reached.iter().chain([&true]))
-            .filter(|(_, reached)| **reached)
-        {
-            walk_steps(body, &mut |step| steps.push(step));
-        }
+        let steps = reached(program);
         let links = links(program, &steps);
         let mut access = Self {
             shares: closure(program, &links),
@@ -89,17 +51,16 @@ impl Access {
             moved: Set::default(),
         };
         for step in &steps {
-            if let StepKind::Repoint(..) = step.kind {
-                access.moved.add(&access.touched(step).writes);
+            let writes = access.touched(step).writes;
+            if step.kind == Kind::Repoint {
+                access.moved |= &writes;
             }
-            if !matches!(step.kind, StepKind::Declare(..) | StepKind::Alias(..))
-                || step.codes()[0].has_effects()
-            {
-                access.written.add(&access.touched(step).writes);
+            if step.declared().is_none() || step.terms[0].has_effects() {
+                access.written |= &writes;
             }
         }
         // An argument that is only read is as good as a copy, and the call itself reads it.
-        let changed = |(variable, _): &&(VariableId, VariableId)| {
+        let changed = |(variable, _): &&(Id, Id)| {
             program.variables[*variable].role != Role::Argument
                 || access.written.contains(*variable)
         };
@@ -110,165 +71,139 @@ impl Access {
     }
 
     fn find_function_writes(&mut self, program: &Program) {
-        let mut calls = Vec::new();
+        let (mut writes, mut calls) = (Vec::new(), Vec::new());
         for (caller, function) in program.functions.iter().enumerate() {
-            let (mut writes, mut own) =
-                (Set::default(), Set::of(function.arguments.iter().copied()));
-            walk_steps(&function.body, &mut |step| {
-                let touched = self.touched(step);
-                writes.add(&touched.writes);
+            let mut outer = Set::new();
+            for touched in walk_steps(&function.body).map(|step| self.touched(step)) {
+                outer |= &touched.writes;
                 calls.extend(touched.calls.into_iter().map(|callee| (caller, callee)));
-                if let StepKind::Declare(local, _) | StepKind::Alias(local, _) = step.kind {
-                    own.insert(local);
-                }
-            });
-            writes.subtract(&own);
-            self.function_writes.push(writes);
+            }
+            let locals = walk_steps(&function.body).filter_map(Step::declared);
+            outer.difference_with(&locals.chain(function.arguments.clone()).collect());
+            writes.push(outer);
         }
-        while calls.iter().rev().fold(false, |grew, (caller, callee)| {
-            let inner = self.function_writes[*callee].clone();
-            self.function_writes[*caller].add(&inner) | grew
-        }) {}
+        calls.reverse();
+        self.function_writes = spread(writes, &calls);
     }
 
     pub fn touched(&self, step: &Step) -> Touched {
-        let mut touched = Touched::default();
-        let mut codes = step.codes();
-        match &step.kind {
-            StepKind::Declare(variable, _) | StepKind::Alias(variable, _) => {
-                touched.writes.insert(*variable)
-            }
-            StepKind::For(counter, ..) => _ = touched.writes.add(&self.shares[*counter]),
-            StepKind::Assign(target, operator, _) => {
+        let (mut touched, mut read) = (Touched::default(), &step.terms[..]);
+        match (&step.kind, read) {
+            (Kind::Assign(None), [target, rest @ ..]) if target.id().is_some() => {
                 self.write(target, &mut touched);
-                if *operator == "=" && target.as_variable().is_some() {
-                    codes.remove(0);
-                }
+                read = rest;
             }
-            StepKind::Repoint(target, _) => self.write(target, &mut touched),
-            _ => {}
+            (Kind::Assign(_) | Kind::Repoint | Kind::For, [target, ..]) => {
+                self.write(target, &mut touched)
+            }
+            _ => touched.writes.extend(step.declared()),
         }
-        codes
-            .into_iter()
-            .for_each(|code| self.visit(code, &mut touched));
+        read.iter().for_each(|term| self.visit(term, &mut touched));
         touched
     }
 
-    pub fn visit(&self, code: &Code, touched: &mut Touched) {
-        code.walk(&mut |part| match part.head {
-            Head::Variable(variable) => _ = touched.reads.add(&self.shares[variable]),
-            Head::Written => self.write(part, touched),
-            Head::Call(function) => touched.calls.push(function),
-            _ => {}
-        });
+    pub fn visit(&self, term: &Term, touched: &mut Touched) {
+        for part in term.walk() {
+            match part.head {
+                Head::Variable(variable) => touched.reads |= &self.shares[variable],
+                Head::Written => self.write(part, touched),
+                Head::Function(function) => touched.calls.push(function),
+                _ => {}
+            }
+        }
     }
 
     /// As `visit`, but the cells of an array do not matter where only its range is asked for.
-    pub fn visit_values(&self, code: &Code, touched: &mut Touched) {
-        let is_steady = |array: &Code| {
-            array
-                .as_variable()
-                .is_some_and(|array| !self.shares[array].meets(&self.moved))
-        };
-        match code.head {
-            Head::Builtin("first" | "last" | "size") if is_steady(&code.parts[0]) => {}
-            Head::Operator(_) => code
+    pub fn visit_values(&self, term: &Term, touched: &mut Touched) {
+        let is_steady = |array: Id| self.shares[array].is_disjoint(&self.moved);
+        let measures = matches!(term.callee(), Some("first" | "last" | "size"));
+        match term.head {
+            _ if measures && term.parts[0].id().is_some_and(is_steady) => {}
+            Head::Binary(_) | Head::Negate | Head::Not => term
                 .parts
                 .iter()
                 .for_each(|part| self.visit_values(part, touched)),
-            _ => self.visit(code, touched),
+            _ => self.visit(term, touched),
         }
     }
 
-    fn write(&self, target: &Code, touched: &mut Touched) {
-        if let Some(variable) = target.base() {
-            touched.writes.add(&self.shares[variable]);
+    fn write(&self, target: &Term, touched: &mut Touched) {
+        if let Some(variable) = target.storage() {
+            touched.writes |= &self.shares[variable];
         }
     }
 
-    /// Everything that running these steps can change.
-    pub fn writes(&self, steps: &[Step]) -> Set {
-        let mut writes = Set::default();
-        walk_steps(steps, &mut |step| {
+    /// Whether running these steps can change any of these variables.
+    pub fn changes(&self, steps: &[Step], variables: &Set) -> bool {
+        walk_steps(steps).any(|step| {
             let touched = self.touched(step);
-            writes.add(&touched.writes);
-            touched
+            let inner = touched
                 .calls
                 .iter()
-                .for_each(|callee| _ = writes.add(&self.function_writes[*callee]));
-        });
-        writes
+                .map(|callee| &self.function_writes[*callee]);
+            inner
+                .chain([&touched.writes])
+                .any(|writes| !writes.is_disjoint(variables))
+        })
     }
 
-    pub fn is_alone(&self, variable: VariableId) -> bool {
-        self.shares[variable].members().count() == 1
+    pub fn is_alone(&self, variable: Id) -> bool {
+        self.shares[variable].count_ones(..) == 1
     }
 }
 
-/// Whether the main body leads to each function.
-fn reached(program: &Program) -> Vec<bool> {
-    let mut reached = vec![false; program.functions.len()];
+/// The steps of the main body, and of each function that it leads to.
+fn reached(program: &Program) -> Vec<&Step> {
+    let (mut called, mut steps) = (vec![false; program.functions.len()], Vec::new());
     let mut pending = vec![&program.main];
     while let Some(body) = pending.pop() {
-        let mut visit = |part: &Code| {
-            if let Head::Call(function) = part.head
-                && !std::mem::replace(&mut reached[function], true)
-            {
+        steps.extend(walk_steps(body));
+        for function in walk_terms(body).filter_map(Term::function) {
+            if !std::mem::replace(&mut called[function], true) {
                 pending.push(&program.functions[function].body);
             }
-        };
-        walk_steps(body, &mut |step| {
-            step.codes()
-                .into_iter()
-                .for_each(|code| code.walk(&mut visit))
-        });
+        }
     }
-    reached
+    steps
 }
 
 /// Each alias or argument, with a variable whose cells it is given.
-fn links(program: &Program, steps: &[&Step]) -> Vec<(VariableId, VariableId)> {
+fn links(program: &Program, steps: &[&Step]) -> Vec<(Id, Id)> {
     let mut links = Vec::new();
     for step in steps {
-        if let StepKind::Alias(alias, view) = &step.kind {
-            links.extend(view.base().map(|base| (*alias, base)));
+        match (&step.kind, &step.terms[..]) {
+            (Kind::Alias(alias), [view]) => links.extend(Some(*alias).zip(view.storage())),
+            (Kind::Repoint, [target, view]) => links.extend(target.storage().zip(view.storage())),
+            _ => {}
         }
-        if let StepKind::Repoint(target, view) = &step.kind {
-            links.extend(target.base().zip(view.base()));
-        }
-        let mut visit = |part: &Code| {
-            let Head::Call(function) = part.head else {
-                return;
-            };
+        for (function, call) in step
+            .walk()
+            .filter_map(|part| Some((part.function()?, part)))
+        {
             for (argument, given) in program.functions[function]
                 .arguments
                 .iter()
-                .zip(&part.parts)
+                .zip(&call.parts)
             {
                 let of = &program.variables[*argument].of;
                 let shared = of.rank > 0 || of.reference && !of.constant;
-                links.extend(
-                    given
-                        .base()
-                        .filter(|_| shared)
-                        .map(|base| (*argument, base)),
-                );
+                links.extend(shared.then_some(*argument).zip(given.storage()));
             }
-        };
-        step.codes()
-            .into_iter()
-            .for_each(|code| code.walk(&mut visit));
+        }
     }
     links
 }
 
-fn closure(program: &Program, links: &[(VariableId, VariableId)]) -> Vec<Set> {
-    let mut shares: Vec<_> = (0..program.variables.len())
-        .map(|variable| Set::of([variable]))
-        .collect();
+fn closure(program: &Program, links: &[(Id, Id)]) -> Vec<Set> {
+    let alone = (0..program.variables.len()).map(|variable| Set::from_iter([variable]));
+    spread(alone.collect(), links)
+}
+
+/// Grows the sets until the first of each link holds all of the second.
+fn spread(mut sets: Vec<Set>, links: &[(usize, usize)]) -> Vec<Set> {
     while links.iter().fold(false, |grew, (from, to)| {
-        let further = shares[*to].clone();
-        shares[*from].add(&further) | grew
+        let further = sets[*to].clone();
+        absorb(&mut sets[*from], &further) | grew
     }) {}
-    shares
+    sets
 }

@@ -5,44 +5,42 @@
 
 use rustc_hash::FxHashMap;
 
-use super::code::{Code, FunctionId, Head, Program, Role, Step, StepKind, VariableId};
-use crate::admb::run::{Contents, Section, State};
+use super::program::{FunctionId, Program, Role};
+use crate::admb::run::{Section, State};
 use crate::admb::syntax::{Element, Template, Type};
+use crate::admb::tree::{Head, Id, Kind, Refusal, Step, Term};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::syntax::BinaryOp::{self, NotEqual};
 
 /// Code with its C++ type, which decides what division, `*` and assignment mean.
 #[derive(Clone)]
 pub struct Value {
-    pub code: Code,
+    pub code: Term,
     pub of: Type,
 }
 
 impl Value {
-    pub fn new(code: Code, element: Element, rank: usize) -> Self {
-        Self {
-            code,
-            of: Type::new(element, rank),
-        }
+    pub fn new(code: Term, element: Element, rank: usize) -> Self {
+        Self::typed(code, Type::new(element, rank))
     }
 
-    pub fn integer(code: Code) -> Self {
+    pub fn typed(code: Term, of: Type) -> Self {
+        Self { code, of }
+    }
+
+    pub fn integer(code: Term) -> Self {
         Self::new(code, Element::Integer, 0)
     }
 
-    pub fn truth(code: Code) -> Self {
+    pub fn truth(code: Term) -> Self {
         Self::new(code, Element::Bool, 0)
     }
 
     /// A real result that has derivatives if any of its inputs has.
-    pub fn computed(code: Code, rank: usize, inputs: &[Value]) -> Self {
+    pub fn computed(code: Term, rank: usize, inputs: &[Value]) -> Self {
         let differentiable = inputs.iter().any(|input| input.of.differentiable);
-        Self {
-            code,
-            of: Type {
-                differentiable,
-                ..Type::new(Element::Real, rank)
-            },
-        }
+        let of = Type::new(Element::Real, rank);
+        Self::typed(code, of.with_derivatives(differentiable))
     }
 
     pub fn is_whole(&self) -> bool {
@@ -50,27 +48,27 @@ impl Value {
     }
 
     pub fn is_numeric(&self) -> bool {
-        (self.is_whole() || self.of.element == Element::Real) && !self.of.pointer
+        self.of.is_numeric()
     }
 
     /// As C++ converts to `int`.
-    pub fn whole(self) -> Code {
+    pub fn whole(self) -> Term {
         match self.code.as_number() {
             _ if self.is_whole() => self.code,
-            Some(number) => Code::number(number.trunc()),
-            None => Code::builtin("trunc", [self.code]),
+            Some(number) => Term::number(number.trunc()),
+            None => Term::call("trunc", [self.code]),
         }
     }
 
     /// As C++ converts to `bool`.
-    pub fn condition(self) -> Code {
+    pub fn condition(self) -> Term {
         match self.of.element {
             Element::Bool => self.code,
-            _ => self.code.with("!=", Code::number(0.0)),
+            _ => self.code.join(NotEqual, Term::number(0.0)),
         }
     }
 
-    pub fn converted(self, to: &Type) -> Code {
+    pub fn converted(self, to: &Type) -> Term {
         match to.element {
             Element::Integer => self.whole(),
             Element::Bool => self.condition(),
@@ -79,17 +77,10 @@ impl Value {
     }
 }
 
-/// The variables that stand for ADMB's own state.
-#[derive(Clone, Copy)]
-pub struct Settings {
-    pub phase: VariableId,
-    pub sd_phase: VariableId,
-}
-
 /// What changes from one function to the next.
 #[derive(Default)]
 pub struct Frame {
-    pub scopes: Vec<FxHashMap<String, VariableId>>,
+    pub scopes: Vec<FxHashMap<String, Id>>,
     pub function: Option<FunctionId>,
     /// A C++ function outside the model's class, which sees only GLOBALS_SECTION.
     pub is_free: bool,
@@ -100,19 +91,16 @@ pub struct Builder<'a> {
     pub template: &'a Template,
     pub state: &'a State,
     pub program: Program,
-    pub settings: Settings,
     pub frame: Frame,
     /// Functions by their place in the template and the types of their arguments.
     pub instances: FxHashMap<(usize, Vec<Type>), FunctionId>,
-    /// For each container of parameters asked about by `active`, the array of its members' phases.
-    pub phase_tables: Vec<(VariableId, VariableId)>,
     /// Statements and expressions being translated, one within another.
     pub depth: usize,
     /// Statements and expressions translated so far.
     pub work: usize,
     /// Whether arrays of unequal ranges pair up by subscript, over the left one's range.
     pub pairs_loosely: bool,
-    globals: FxHashMap<&'a str, Vec<VariableId>>,
+    globals: FxHashMap<&'a str, Vec<Id>>,
 }
 
 impl<'a> Builder<'a> {
@@ -121,25 +109,18 @@ impl<'a> Builder<'a> {
         let mut globals: FxHashMap<&str, Vec<_>> = FxHashMap::default();
         for global in &state.globals {
             let id = program.add_variable(&global.name, global.of.clone(), Role::Global);
-            let empty =
-                matches!(&global.contents, Contents::Numbers { values, .. } if values.is_empty());
-            program.variables[id].unallocated = empty;
+            program.variables[id].unallocated = global.shape.is_some() && global.values.is_empty();
             globals.entry(&global.name).or_default().push(id);
         }
-        let mut setting =
-            |name, element| program.add_variable(name, Type::new(element, 0), Role::Setting);
-        let settings = Settings {
-            phase: setting("phase_now", Element::Integer),
-            sd_phase: setting("sd_phase", Element::Bool),
-        };
+        let [count, truth] = [Element::Integer, Element::Bool].map(|each| Type::new(each, 0));
+        program.phase = program.add_variable("phase_now", count, Role::Setting);
+        program.sd_phase = program.add_variable("sd_phase", truth, Role::Setting);
         Self {
             template,
             state,
             program,
-            settings,
             frame: Frame::default(),
             instances: FxHashMap::default(),
-            phase_tables: Vec::new(),
             depth: 0,
             work: 0,
             pairs_loosely: false,
@@ -147,22 +128,17 @@ impl<'a> Builder<'a> {
         }
     }
 
-    pub fn lookup(&self, name: &str) -> Option<VariableId> {
-        let local = self
-            .frame
-            .scopes
-            .iter()
-            .rev()
-            .find_map(|scope| scope.get(name));
-        let visible = |id: &&VariableId| {
-            !self.frame.is_free || self.state.globals[**id].section == Section::Globals
-        };
+    pub fn lookup(&self, name: &str) -> Option<Id> {
+        let mut scopes = self.frame.scopes.iter().rev();
+        let local = scopes.find_map(|scope| scope.get(name));
+        let visible =
+            |id: &&Id| !self.frame.is_free || self.state.globals[**id].section == Section::Globals;
         local
             .or_else(|| self.globals.get(name)?.iter().rfind(visible))
             .copied()
     }
 
-    pub fn declare(&mut self, name: &str, of: Type, role: Role) -> VariableId {
+    pub fn declare(&mut self, name: &str, of: Type, role: Role) -> Id {
         let id = self.program.add_variable(name, of, role);
         if let Some(scope) = self.frame.scopes.last_mut() {
             scope.insert(name.to_owned(), id);
@@ -170,15 +146,31 @@ impl<'a> Builder<'a> {
         id
     }
 
-    pub fn read(&self, variable: VariableId) -> Value {
-        Value {
-            code: Code::variable(variable),
-            of: self.program.variables[variable].of.clone(),
-        }
+    /// A number that the template does not name.
+    pub fn temporary(&mut self, name: &str, element: Element) -> Id {
+        self.program
+            .add_variable(name, Type::new(element, 0), Role::Local)
     }
 
-    pub fn emit(&mut self, kind: StepKind, span: &Span) {
-        self.frame.steps.push(Step::new(kind, span));
+    pub fn is_function(&self, name: &str) -> bool {
+        self.template.functions.iter().any(|each| each.name == name)
+    }
+
+    pub fn read(&self, variable: Id) -> Value {
+        let of = self.program.variables[variable].of.clone();
+        Value::typed(Term::variable(variable), of)
+    }
+
+    pub fn push(&mut self, step: Step) {
+        self.frame.steps.push(step);
+    }
+
+    pub fn emit(&mut self, kind: Kind, terms: impl IntoIterator<Item = Term>, span: &Span) {
+        self.push(Step::new(kind, terms, span));
+    }
+
+    pub fn refuse(&mut self, error: Diagnostic, span: &Span) {
+        self.emit(Kind::Refuse(Refusal(error)), [], span);
     }
 
     /// The steps that `build` emits, set aside, with its result.
@@ -190,13 +182,17 @@ impl<'a> Builder<'a> {
         (std::mem::replace(&mut self.frame.steps, outer), result)
     }
 
-    /// An operation on each pair of cells. `=` gives the right one's.
-    pub fn paired(&self, left: Code, symbol: &'static str, right: Code, rank: usize) -> Code {
-        match super::library::paired(symbol, rank).filter(|_| self.pairs_loosely) {
-            Some(name) => Code::library(&name, [left, right]),
-            None if symbol == "=" => right,
-            None => left.with(symbol, right),
+    /// An operation on each pair of cells.
+    pub fn paired(&self, left: Term, operator: BinaryOp, right: Term, rank: usize) -> Term {
+        match self.pairing(operator.symbol(), rank) {
+            Some(name) => Term::call(&name, [left, right]),
+            None => left.join(operator, right),
         }
+    }
+
+    /// The library's function for an operator, or for `=`, where ranges may differ.
+    pub fn pairing(&self, symbol: &str, rank: usize) -> Option<String> {
+        super::library::paired(symbol, rank).filter(|_| self.pairs_loosely)
     }
 
     /// Counts work and depth, as calls nest and a `switch` repeats its cases.
@@ -218,16 +214,17 @@ pub fn unsupported(what: impl std::fmt::Display, span: &Span) -> Diagnostic {
         .help("rewrite it with what docs/admb.md lists")
 }
 
-pub fn refused(what: impl std::fmt::Display, span: &Span, parts: impl Into<Vec<Code>>) -> Value {
-    Value::new(
-        Code::new(Head::Refused(unsupported(what, span)), parts),
-        Element::Real,
-        0,
-    )
+pub fn refused(
+    what: impl std::fmt::Display,
+    span: &Span,
+    parts: impl IntoIterator<Item = Term>,
+) -> Value {
+    let head = Head::Refused(Refusal(unsupported(what, span)));
+    Value::new(Term::new(head, parts), Element::Real, 0)
 }
 
-pub fn codes(values: impl IntoIterator<Item = Value>) -> Vec<Code> {
-    values.into_iter().map(|value| value.code).collect()
+pub fn codes(values: impl IntoIterator<Item = Value>) -> impl Iterator<Item = Term> {
+    values.into_iter().map(|value| value.code)
 }
 
 /// "a vector", for messages.

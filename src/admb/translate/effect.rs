@@ -1,55 +1,42 @@
 //! Expressions that are there for what they change: assignments, increments, shifts and methods.
 
 use super::builder::{Builder, Value, codes, describe, refused, unsupported};
-use super::code::{Code, Head, Role, Step, StepKind};
-use super::object::{listed, shares_storage};
-use crate::admb::syntax::{Binary, Element, Expression, ExpressionKind, Type, Unary};
+use super::expression::in_redd;
+use super::object::{construct, listed, shares_storage};
+use crate::admb::syntax::{Binary, Element, Expression, ExpressionKind, Unary};
+use crate::admb::tree::{Head, Kind, Refusal, Step, Term};
 use crate::diagnostic::Span;
+use crate::syntax::BinaryOp::{self, *};
 
-/// Calls that change no number of the model.
-const HARMLESS: [&str; 22] = [
-    "RETURN_ARRAYS_INCREMENT",
-    "RETURN_ARRAYS_DECREMENT",
-    "ad_begin_funnel",
-    "ad_end_funnel",
-    "printf",
-    "fprintf",
-    "ad_printf",
-    "puts",
-    "fflush",
-    "fclose",
-    "system",
-    "time",
-    "clock",
-    "assert",
-    "remove",
-    "sleep",
-    "getchar",
-    "save_gradients",
-    "begin_df1b2_funnel",
-    "end_df1b2_funnel",
-    "srand",
-    "flush",
-];
+const NOT_A_VARIABLE: &str = "changing what is not a variable";
+
+/// Whether a call changes no number of the model.
+fn is_harmless(name: &str) -> bool {
+    match name {
+        "RETURN_ARRAYS_INCREMENT" | "RETURN_ARRAYS_DECREMENT" | "save_gradients" => true,
+        "ad_begin_funnel" | "ad_end_funnel" | "begin_df1b2_funnel" | "end_df1b2_funnel" => true,
+        "printf" | "fprintf" | "ad_printf" | "puts" | "flush" | "fflush" | "fclose" => true,
+        "setw" | "setprecision" | "setfixed" | "setscientific" | "setfill" => true,
+        "time" | "clock" | "ctime" | "sleep" => true,
+        "system" | "remove" | "assert" | "getchar" | "srand" => true,
+        _ => name.starts_with("gradient_structure::"),
+    }
+}
 
 impl Builder<'_> {
     /// An expression whose value is not used.
     pub fn effect(&mut self, expression: &Expression) {
         let span = &expression.span;
         match &expression.kind {
-            ExpressionKind::Binary(Binary::Comma, first, second) => {
+            ExpressionKind::Binary(Binary::Comma | Binary::ShiftLeft, first, second) => {
                 self.effect(first);
                 self.effect(second);
             }
-            ExpressionKind::Binary(Binary::ShiftLeft, stream, item) => {
-                self.effect(stream);
-                self.effect(item);
-            }
             ExpressionKind::Conditional(condition, then, otherwise) => {
                 let condition = self.scalar(condition).condition();
-                let [then, otherwise] =
+                let blocks =
                     [then, otherwise].map(|branch| self.collect(|this| this.effect(branch)).0);
-                self.emit(StepKind::If(condition, then, otherwise), span);
+                self.push(Step::branch(condition, blocks, span));
             }
             ExpressionKind::Assign(operator, target, value) => {
                 drop(self.assign(*operator, target, value, span))
@@ -63,7 +50,9 @@ impl Builder<'_> {
                 arguments,
             } if self.changes(object, name, arguments, span) => {}
             ExpressionKind::Call(callee, arguments)
-                if let Some(name) = self.unknown_function(callee) =>
+                if let Some(name) = callee.name()
+                    && self.lookup(name).is_none()
+                    && !self.is_function(name) =>
             {
                 self.outside_call(name, arguments, expression);
             }
@@ -75,59 +64,31 @@ impl Builder<'_> {
     }
 
     /// The parts of an unused value that change something.
-    fn keep_effects(&mut self, code: Code, span: &Span) {
-        let changes = code
-            .parts
-            .iter()
-            .any(|part| matches!(part.head, Head::Written));
-        let conditional = matches!(code.head, Head::Choice | Head::Operator("and" | "or"));
-        if changes || matches!(code.head, Head::Call(_)) {
-            self.emit(StepKind::Evaluate(code), span);
+    fn keep_effects(&mut self, code: Term, span: &Span) {
+        let changes = code.parts.iter().any(|part| part.head == Head::Written);
+        let conditional = matches!(code.head, Head::If | Head::Binary(And | Or));
+        if changes || code.function().is_some() {
+            self.emit(Kind::Call, [code], span);
         } else if conditional && code.has_effects() {
-            let unused =
-                self.program
-                    .add_variable("unused", Type::new(Element::Real, 0), Role::Local);
-            self.emit(StepKind::Declare(unused, code), span);
+            let unused = self.temporary("unused", Element::Real);
+            self.emit(Kind::Declare(unused), [code], span);
         } else {
-            code.parts
-                .into_iter()
-                .for_each(|part| self.keep_effects(part, span));
+            for part in code.parts {
+                self.keep_effects(part, span);
+            }
         }
-    }
-
-    fn unknown_function<'e>(&self, callee: &'e Expression) -> Option<&'e str> {
-        let known = |name: &&str| {
-            self.lookup(name).is_some()
-                || self
-                    .template
-                    .functions
-                    .iter()
-                    .any(|function| function.name == **name)
-        };
-        callee.name().filter(|name| !known(name))
     }
 
     fn outside_call(&mut self, name: &str, arguments: &[Expression], call: &Expression) {
         let span = &call.span;
-        let prints = [
-            "setw",
-            "setprecision",
-            "setfixed",
-            "setscientific",
-            "setfill",
-            "ctime",
-        ]
-        .contains(&name);
         if name == "exit" || name == "ad_exit" || name == "abort" {
-            self.emit(StepKind::Exit, span);
-        } else if prints || HARMLESS.contains(&name) || name.starts_with("gradient_structure::") {
+            self.emit(Kind::Fail("the template calls `exit`".into()), [], span);
+        } else if is_harmless(name) {
             arguments.iter().for_each(|argument| self.effect(argument));
         } else {
             let code = self.expression(call).code;
-            match &code.head {
-                Head::Refused(error) if arguments.is_empty() => {
-                    self.emit(StepKind::Refuse(error.clone()), span)
-                }
+            match code.head {
+                Head::Refused(Refusal(error)) if arguments.is_empty() => self.refuse(error, span),
                 _ => self.keep_effects(code, span),
             }
         }
@@ -143,81 +104,73 @@ impl Builder<'_> {
     ) -> Value {
         let value = self.expression(value);
         let place = self.expression(target);
-        if let Some(element) = self.value_target(target, &place, &value, operator) {
-            self.emit(element, span);
+        // `value(x) = number` sets a variable and leaves it without a derivative.
+        if let (Some("detach"), [inner], 0) =
+            (place.code.callee(), &place.code.parts[..], place.of.rank)
+            && inner.storage().is_some()
+        {
+            let value = match operator {
+                None => value,
+                Some(_) => refused("changing `value(...)` in this way", &target.span, []),
+            };
+            self.push(Step::assign(inner.clone(), value.code, span));
             return place;
         }
-        if place.code.base().is_none() {
+        if place.code.storage().is_none() {
             // One of ADMB's own names may be set freely, and so may a computed array, which is then lost.
             let is_setting = target.name().is_some() && operator.is_none();
             let is_computed = place.of.rank > 0 && place.code.refusal().is_none();
             match is_setting || is_computed && !place.code.has_effects() {
                 true => self.keep_effects(value.code, span),
-                false => self.refuse_change(&place, span),
+                false => self.refuse_change(&place, NOT_A_VARIABLE, span),
             }
             return place;
         }
         let fits = place.is_numeric() && (value.of.rank == 0 || value.of.rank == place.of.rank);
-        let symbol = match operator {
-            None => Some("="),
-            Some(_) if place.is_whole() && !value.is_whole() => None,
-            Some(Binary::Add) => Some("+="),
-            Some(Binary::Subtract) => Some("-="),
-            Some(Binary::Multiply) if value.of.rank == 0 => Some("*="),
-            Some(Binary::Divide) if !place.is_whole() => Some("/="),
-            Some(_) => None,
-        };
-        let value = match (symbol, operator) {
+        // An update that Redd does not have is written out as an assignment.
+        let update = operator.and_then(in_redd).filter(|update| match update {
+            _ if place.is_whole() && !value.is_whole() => false,
+            Multiply => value.of.rank == 0,
+            Divide => !place.is_whole(),
+            _ => matches!(update, Add | Subtract),
+        });
+        let value = match operator.filter(|_| update.is_none()) {
             _ if !fits => {
-                let what = format!(
-                    "assigning {} to {}",
-                    describe(&value.of),
-                    describe(&place.of)
-                );
-                refused(what, span, [value.code])
+                let (from, to) = (describe(&value.of), describe(&place.of));
+                refused(format!("assigning {from} to {to}"), span, [value.code])
             }
-            (None, Some(operator)) if !place.code.has_effects() && value.of.rank == 0 => {
+            Some(operator) if !place.code.has_effects() && value.of.rank == 0 => {
                 self.binary(operator, place.clone(), value, span)
             }
-            (None, _) => refused("this kind of assignment", span, [value.code]),
-            _ => value,
+            Some(_) => refused("this kind of assignment", span, [value.code]),
+            None => value,
         };
-        if let Some(symbol) = symbol
-            && self.update_in_order(&place, symbol, &value, span)
-        {
+        if update.is_some_and(|update| self.update_in_order(&place, update, &value, span)) {
             return place;
         }
-        let adopts = value.of.rank > 0 && operator.is_none();
+        let unallocated = |id: usize| self.program.variables[id].unallocated;
+        let may_adopt = value.of.rank > 0
+            && operator.is_none()
+            && place.code.is_whole_array()
+            && place.code.storage().is_some_and(unallocated);
         let shares = shares_storage(&place.of, &value);
-        let rank = if place.code.has_effects() {
-            0
-        } else {
-            value.of.rank
+        let pairing = self.pairing("=", value.of.rank);
+        let (target, value) = (place.code.clone(), value.converted(&place.of));
+        let paired = match pairing.filter(|_| !target.has_effects()) {
+            Some(name) => Term::call(&name, [target.clone(), value.clone()]),
+            None => value.clone(),
         };
-        let value = value.converted(&place.of);
-        let paired = self.paired(place.code.clone(), "=", value.clone(), rank);
-        let assign = StepKind::Assign(place.code.clone(), symbol.unwrap_or("="), paired);
-        match place.code.base().filter(|_| place.code.is_whole_array()) {
-            Some(variable) if adopts && self.program.variables[variable].unallocated => {
-                let empty =
-                    Code::builtin("size", [place.code.clone()]).with("==", Code::number(0.0));
-                let view = if shares {
-                    value
-                } else {
-                    Code::number(1.0).with("*", value)
-                };
-                let adopt = StepKind::Repoint(place.code.clone(), view);
-                self.emit(
-                    StepKind::If(
-                        empty,
-                        vec![Step::new(adopt, span)],
-                        vec![Step::new(assign, span)],
-                    ),
-                    span,
-                );
-            }
-            _ => self.emit(assign, span),
+        let mut step = Step::new(Kind::Assign(update), [target.clone(), paired], span);
+        if may_adopt {
+            let view = if shares {
+                value
+            } else {
+                Term::number(1.0).join(Multiply, value)
+            };
+            let adopt = Step::new(Kind::Repoint, [target.clone(), view], span);
+            step = Step::branch(target.lacks_cells(), [vec![adopt], vec![step]], span);
         }
+        self.push(step);
         place
     }
 
@@ -226,18 +179,18 @@ impl Builder<'_> {
     fn update_in_order(
         &mut self,
         place: &Value,
-        symbol: &'static str,
+        update: BinaryOp,
         value: &Value,
         span: &Span,
     ) -> bool {
-        let levels = match (symbol, value.of.rank) {
-            ("*=", 0) if value.of.differentiable => place.of.rank,
-            ("/=", 0) if value.of.differentiable => place.of.rank.saturating_sub(1),
-            ("+=" | "-=", 1) if matches!(value.code.head, Head::Builtin("reindex")) => 1,
+        let levels = match (update, value.of.rank) {
+            (Multiply, 0) if value.of.differentiable => place.of.rank,
+            (Divide, 0) if value.of.differentiable => place.of.rank.saturating_sub(1),
+            (Add | Subtract, 1) if value.code.callee() == Some("reindex") => 1,
             _ => 0,
         };
         if levels == 0
-            || value.code.base() != place.code.base()
+            || value.code.storage() != place.code.storage()
             || place.code.has_effects()
             || value.code.has_effects()
         {
@@ -246,57 +199,24 @@ impl Builder<'_> {
         let (mut target, mut loops) = (place.code.clone(), Vec::new());
         let mut part = value.code.clone();
         for _ in 0..levels {
-            let counter =
-                self.program
-                    .add_variable("cell", Type::new(Element::Integer, 0), Role::Local);
-            self.emit(StepKind::Declare(counter, Code::number(0.0)), span);
-            loops.push((
-                counter,
-                ["first", "last"].map(|end| Code::builtin(end, [target.clone()])),
-            ));
-            target = target.index(Code::variable(counter));
+            let counter = self.temporary("cell", Element::Integer);
+            self.emit(Kind::Declare(counter), [Term::number(0.0)], span);
+            loops.push((counter, target.ends()));
+            target = target.at(Term::variable(counter));
             if value.of.rank > 0 {
-                part = part.index(Code::variable(counter));
+                part = part.at(Term::variable(counter));
             }
         }
-        let nest =
-            |inner, (counter, ends)| StepKind::For(counter, ends, vec![Step::new(inner, span)]);
-        self.emit(
-            loops
-                .into_iter()
-                .rev()
-                .fold(StepKind::Assign(target, symbol, part), nest),
-            span,
-        );
+        let nest = |inner, (counter, ends)| Step::count(counter, ends, vec![inner], span);
+        let innermost = Step::new(Kind::Assign(Some(update)), [target, part], span);
+        self.push(loops.into_iter().rfold(innermost, nest));
         true
     }
 
     /// A change to what is not a variable. Through a pointer or a function's result, it could reach anything.
-    fn refuse_change(&mut self, target: &Value, span: &Span) {
+    fn refuse_change(&mut self, target: &Value, what: &str, span: &Span) {
         let error = target.code.refusal().cloned();
-        let error = error.unwrap_or_else(|| unsupported("changing what is not a variable", span));
-        self.emit(StepKind::Refuse(error), span);
-    }
-
-    /// `value(x) = number` sets a variable and leaves it without a derivative.
-    fn value_target(
-        &self,
-        target: &Expression,
-        place: &Value,
-        value: &Value,
-        operator: Option<Binary>,
-    ) -> Option<StepKind> {
-        let inner = place
-            .code
-            .parts
-            .first()
-            .filter(|inner| inner.base().is_some())?;
-        let sets_value = matches!(place.code.head, Head::Builtin("detach")) && place.of.rank == 0;
-        let value = match operator {
-            None => value.code.clone(),
-            Some(_) => refused("changing `value(...)` in this way", &target.span, []).code,
-        };
-        sets_value.then(|| StepKind::Assign(inner.clone(), "=", value))
+        self.refuse(error.unwrap_or_else(|| unsupported(what, span)), span);
     }
 
     /// `++` and `--`, which count on a number and move the index range of an array.
@@ -309,53 +229,40 @@ impl Builder<'_> {
     ) -> Value {
         let target = self.expression(target);
         let step = operator.step().unwrap_or(1.0);
+        let (sign, shifted) = if step > 0.0 {
+            (Add, "shifted_up")
+        } else {
+            (Subtract, "shifted_down")
+        };
         if target.of.rank > 0 {
-            let code = Code::library(
-                if step > 0.0 {
-                    "shifted_up"
-                } else {
-                    "shifted_down"
-                },
-                [target.code.clone()],
-            );
-            let first = Code::builtin("first", [target.code.clone()]).plus(step);
-            let view = Code::builtin("reindex", [target.code.clone(), first]);
-            let stored = target.code.base().is_some();
-            return self.shift(target, if stored { view } else { code }, span);
+            let (array, [first, _]) = (target.code.clone(), target.code.ends());
+            let code = match array.storage() {
+                Some(_) => Term::call("reindex", [array, first.offset(step)]),
+                None => Term::call(shifted, [array]),
+            };
+            return self.shift(target, code, span);
         }
-        if target.code.base().is_none() {
-            self.refuse_change(&target, span);
+        if target.code.storage().is_none() {
+            self.refuse_change(&target, NOT_A_VARIABLE, span);
             return target;
         }
         if !used {
-            self.emit(
-                StepKind::Assign(
-                    target.code.clone(),
-                    if step > 0.0 { "+=" } else { "-=" },
-                    Code::number(1.0),
-                ),
-                span,
-            );
+            let terms = [target.code.clone(), Term::number(1.0)];
+            self.emit(Kind::Assign(Some(sign)), terms, span);
             return target;
         }
         let after = matches!(operator, Unary::PostIncrement | Unary::PostDecrement);
-        let before = Code::library("read_then_add", [target.code.written(), Code::number(step)]);
-        Value {
-            code: if after { before } else { before.plus(step) },
-            of: target.of,
-        }
+        let before = Term::call("read_then_add", [target.code.written(), Term::number(step)]);
+        Value::typed(if after { before } else { before.offset(step) }, target.of)
     }
 
     /// A named array or a row keeps its new range; a slice or a computed array is only seen through it.
-    pub fn shift(&mut self, array: Value, shifted: Code, span: &Span) -> Value {
+    pub fn shift(&mut self, array: Value, shifted: Term, span: &Span) -> Value {
         if array.code.is_whole_array() {
-            self.emit(StepKind::Repoint(array.code.clone(), shifted), span);
+            self.emit(Kind::Repoint, [array.code.clone(), shifted], span);
             return array;
         }
-        Value {
-            code: shifted,
-            of: array.of,
-        }
+        Value::typed(shifted, array.of)
     }
 
     /// Translates a method that changes its object, if this is one.
@@ -366,86 +273,58 @@ impl Builder<'_> {
         arguments: &[Expression],
         span: &Span,
     ) -> bool {
-        let known = [
-            "initialize",
-            "fill_seqadd",
-            "fill",
-            "colfill",
-            "rowfill",
-            "colfill_seqadd",
-            "rowfill_seqadd",
-            "allocate",
-            "deallocate",
-        ];
-        let for_the_optimiser = ["set_scalefactor", "set_stepnumber", "set_stepsize"];
-        if !known.contains(&name) {
-            return for_the_optimiser.contains(&name);
+        match name {
+            // These only steer ADMB's optimiser.
+            "set_scalefactor" | "set_stepnumber" | "set_stepsize" => return true,
+            "initialize" | "allocate" | "deallocate" | "fill" | "fill_seqadd" => {}
+            "rowfill" | "rowfill_seqadd" | "colfill" | "colfill_seqadd" => {}
+            _ => return false,
         }
         let (object, mut arguments) = (self.expression(object), self.expressions(arguments));
         let mut target = object.code.clone();
-        if target.base().is_none() {
-            let error = unsupported(format_args!("`{name}` on this object"), span);
-            self.emit(
-                StepKind::Refuse(target.refusal().cloned().unwrap_or(error)),
-                span,
-            );
+        let Some(variable) = target.storage() else {
+            self.refuse_change(&object, &format!("`{name}` on this object"), span);
             return true;
-        }
-        if object.of.rank == 2
-            && !arguments.is_empty()
-            && name.contains("fill")
-            && name.starts_with(['r', 'c'])
-        {
-            if name.starts_with('c') {
-                target = target.index(Code::new(Head::All, []));
+        };
+        if object.of.rank == 2 && !arguments.is_empty() {
+            if name.starts_with("rowfill") {
+                target = target.at(arguments.remove(0).whole());
+            } else if name.starts_with("colfill") {
+                target = target.column(arguments.remove(0).whole());
             }
-            target = target.index(arguments.remove(0).whole());
         }
         let ranks: Vec<_> = arguments.iter().map(|argument| argument.of.rank).collect();
         let value = match (name, &ranks[..]) {
-            ("initialize", []) => Code::number(0.0),
+            ("initialize", []) => Term::number(0.0),
             ("allocate" | "deallocate", _) => {
                 let code = match &arguments[..] {
-                    [model] if model.of.rank == 1 => Code::new(
-                        Head::Zeros,
-                        ["first", "last"].map(|end| Code::builtin(end, [model.code.clone()])),
-                    ),
-                    [model] if model.of.rank > 1 => Code::number(0.0).with("*", model.code.clone()),
-                    _ => self.construct(&object.of, arguments, span).code,
+                    [model] if model.of.rank == 1 => Term::new(Head::Zeros, model.code.ends()),
+                    [model] if model.of.rank > 1 => {
+                        Term::number(0.0).join(Multiply, model.code.clone())
+                    }
+                    _ => construct(&object.of, arguments, span).code,
                 };
-                if let Some(variable) = target.base() {
-                    self.program.variables[variable].unallocated = true;
-                }
-                self.emit(StepKind::Repoint(target, code), span);
+                self.program.variables[variable].unallocated = true;
+                self.emit(Kind::Repoint, [target, code], span);
                 return true;
             }
             (_, [0, 0])
                 if name.ends_with("fill_seqadd")
                     && (object.of.rank == 1 || name != "fill_seqadd") =>
             {
-                let ends = ["first", "last"].map(|end| Code::builtin(end, [target.clone()]));
-                let given = arguments
-                    .into_iter()
-                    .map(|argument| argument.converted(&object.of));
-                Code::library(
-                    "sequence",
-                    ends.into_iter().chain(given).collect::<Vec<_>>(),
-                )
+                let given = arguments.into_iter().map(|each| each.converted(&object.of));
+                Term::call("sequence", target.ends().into_iter().chain(given))
             }
             ("colfill" | "rowfill", [1]) => arguments.remove(0).code,
             ("fill", [0]) if let Some(list) = listed(span.text()) => {
-                Code::builtin("reindex", [list, Code::builtin("first", [target.clone()])])
+                Term::call("reindex", [list, Term::call("first", [target.clone()])])
             }
             _ => {
-                refused(
-                    format_args!("`{name}` with these arguments"),
-                    span,
-                    codes(arguments),
-                )
-                .code
+                let what = format!("`{name}` with these arguments");
+                refused(what, span, codes(arguments)).code
             }
         };
-        self.emit(StepKind::Assign(target, "=", value), span);
+        self.push(Step::assign(target, value, span));
         true
     }
 }

@@ -1,10 +1,11 @@
 //! C++ expressions to code. Types decide what an operator or a pair of brackets means.
 
 use super::builder::{Builder, Value, codes, describe, refused};
-use super::code::{Code, Head, StepKind};
-use super::object::is_spline;
+use super::object::{construct, is_spline};
 use crate::admb::syntax::{Binary, Element, Expression, ExpressionKind, Type, Unary};
+use crate::admb::tree::{Head, Term};
 use crate::diagnostic::Span;
+use crate::syntax::BinaryOp::{self, *};
 
 impl Builder<'_> {
     pub fn expressions(&mut self, expressions: &[Expression]) -> Vec<Value> {
@@ -19,17 +20,14 @@ impl Builder<'_> {
         if value.of.rank == 0 && value.is_numeric() {
             return value;
         }
-        refused(
-            format_args!("{} where a number is needed", describe(&value.of)),
-            &expression.span,
-            [value.code],
-        )
+        let what = format!("{} where a number is needed", describe(&value.of));
+        refused(what, &expression.span, [value.code])
     }
 
     pub fn expression(&mut self, expression: &Expression) -> Value {
         if let Some(error) = self.limit(&expression.span) {
-            self.emit(StepKind::Refuse(error), &expression.span);
-            return Value::integer(Code::number(0.0));
+            self.refuse(error, &expression.span);
+            return Value::integer(Term::number(0.0));
         }
         self.depth += 1;
         let value = self.expression_kind(&expression.kind, &expression.span);
@@ -39,25 +37,19 @@ impl Builder<'_> {
 
     fn expression_kind(&mut self, kind: &ExpressionKind, span: &Span) -> Value {
         match kind {
-            ExpressionKind::Integer(value) => Value::integer(Code::number(*value as f64)),
-            ExpressionKind::Real(value) => Value::new(Code::number(*value), Element::Real, 0),
-            ExpressionKind::Text(_) => Value::new(
-                refused("computing with text", span, []).code,
-                Element::Text,
-                0,
-            ),
+            ExpressionKind::Integer(value) => Value::integer(Term::number(*value as f64)),
+            ExpressionKind::Real(value) => Value::new(Term::number(*value), Element::Real, 0),
+            ExpressionKind::Text(_) => {
+                let code = refused("computing with text", span, []).code;
+                Value::new(code, Element::Text, 0)
+            }
             ExpressionKind::Name(name) => self.name(name, span),
             ExpressionKind::Call(callee, arguments) => match callee.name() {
                 Some(name) if self.lookup(name).is_none() => self.call(name, arguments, span),
-                _ => {
-                    let (array, subscripts) =
-                        (self.expression(callee), self.expressions(arguments));
-                    subscripted(array, subscripts, span)
-                }
+                _ => subscripted(self.expression(callee), self.expressions(arguments), span),
             },
-            ExpressionKind::Index(array, subscript) => {
-                let (array, subscript) = (self.expression(array), self.expression(subscript));
-                subscripted(array, vec![subscript], span)
+            ExpressionKind::Index(array, index) => {
+                subscripted(self.expression(array), vec![self.expression(index)], span)
             }
             ExpressionKind::Method {
                 object,
@@ -90,14 +82,8 @@ impl Builder<'_> {
             ExpressionKind::Binary(operator @ (Binary::And | Binary::Or), left, right) => {
                 let left = self.scalar(left).condition();
                 let right = self.perhaps(right).condition();
-                Value::truth(left.with(
-                    if *operator == Binary::And {
-                        "and"
-                    } else {
-                        "or"
-                    },
-                    right,
-                ))
+                let both = *operator == Binary::And;
+                Value::truth(left.join(if both { And } else { Or }, right))
             }
             ExpressionKind::Binary(operator, left, right) => {
                 let (left, right) = (self.expression(left), self.expression(right));
@@ -113,26 +99,13 @@ impl Builder<'_> {
             ExpressionKind::Conditional(condition, then, otherwise) => {
                 let condition = self.scalar(condition).condition();
                 let (then, otherwise) = (self.perhaps(then), self.perhaps(otherwise));
-                let of = if then.is_whole() && otherwise.of.element != Element::Bool
-                    || otherwise.of.differentiable
-                {
-                    otherwise.of
-                } else {
-                    then.of
-                };
-                Value {
-                    code: Code::new(Head::Choice, [condition, then.code, otherwise.code]),
-                    of,
-                }
+                let widens = then.is_whole() && otherwise.of.element != Element::Bool
+                    || otherwise.of.differentiable;
+                let code = Term::new(Head::If, [condition, then.code, otherwise.code]);
+                Value::typed(code, if widens { otherwise.of } else { then.of })
             }
-            ExpressionKind::Cast(of, value) => {
-                let value = self.expression(value);
-                self.construct(of, vec![value], span)
-            }
-            ExpressionKind::Construct(of, arguments) => {
-                let arguments = self.expressions(arguments);
-                self.construct(of, arguments, span)
-            }
+            ExpressionKind::Cast(of, value) => construct(of, vec![self.expression(value)], span),
+            ExpressionKind::Construct(of, given) => construct(of, self.expressions(given), span),
         }
     }
 
@@ -142,15 +115,9 @@ impl Builder<'_> {
         if steps.is_empty() {
             return value;
         }
-        let changed = steps
-            .iter()
-            .flat_map(|step| step.codes())
-            .map(|code| code.clone().written());
-        refused(
-            "an assignment inside `&&`, `||` or `?:`",
-            &expression.span,
-            changed.collect::<Vec<_>>(),
-        )
+        let changed = steps.into_iter().flat_map(|step| step.terms);
+        let what = "an assignment inside `&&`, `||` or `?:`";
+        refused(what, &expression.span, changed.map(Term::written))
     }
 
     fn name(&mut self, name: &str, span: &Span) -> Value {
@@ -159,30 +126,26 @@ impl Builder<'_> {
         }
         // A function named and not called is its address, which is true.
         if ["last_phase", "sd_phase", "mceval_phase"].contains(&name) {
-            return Value::truth(Code::number(1.0));
+            return Value::truth(Term::number(1.0));
         }
         match name.strip_prefix("initial_params::").unwrap_or(name) {
-            "current_phase" => self.read(self.settings.phase),
-            "sd_phase" => self.read(self.settings.sd_phase),
-            "max_number_phases" => Value::integer(Code::number(self.state.last_phase as f64)),
+            "current_phase" => self.read(self.program.phase),
+            "sd_phase" => self.read(self.program.sd_phase),
+            "max_number_phases" => Value::integer(Term::number(self.state.last_phase as f64)),
             "mceval_phase" | "mc_phase" | "mcmc_flag" | "mceval_flag" => {
-                Value::integer(Code::number(0.0))
+                Value::integer(Term::number(0.0))
             }
-            _ => refused(
-                format_args!("the name `{name}`, which the template does not declare"),
-                span,
-                [],
-            ),
+            _ => {
+                let what = format!("the name `{name}`, which the template does not declare");
+                refused(what, span, [])
+            }
         }
     }
 
     pub fn binary(&mut self, operator: Binary, left: Value, right: Value, span: &Span) -> Value {
         if operator == Binary::ShiftRight {
-            return refused(
-                "reading a file in the procedure",
-                span,
-                [left.code, right.code.written()],
-            );
+            let parts = [left.code, right.code.written()];
+            return refused("reading a file in the procedure", span, parts);
         }
         let ranks = (left.of.rank, right.of.rank);
         // An integer vector makes an integer of a number added to it, but not of one that scales it.
@@ -200,82 +163,45 @@ impl Builder<'_> {
             (_, true) => (left, Value::integer(right.whole())),
             _ => (left, right),
         };
-        let scales = operator == Binary::Multiply && (ranks.0 == 0) != (ranks.1 == 0);
+        let (rank, cellwise) = (ranks.0.max(ranks.1), ranks.0 == 0 || ranks.1 == 0);
+        let scales = matches!(operator, Binary::Multiply | Binary::Divide) && cellwise && rank > 0;
         let whole = left.is_whole() && right.is_whole() && !scales;
-        let numeric = left.is_numeric() && right.is_numeric();
-        let cellwise = ranks.0 == 0 || ranks.1 == 0;
-        let described = [describe(&left.of), describe(&right.of)];
-        let differentiable = left.of.differentiable || right.of.differentiable;
-        let result = |code, rank| {
-            let element = if whole {
+        let (a, b, types) = (left.code, right.code, [left.of, right.of]);
+        let refuse = |a, b| {
+            let [left, right] = types.each_ref().map(describe);
+            refused(
+                format!("this operation on {left} and {right}"),
+                span,
+                [a, b],
+            )
+        };
+        let (code, rank) = match (in_redd(operator), ranks) {
+            _ if !types.iter().all(Type::is_numeric) => return refuse(a, b),
+            (Some(sign @ (Add | Subtract)), _) if cellwise || ranks.0 == ranks.1 => {
+                (self.paired(a, sign, b, ranks.0.min(ranks.1)), rank)
+            }
+            (Some(Divide), (0, 0)) if whole => (Term::call("trunc", [a.join(Divide, b)]), 0),
+            (Some(own @ (Multiply | Divide)), _) if cellwise => (a.join(own, b), rank),
+            (Some(Multiply), (1, 1)) => (Term::call("sum", [self.paired(a, Multiply, b, 1)]), 0),
+            (Some(Multiply), (2, 1)) => (Term::call("matrix_times_vector", [a, b]), 1),
+            (Some(Multiply), (1, 2)) => (Term::call("vector_times_matrix", [a, b]), 1),
+            (Some(Multiply), (2, 2)) => (Term::call("matrix_times_matrix", [a, b]), 2),
+            (_, (0, 0)) if operator == Binary::Remainder => (Term::call("remainder", [a, b]), 0),
+            (_, (1, 1)) if operator == Binary::BitAnd => (Term::call("joined", [a, b]), 1),
+            (Some(And | Or), _) if !is_truth(&a) || !is_truth(&b) => return refuse(a, b),
+            (Some(test), (0, 0)) => return Value::truth(a.join(test, b)),
+            _ => return refuse(a, b),
+        };
+        let of = Type::new(
+            if whole {
                 Element::Integer
             } else {
                 Element::Real
-            };
-            Value {
-                code,
-                of: Type {
-                    differentiable,
-                    ..Type::new(element, rank)
-                },
-            }
-        };
-        let (left, right, rank) = (left.code, right.code, ranks.0.max(ranks.1));
-        match (operator, ranks) {
-            _ if !numeric => {}
-            (Binary::Add, _) if cellwise || ranks.0 == ranks.1 => {
-                return result(self.paired(left, "+", right, ranks.0.min(ranks.1)), rank);
-            }
-            (Binary::Subtract, _) if cellwise || ranks.0 == ranks.1 => {
-                return result(self.paired(left, "-", right, ranks.0.min(ranks.1)), rank);
-            }
-            (Binary::Multiply, _) if cellwise => return result(left.with("*", right), rank),
-            (Binary::Multiply, (1, 1)) => {
-                return result(Code::builtin("sum", [self.paired(left, "*", right, 1)]), 0);
-            }
-            (Binary::Multiply, (2, 1)) => {
-                return result(Code::library("matrix_times_vector", [left, right]), 1);
-            }
-            (Binary::Multiply, (1, 2)) => {
-                return result(Code::library("vector_times_matrix", [left, right]), 1);
-            }
-            (Binary::Multiply, (2, 2)) => {
-                return result(Code::library("matrix_times_matrix", [left, right]), 2);
-            }
-            (Binary::Divide, (0, 0)) if whole => {
-                return result(Code::builtin("trunc", [left.with("/", right)]), 0);
-            }
-            (Binary::Divide, _) if cellwise => {
-                let code = left.with("/", right);
-                return Value {
-                    code,
-                    of: Type {
-                        differentiable,
-                        ..Type::new(Element::Real, rank)
-                    },
-                };
-            }
-            (Binary::Remainder, (0, 0)) => {
-                return result(Code::library("remainder", [left, right]), 0);
-            }
-            (Binary::BitAnd, (1, 1)) => return result(Code::library("joined", [left, right]), 1),
-            // Between comparisons, which is how templates use them, these are `and` and `or`.
-            (Binary::BitAnd, (0, 0)) if is_truth(&left) && is_truth(&right) => {
-                return Value::truth(left.with("and", right));
-            }
-            (Binary::BitOr, (0, 0)) if is_truth(&left) && is_truth(&right) => {
-                return Value::truth(left.with("or", right));
-            }
-            (_, (0, 0)) if let Some(symbol) = comparison(operator) => {
-                return Value::truth(left.with(symbol, right));
-            }
-            _ => {}
-        }
-        refused(
-            format_args!("this operation on {} and {}", described[0], described[1]),
-            span,
-            [left, right],
-        )
+            },
+            rank,
+        );
+        let differentiable = types.iter().any(|of| of.differentiable);
+        Value::typed(code, of.with_derivatives(differentiable))
     }
 
     fn method(
@@ -309,19 +235,15 @@ impl Builder<'_> {
                 if rank > 0
                     && let Some((measure, axis)) = measure =>
             {
-                let first_row = |code: Code, _| code.clone().index(Code::builtin("first", [code]));
-                return Value::integer(Code::builtin(
-                    measure,
-                    [(0..axis).fold(object.code, first_row)],
-                ));
+                let first_row = |code: Term, _| code.clone().at(Term::call("first", [code]));
+                let part = (0..axis).fold(object.code, first_row);
+                return Value::integer(Term::call(measure, [part]));
             }
             ("sub", 2) if rank > 0 => return slice(object, arguments),
             ("elem" | "elem_value", _) => return subscripted(object, arguments, span),
             ("shift", 1) | ("rowshift", 1) if rank > 0 => {
-                let shifted = Code::builtin(
-                    "reindex",
-                    [object.code.clone(), arguments.remove(0).whole()],
-                );
+                let first = arguments.remove(0).whole();
+                let shifted = Term::call("reindex", [object.code.clone(), first]);
                 return self.shift(object, shifted, span);
             }
             ("get_phase_start" | "get_minb" | "get_maxb", 0)
@@ -331,25 +253,13 @@ impl Builder<'_> {
             }
             _ => {}
         }
-        let parts = [object.code]
-            .into_iter()
-            .chain(codes(arguments))
-            .map(Code::written);
-        refused(
-            format_args!("the method `{name}`"),
-            span,
-            parts.collect::<Vec<_>>(),
-        )
+        let parts = codes([vec![object], arguments].concat()).map(Term::written);
+        refused(format_args!("the method `{name}`"), span, parts)
     }
 
     /// A bound or the phase of a parameter, where its cells agree.
     fn declared(&self, parameter: &Value, method: &str) -> Option<Value> {
-        let unknown = self
-            .state
-            .globals
-            .get(parameter.code.base()?)?
-            .unknown
-            .as_ref()?;
+        let unknown = self.state.unknown(parameter.code.storage()?)?;
         let phases: Vec<_> = unknown.phase.iter().map(|phase| *phase as f64).collect();
         let (values, element) = match method {
             "get_minb" => (&unknown.lower, Element::Real),
@@ -360,47 +270,47 @@ impl Builder<'_> {
         values
             .iter()
             .all(|value| *value == first)
-            .then(|| Value::new(Code::number(first), element, 0))
+            .then(|| Value::new(Term::number(first), element, 0))
     }
 }
 
-fn comparison(operator: Binary) -> Option<&'static str> {
+/// Between comparisons, which is how templates use them, `&` and `|` are `and` and `or`.
+pub fn in_redd(operator: Binary) -> Option<BinaryOp> {
     Some(match operator {
-        Binary::Equal => "==",
-        Binary::NotEqual => "!=",
-        Binary::Less => "<",
-        Binary::LessOrEqual => "<=",
-        Binary::Greater => ">",
-        Binary::GreaterOrEqual => ">=",
+        Binary::Add => Add,
+        Binary::Subtract => Subtract,
+        Binary::Multiply => Multiply,
+        Binary::Divide => Divide,
+        Binary::BitAnd => And,
+        Binary::BitOr => Or,
+        Binary::Equal => Equal,
+        Binary::NotEqual => NotEqual,
+        Binary::Less => Less,
+        Binary::LessOrEqual => LessOrEqual,
+        Binary::Greater => Greater,
+        Binary::GreaterOrEqual => GreaterOrEqual,
         _ => return None,
     })
 }
 
-fn is_truth(code: &Code) -> bool {
+fn is_truth(code: &Term) -> bool {
     match code.head {
-        Head::Operator(symbol) => !["+", "-", "*", "/", "^"].contains(&symbol),
+        Head::Binary(operator) => operator.precedence() <= BinaryOp::COMPARISON,
+        Head::Not => true,
         Head::Number(value) => value == 0.0 || value == 1.0,
         _ => false,
     }
 }
 
 fn unary(operator: Unary, operand: Value, span: &Span) -> Value {
+    let is_bool = operand.of.element == Element::Bool;
     match operator {
         Unary::Plus => operand,
-        Unary::Negate if operand.of.element == Element::Bool => {
-            Value::integer(operand.code.prefixed("-"))
-        }
-        Unary::Negate => Value {
-            code: operand.code.prefixed("-"),
-            of: operand.of,
-        },
-        Unary::Not if operand.of.rank > 0 => {
-            Value::truth(Code::builtin("size", [operand.code]).with("==", Code::number(0.0)))
-        }
-        Unary::Not if operand.of.element == Element::Bool => {
-            Value::truth(operand.code.prefixed("not"))
-        }
-        Unary::Not => Value::truth(operand.code.with("==", Code::number(0.0))),
+        Unary::Negate if is_bool => Value::integer(operand.code.negative()),
+        Unary::Negate => Value::typed(operand.code.negative(), operand.of),
+        Unary::Not if operand.of.rank > 0 => Value::truth(operand.code.lacks_cells()),
+        Unary::Not if is_bool => Value::truth(Term::new(Head::Not, [operand.code])),
+        Unary::Not => Value::truth(operand.code.join(Equal, Term::number(0.0))),
         Unary::Address => refused("pointers", span, [operand.code.written()]),
         Unary::Dereference => refused("pointers", span, [operand.code]),
         _ => refused("this operator", span, [operand.code]),
@@ -408,63 +318,30 @@ fn unary(operator: Unary, operand: Value, span: &Span) -> Value {
 }
 
 fn slice(array: Value, ends: Vec<Value>) -> Value {
-    let range = Code::new(
-        Head::Range,
-        ends.into_iter().map(Value::whole).collect::<Vec<_>>(),
-    );
-    Value {
-        code: array.code.index(range),
-        of: array.of,
-    }
+    let range = Term::new(Head::Binary(Range), ends.into_iter().map(Value::whole));
+    Value::typed(array.code.at(range), array.of)
 }
 
-fn subscripted(array: Value, subscripts: Vec<Value>, span: &Span) -> Value {
-    let ranks: Vec<_> = subscripts
-        .iter()
-        .map(|subscript| subscript.of.rank)
-        .collect();
-    let is_spline = is_spline(&array.of);
+fn subscripted(array: Value, mut subscripts: Vec<Value>, span: &Span) -> Value {
+    let ranks: Vec<_> = subscripts.iter().map(|each| each.of.rank).collect();
     match (array.of.rank, &ranks[..]) {
-        (0, [rank @ (0 | 1)]) if is_spline => {
-            let name = if *rank == 0 {
-                "spline_at"
-            } else {
-                "spline_along"
-            };
-            let mut value = Value::new(
-                Code::library(name, [array.code, subscripts[0].code.clone()]),
-                Element::Real,
-                *rank,
-            );
-            value.of.differentiable = true;
-            value
+        (0, &[rank @ (0 | 1)]) if is_spline(&array.of) => {
+            let name = ["spline_at", "spline_along"][rank];
+            let code = Term::call(name, [array.code, subscripts.remove(0).code]);
+            Value::typed(code, Type::new(Element::Real, rank).with_derivatives(true))
         }
         (1, [0, 0]) => slice(array, subscripts),
-        (1.., [1]) => Value {
-            code: Code::library("gathered", [array.code, subscripts[0].clone().whole()]),
-            of: array.of,
-        },
+        (1.., [1]) => {
+            let code = Term::call("gathered", [array.code, subscripts.remove(0).whole()]);
+            Value::typed(code, array.of)
+        }
         (rank, _) if (1..=rank).contains(&ranks.len()) && ranks.iter().all(|rank| *rank == 0) => {
-            Value {
-                code: subscripts
-                    .into_iter()
-                    .fold(array.code, |code, subscript| code.index(subscript.whole())),
-                of: Type {
-                    rank: rank - ranks.len(),
-                    ..array.of
-                },
-            }
+            let code = array.code.index(subscripts.into_iter().map(Value::whole));
+            Value::typed(code, array.of.with_rank(rank - ranks.len()))
         }
         _ => {
             let what = format!("these subscripts on {}", describe(&array.of));
-            refused(
-                what,
-                span,
-                [array.code]
-                    .into_iter()
-                    .chain(codes(subscripts))
-                    .collect::<Vec<_>>(),
-            )
+            refused(what, span, codes([vec![array], subscripts].concat()))
         }
     }
 }

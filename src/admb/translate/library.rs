@@ -5,11 +5,11 @@
 //! changed and `d` after it if it must have derivatives. The result is a rank, `*` for the highest
 //! given, or `int`. Numbers after a `+` are arguments to add. `#: name cellwise` maps over any array.
 
+use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
 use super::builder::Value;
-use super::code::Code;
-use crate::admb::syntax::Element;
+use crate::admb::tree::Term;
 
 struct Entry {
     name: &'static str,
@@ -26,15 +26,11 @@ static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
         let heading = text
             .iter()
             .find_map(|line| line.strip_prefix("fn ")?.split_once('('));
-        entries.extend(heading.map(|(name, _)| {
-            Entry {
-                name,
-                signatures: signatures
-                    .iter()
-                    .map(|line| line[2..].split_whitespace().collect())
-                    .collect(),
-                text: text.join("\n"),
-            }
+        let words = |line: &'static str| line[2..].split_whitespace().collect();
+        entries.extend(heading.map(|(name, _)| Entry {
+            name,
+            signatures: signatures.into_iter().map(words).collect(),
+            text: text.join("\n"),
         }));
     }
     entries
@@ -59,28 +55,26 @@ pub fn paired(symbol: &str, rank: usize) -> Option<String> {
 
 pub fn call(name: &str, arguments: &[Value]) -> Option<Value> {
     arguments.iter().all(Value::is_numeric).then_some(())?;
-    ENTRIES.iter().find_map(|entry| {
-        let mut named = entry
-            .signatures
-            .iter()
-            .filter(|signature| signature[0] == name);
-        named.find_map(|signature| apply(entry.name, &signature[1..], arguments))
+    signatures(name).find_map(|(own, signature)| apply(own, signature, arguments))
+}
+
+/// The signatures for one of ADMB's names, each with the name of its entry.
+fn signatures(name: &str) -> impl Iterator<Item = (&'static str, &'static [&'static str])> {
+    ENTRIES.iter().flat_map(move |entry| {
+        let named = entry.signatures.iter().filter(move |each| each[0] == name);
+        named.map(|signature| (entry.name, &signature[1..]))
     })
 }
 
 fn apply(name: &str, signature: &[&str], arguments: &[Value]) -> Option<Value> {
     let highest = arguments
         .iter()
-        .map(|argument| argument.of.rank)
-        .max()
-        .unwrap_or(0);
+        .map(|each| each.of.rank)
+        .fold(0, usize::max);
     if let (["cellwise"], [argument]) = (signature, arguments) {
         let name = format!("{name}{}", RANK_SUFFIXES.get(highest)?);
-        return Some(Value::computed(
-            Code::library(&name, [argument.code.clone()]),
-            highest,
-            arguments,
-        ));
+        let code = Term::call(&name, [argument.code.clone()]);
+        return Some(Value::computed(code, highest, arguments));
     }
     let (patterns, [_, result, added @ ..]) =
         signature.split_at(signature.iter().position(|word| *word == "->")?)
@@ -93,54 +87,25 @@ fn apply(name: &str, signature: &[&str], arguments: &[Value]) -> Option<Value> {
         let rank = pattern.trim_matches(['&', 'd']);
         let fits = rank == "*" || rank.parse() == Ok(argument.of.rank);
         (fits && (argument.of.differentiable || !pattern.ends_with('d'))).then_some(())?;
-        let code = argument.code.clone();
-        parts.push(if pattern.starts_with('&') {
-            code.written()
-        } else {
-            code
-        });
+        let (code, changed) = (argument.code.clone(), pattern.starts_with('&'));
+        parts.push(if changed { code.written() } else { code });
     }
-    parts.extend(
-        added
-            .iter()
-            .filter_map(|word| word.parse().ok())
-            .map(Code::number),
-    );
-    let mut value = Value::computed(
-        Code::library(name, parts),
-        result.parse().unwrap_or(highest),
-        arguments,
-    );
-    if *result == "int" {
-        value = Value::new(value.code, Element::Integer, 0);
-    }
-    Some(value)
+    parts.extend(added.iter().flat_map(|word| word.parse()).map(Term::number));
+    let code = Term::call(name, parts);
+    Some(match *result {
+        "int" => Value::integer(code),
+        rank => Value::computed(code, rank.parse().unwrap_or(highest), arguments),
+    })
 }
 
 /// Whether an unsupported call of this name leaves its arguments alone.
 pub fn only_reads(name: &str) -> bool {
-    let known = [
-        "sort",
-        "eigenvalues",
-        "eigenvectors",
-        "randn",
-        "randu",
-        "str",
-        "itoa",
-        "active",
-        "value",
-        "isnan",
-        "isinf",
-    ];
-    let reads = |signature: &Vec<&str>| {
-        signature[0] == name && !signature.iter().any(|word| word.starts_with('&'))
-    };
-    known.contains(&name)
-        || name.contains("cumd_")
-        || ENTRIES
-            .iter()
-            .flat_map(|entry| &entry.signatures)
-            .any(reads)
+    let changes = |word: &&str| word.starts_with('&');
+    match name {
+        "sort" | "eigenvalues" | "eigenvectors" | "randn" | "randu" => true,
+        "str" | "itoa" | "active" | "value" | "isnan" | "isinf" => true,
+        _ => name.contains("cumd_") || signatures(name).any(|(_, each)| !each.iter().any(changes)),
+    }
 }
 
 /// The text of a function, if the library has it.
@@ -149,39 +114,29 @@ pub fn definition(name: &str) -> Option<String> {
         return Some(entry.text.clone());
     }
     let rank = (1..RANK_SUFFIXES.len()).find(|rank| name.ends_with(RANK_SUFFIXES[*rank]))?;
-    let inner = format!(
-        "{}{}",
-        name.strip_suffix(RANK_SUFFIXES[rank])?,
-        RANK_SUFFIXES[rank - 1]
-    );
-    if let Some((symbol, _)) = PAIRINGS.iter().find(|each| name.starts_with(each.1)) {
-        let cell = match (rank, *symbol) {
-            (1, "=") => "y[i]".into(),
-            (1, _) => format!("x[i] {symbol} y[i]"),
-            _ => format!("{inner}(x[i], y[i])"),
-        };
-        return Some(format!(
-            "fn {name}(x, y) = [i in first(x)..last(x): {cell}]"
-        ));
-    }
-    definition(&inner)?;
+    let stem = name.strip_suffix(RANK_SUFFIXES[rank])?;
+    let inner = format!("{stem}{}", RANK_SUFFIXES[rank - 1]);
+    let (arguments, cell) = match (PAIRINGS.iter().find(|each| each.1 == stem), rank) {
+        (Some(("=", _)), 1) => ("x, y", "y[i]".into()),
+        (Some((symbol, _)), 1) => ("x, y", format!("x[i] {symbol} y[i]")),
+        (Some(_), _) => ("x, y", format!("{inner}(x[i], y[i])")),
+        (None, _) => definition(&inner).map(|_| ("x", format!("{inner}(x[i])")))?,
+    };
     Some(format!(
-        "fn {name}(x) = [i in first(x)..last(x): {inner}(x[i])]"
+        "fn {name}({arguments}) = [i in first(x)..last(x): {cell}]"
     ))
 }
 
-/// The names that a definition calls.
-pub fn calls(text: &str) -> impl Iterator<Item = &str> {
+/// Adds a name, if the library has it, and those that its definition calls.
+pub fn require(name: &str, required: &mut BTreeSet<String>) {
+    let Some(text) = definition(name).filter(|_| required.insert(name.to_owned())) else {
+        return;
+    };
     let code = text
         .lines()
         .filter(|line| !line.trim_start().starts_with('#'));
-    let before_brackets = code.flat_map(|line| {
-        line.split_inclusive('(')
-            .filter_map(|piece| piece.strip_suffix('('))
-    });
-    before_brackets.filter_map(|piece| {
-        piece
-            .rsplit(|c: char| !c.is_alphanumeric() && c != '_')
-            .next()
-    })
+    for piece in code.flat_map(|line| line.rsplit('(').skip(1)) {
+        let mut words = piece.rsplit(|c: char| !c.is_alphanumeric() && c != '_');
+        require(words.next().unwrap_or_default(), required);
+    }
 }

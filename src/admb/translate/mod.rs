@@ -2,14 +2,13 @@
 //!
 //! The procedure becomes steps (`statement`, `effect`, `expression`, `object`, `call`), which are repeated if one
 //! evaluation depends on another (`evaluations`). Conditions on fixed switches are settled (`decide`), steps that
-//! reach neither the objective nor a report are dropped (`slice`), and the rest is printed with the data that it
-//! needs (`spec`).
+//! reach neither the objective nor a report are dropped (`slice`), and the rest is given its names (`resolve`) and
+//! printed with the data that it needs (`spec`).
 
 mod access;
 mod builder;
 mod builtin;
 mod call;
-mod code;
 mod decide;
 mod effect;
 mod evaluations;
@@ -17,21 +16,22 @@ mod expression;
 mod globals;
 mod library;
 mod object;
-mod print;
+mod program;
+mod resolve;
 mod slice;
 mod spec;
 mod statement;
 mod tables;
 #[cfg(test)]
 mod tests;
-mod text;
 
-use self::access::{Access, Set};
-use self::builder::{Builder, Settings, unsupported};
-use self::code::{Program, Step, StepKind, VariableId};
+use self::access::Access;
+use self::builder::{Builder, unsupported};
+use self::program::Program;
 use self::slice::Slice;
-use super::run::{Carried, Contents, State};
-use super::syntax::{DeclarationKind, FunctionKind, Item, Template};
+use super::run::{Carried, State};
+use super::syntax::{DeclarationKind, Element, FunctionKind, Statement, Template, Type};
+use super::tree::{Head, Id, Kind, Step, Term};
 use crate::diagnostic::{Diagnostic, Span};
 
 pub struct Translation {
@@ -52,12 +52,9 @@ pub struct Draft<'a> {
     template: &'a Template,
     state: &'a State,
     carried: &'a Carried,
-    /// Its main body is BETWEEN_PHASES_SECTION and then, from `procedure_start`, PROCEDURE_SECTION.
+    /// Its main body calls its last two functions, BETWEEN_PHASES_SECTION and PROCEDURE_SECTION.
     program: Program,
-    procedure_start: usize,
-    settings: Settings,
-    objective: VariableId,
-    phase_tables: Vec<(VariableId, VariableId)>,
+    objective: Id,
 }
 
 impl<'a> Draft<'a> {
@@ -74,64 +71,53 @@ impl<'a> Draft<'a> {
         })?;
         let mut builder = Builder::new(template, state);
         builder.pairs_loosely = pairs_loosely;
-        let mut main = builder.block(&template.between_phases);
-        drop_restarts(&mut main, state);
-        let procedure_start = main.len();
-        main.extend(builder.block(&template.procedure));
-        let Builder {
-            mut program,
-            settings,
-            phase_tables,
-            ..
-        } = builder;
-        program.main = main;
+        let mut between = builder.block(&template.between_phases);
+        drop_restarts(&mut between, state);
+        let procedure = builder.block(&template.procedure);
+        let (mut program, span) = (builder.program, &state.globals[objective].span);
+        for (name, body) in [
+            ("between_phases", between),
+            ("procedure_section", procedure),
+        ] {
+            let section = program.add_function(name, Type::new(Element::Void, 0), span);
+            program.functions[section].body = body;
+            let call = Term::new(Head::Function(section), []);
+            program.main.push(Step::new(Kind::Call, [call], span));
+        }
         Ok(Self {
             template,
             state,
             carried,
             program,
-            procedure_start,
-            settings,
             objective,
-            phase_tables,
         })
     }
 
     /// The `sdreport` variables that have cells.
-    pub fn reports(&self) -> Vec<VariableId> {
-        let reported = self.state.globals.iter().enumerate().filter(|(_, global)| {
-            global.kind == DeclarationKind::Reported && matches!(&global.contents, Contents::Numbers { values, .. } if !values.is_empty())
-        });
-        reported.map(|(id, _)| id).collect()
-    }
-
-    pub fn translate(&self, reports: &[VariableId]) -> Result<Translation, Diagnostic> {
-        let (program, objective) = self.arrange(reports);
-        self.spec(&program, objective, reports)
+    pub fn reports(&self) -> Vec<Id> {
+        let globals = &self.state.globals;
+        let reported =
+            (0..globals.len()).filter(|id| globals[*id].kind == DeclarationKind::Reported);
+        reported
+            .filter(|id| !globals[*id].values.is_empty())
+            .collect()
     }
 
     /// Those of the reports that need the step at this place, if the objective can do without it.
-    pub fn reports_needing(&self, place: &Span, reports: &[VariableId]) -> Vec<VariableId> {
+    pub fn reports_needing(&self, place: &Span, reports: &[Id]) -> Vec<Id> {
         let (program, _) = self.arrange(reports);
         let access = Access::new(&program);
-        let is_there = |step: &&Step| {
-            let spans = step
-                .refusal()
-                .and_then(|error| error.labels.first())
-                .map(|(span, _)| span);
-            spans
-                .into_iter()
-                .chain([&step.span])
-                .any(|span| (span.start, &span.source.name) == (place.start, &place.source.name))
+        let is_place =
+            |span: &Span| (span.start, &span.source.name) == (place.start, &place.source.name);
+        let is_there = |step: &Step| {
+            let label = step.refusal().and_then(|error| error.labels.first());
+            is_place(&step.span) || label.is_some_and(|(span, _)| is_place(span))
         };
-        let needs = |report: &VariableId| {
-            let slice = Slice::new(
-                &program,
-                &access,
-                &Set::of([*report]),
-                self.settings.sd_phase,
-            );
-            slice.kept_steps(&program).iter().any(is_there)
+        let needs = |report: &Id| {
+            let slice = Slice::new(&program, &access, [*report]);
+            program
+                .steps()
+                .any(|step| slice.keeps(step) && is_there(step))
         };
         reports.iter().copied().filter(needs).collect()
     }
@@ -142,50 +128,30 @@ fn refuse_hidden_terms(template: &Template) -> Result<(), Diagnostic> {
     let priors = template
         .functions
         .iter()
-        .filter(|function| function.kind == FunctionKind::Prior);
-    if let Some(span) = template
-        .unknown_sections
-        .iter()
-        .chain(priors.map(|prior| &prior.span))
-        .next()
-    {
+        .filter(|each| each.kind == FunctionKind::Prior);
+    let priors = priors.map(|prior| &prior.span);
+    if let Some(span) = template.unknown_sections.iter().chain(priors).next() {
         let word = span.text().split_whitespace().next().unwrap_or_default();
-        return Err(
-            unsupported(word, span).help("add its terms to the objective in PROCEDURE_SECTION")
-        );
+        let fix = "add its terms to the objective in PROCEDURE_SECTION";
+        return Err(unsupported(word, span).help(fix));
     }
-    let code = template.parameters.iter().filter_map(|item| match item {
-        Item::Code(statement) => Some(&**statement),
-        Item::Declaration(_) => None,
-    });
-    let mut weights = None;
-    for statement in code.chain(&template.preliminary_calcs) {
-        statement.walk_expressions(&mut |part| {
-            if part.name() == Some("set_multinomial_weights") {
-                weights = Some(&part.span);
-            }
-        });
-    }
-    weights.map_or(Ok(()), |span| {
-        Err(unsupported("likelihood weights", span)
-            .help("repeat each row of the data by its weight"))
+    let code = [&template.parameters, &template.preliminary_calcs];
+    let expressions = code.into_iter().flatten().flat_map(Statement::expressions);
+    let weights = expressions.filter(|part| part.name() == Some("set_multinomial_weights"));
+    weights.last().map_or(Ok(()), |weights| {
+        let fix = "repeat each row of the data by its weight";
+        Err(unsupported("likelihood weights", &weights.span).help(fix))
     })
 }
 
 /// Between phases, assigning to an estimated parameter only moves its start.
 fn drop_restarts(steps: &mut Vec<Step>, state: &State) {
-    let is_estimated = |variable| {
-        let unknown = state
-            .globals
-            .get(variable)
-            .and_then(|global: &super::run::Global| global.unknown.as_ref());
-        unknown.is_some_and(|unknown| unknown.phase.iter().all(|phase| *phase >= 0))
+    let restarts = |step: &Step| {
+        let unknown = state.unknown(step.terms.first()?.storage()?)?;
+        Some(unknown.phase.iter().all(|phase| *phase >= 0))
     };
-    steps.retain(|step| !matches!(&step.kind, StepKind::Assign(target, ..) if target.base().is_some_and(is_estimated)));
-    for step in steps {
-        step.parts_mut()
-            .1
-            .into_iter()
-            .for_each(|block| drop_restarts(block, state));
+    steps.retain(|step| !(matches!(step.kind, Kind::Assign(_)) && restarts(step) == Some(true)));
+    for block in steps.iter_mut().flat_map(|step| &mut step.blocks) {
+        drop_restarts(block, state);
     }
 }

@@ -4,8 +4,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::access::{Access, Set, Touched};
-use super::code::{FunctionId, Program, Role, Step, StepKind, VariableId, walk_steps};
+use super::access::{Access, Set, Touched, absorb, discard};
+use super::program::{FunctionId, Program, Role};
+use crate::admb::tree::{Id, Kind, Step, walk_steps};
 
 type StepId = *const Step;
 
@@ -34,14 +35,9 @@ pub struct Slice {
 }
 
 impl Slice {
-    /// `sd_phase` guards reporting code, whose calls of `exit` are not the fit's concern.
-    pub fn new(program: &Program, access: &Access, wanted: &Set, sd_phase: VariableId) -> Self {
-        let mut touched = FxHashMap::default();
-        for body in program.bodies() {
-            walk_steps(body, &mut |step| {
-                _ = touched.insert(id(step), access.touched(step))
-            });
-        }
+    pub fn new(program: &Program, access: &Access, wanted: impl IntoIterator<Item = Id>) -> Self {
+        let touched = program.steps().map(|step| (id(step), access.touched(step)));
+        let (touched, wanted) = (touched.collect(), Set::from_iter(wanted));
         let slice = Slice {
             functions: vec![FunctionUse::default(); program.functions.len()],
             mentioned: wanted.clone(),
@@ -53,21 +49,17 @@ impl Slice {
             touched: &touched,
             slice,
             heads: FxHashMap::default(),
-            sd_phase,
             changed: true,
         };
         slicer.find_stops();
         while std::mem::take(&mut slicer.changed) {
-            slicer.slice.inputs = slicer.body(&program.main, None, wanted);
+            slicer.slice.inputs = slicer.body(&program.main, None, &wanted);
             for (at, function) in program.functions.iter().enumerate() {
                 if slicer.slice.functions[at].called {
                     let after = slicer.slice.functions[at].live_after.clone();
                     let mut before = slicer.body(&function.body, Some(at), &after);
-                    function
-                        .arguments
-                        .iter()
-                        .for_each(|argument| before.remove(*argument));
-                    slicer.changed |= slicer.slice.functions[at].live_before.add(&before);
+                    before.difference_with(&function.arguments.iter().copied().collect());
+                    slicer.changed |= absorb(&mut slicer.slice.functions[at].live_before, &before);
                 }
             }
         }
@@ -82,14 +74,8 @@ impl Slice {
         self.escaping.contains(&id(step))
     }
 
-    pub fn kept_steps<'a>(&self, program: &'a Program) -> Vec<&'a Step> {
-        let mut steps = Vec::new();
-        for body in program.bodies() {
-            walk_steps(body, &mut |step| {
-                steps.extend(self.keeps(step).then_some(step))
-            });
-        }
-        steps
+    pub fn called(&self) -> impl Iterator<Item = FunctionId> {
+        (0..self.functions.len()).filter(|id| self.functions[*id].called)
     }
 }
 
@@ -104,7 +90,6 @@ struct Slicer<'a> {
     slice: Slice,
     /// What is live at the top of each loop.
     heads: FxHashMap<StepId, Set>,
-    sd_phase: VariableId,
     changed: bool,
 }
 
@@ -117,6 +102,7 @@ struct Place<'a> {
     in_loop: Option<(&'a Set, &'a Set, bool)>,
     /// The counters of the loops around.
     counters: &'a Set,
+    /// Under `sd_phase()`, where calls of `exit` are not the fit's concern.
     reporting: bool,
 }
 
@@ -138,21 +124,15 @@ impl Slicer<'_> {
         let (mut exits, mut refuses) = (false, false);
         for step in steps {
             let touched = &self.touched[&id(step)];
-            let callees = touched
-                .calls
-                .iter()
-                .map(|callee| &self.slice.functions[*callee]);
+            let callees = touched.calls.iter().map(|id| &self.slice.functions[*id]);
+            let callees = callees.map(|callee| (callee.exits, callee.refuses));
             let own = (
-                matches!(step.kind, StepKind::Exit),
-                matches!(step.kind, StepKind::Refuse(_)),
+                matches!(step.kind, Kind::Fail(_)),
+                matches!(step.kind, Kind::Refuse(_)),
             );
-            let inner = step.blocks().map(|block| self.stops(block));
-            for (exit, refusal) in callees
-                .map(|callee| (callee.exits, callee.refuses))
-                .chain(inner)
-                .chain([own])
-            {
-                exits |= exit && !touched.reads.contains(self.sd_phase);
+            let inner = step.blocks.iter().map(|block| self.stops(block));
+            for (exit, refusal) in callees.chain(inner).chain([own]) {
+                exits |= exit && !touched.reads.contains(self.program.sd_phase);
                 refuses |= refusal;
             }
         }
@@ -187,57 +167,50 @@ impl Slicer<'_> {
             let found = &self.slice.functions[*callee];
             found.refuses
                 || found.exits && !place.reporting
-                || self.access.function_writes[*callee].meets(live)
+                || !self.access.function_writes[*callee].is_disjoint(live)
         });
         let result_used = place
             .function
             .is_some_and(|function| self.slice.functions[function].result_used);
+        let is_wanted = !touched.writes.is_disjoint(live);
         match &step.kind {
-            StepKind::Declare(variable, _) | StepKind::Alias(variable, _) => {
-                keep |= self.slice.mentioned.contains(*variable) || touched.writes.meets(live);
-                live.remove(*variable);
+            Kind::Declare(variable) | Kind::Alias(variable) => {
+                keep |= self.slice.mentioned.contains(*variable) || is_wanted;
+                discard(live, *variable);
             }
-            StepKind::Assign(target, operator, _) => {
-                keep |= touched.writes.meets(live);
-                let number = |variable: &VariableId| self.program.variables[*variable].of.rank == 0;
-                if let ("=", Some(variable)) = (*operator, target.as_variable().filter(number)) {
-                    live.remove(variable);
+            Kind::Assign(operator) => {
+                keep |= is_wanted;
+                let number = |variable: &Id| self.program.variables[*variable].of.rank == 0;
+                if let (None, Some(variable)) = (operator, step.terms[0].id().filter(number)) {
+                    discard(live, variable);
                 }
             }
-            StepKind::Repoint(..) | StepKind::Evaluate(_) => keep |= touched.writes.meets(live),
-            StepKind::If(_, then, otherwise) => {
-                let reporting = place.reporting || touched.reads.contains(self.sd_phase);
+            Kind::Repoint | Kind::Call => keep |= is_wanted,
+            Kind::If => {
+                let reporting = place.reporting || touched.reads.contains(self.program.sd_phase);
                 let mut other = live.clone();
-                keep |= touched.writes.meets(live);
-                keep |= self.block(then, live, Place { reporting, ..place });
-                keep |= self.block(otherwise, &mut other, Place { reporting, ..place });
-                live.add(&other);
+                keep |= is_wanted;
+                keep |= self.block(&step.blocks[0], live, Place { reporting, ..place });
+                keep |= self.block(&step.blocks[1], &mut other, Place { reporting, ..place });
+                *live |= &other;
             }
-            StepKind::For(.., body) | StepKind::While(_, body) => {
-                keep = self.repeat(step, body, live, place, keep)
-            }
-            StepKind::Break | StepKind::Continue => {
+            Kind::For | Kind::While => keep = self.repeat(step, live, place, keep),
+            Kind::Break | Kind::Continue => {
                 if let Some((at_break, at_continue, loop_kept)) = place.in_loop {
-                    live.clone_from(if matches!(step.kind, StepKind::Break) {
-                        at_break
-                    } else {
-                        at_continue
-                    });
+                    let breaks = step.kind == Kind::Break;
+                    live.clone_from(if breaks { at_break } else { at_continue });
                     keep |= loop_kept;
                 }
             }
-            StepKind::Return(value) => {
+            Kind::Return => {
                 live.clone_from(place.at_return);
-                if value
-                    .as_ref()
-                    .is_some_and(|value| !result_used && !value.has_effects())
-                {
+                if !result_used && step.terms.iter().any(|value| !value.has_effects()) {
                     return self.mark(step);
                 }
                 keep = true;
             }
-            StepKind::Exit => keep |= !place.reporting,
-            StepKind::Refuse(_) => keep = true,
+            Kind::Fail(_) => keep |= !place.reporting,
+            Kind::Refuse(_) => keep = true,
         }
         if keep {
             self.use_operands(step, touched, live, place);
@@ -250,103 +223,75 @@ impl Slicer<'_> {
         true
     }
 
-    fn repeat(
-        &mut self,
-        step: &Step,
-        body: &[Step],
-        live: &mut Set,
-        place: Place,
-        mut keep: bool,
-    ) -> bool {
+    fn repeat(&mut self, step: &Step, live: &mut Set, place: Place, mut keep: bool) -> bool {
         let mut head = self.heads.remove(&id(step)).unwrap_or_default();
-        head.add(live);
-        let mut counters = place.counters.clone();
-        let counter = match step.kind {
-            StepKind::For(counter, ..) => Some(counter),
-            _ => None,
+        head |= &*live;
+        let counter = step.counted().map(|(counter, ..)| counter);
+        let (mut counters, mut inside) = (place.counters.clone(), head.clone());
+        counters.extend(counter);
+        let within = Place {
+            in_loop: Some((&*live, &head, keep)),
+            counters: &counters,
+            ..place
         };
-        counter
-            .into_iter()
-            .for_each(|counter| counters.insert(counter));
-        let mut inside = head.clone();
-        let in_loop = Some((&*live, &head, keep));
-        keep |= self.block(
-            body,
-            &mut inside,
-            Place {
-                in_loop,
-                counters: &counters,
-                ..place
-            },
-        );
+        keep |= self.block(&step.blocks[0], &mut inside, within);
         if let Some(counter) = counter {
-            let mut seen = live.contains(counter);
-            keep |= seen;
-            walk_steps(body, &mut |inner| {
-                let callees = self.touched[&id(inner)]
-                    .calls
-                    .iter()
-                    .filter(|_| self.slice.keeps(inner));
-                seen |= callees
-                    .into_iter()
-                    .any(|callee| self.slice.functions[*callee].live_before.contains(counter));
-            });
-            if seen {
+            keep |= live.contains(counter);
+            let reads =
+                |callee: &usize| self.slice.functions[*callee].live_before.contains(counter);
+            let shows = |inner: &Step| {
+                self.slice.keeps(inner) && self.touched[&id(inner)].calls.iter().any(reads)
+            };
+            if live.contains(counter) || walk_steps(&step.blocks[0]).any(shows) {
                 self.changed |= self.slice.escaping.insert(id(step));
-                self.changed |= self.slice.mentioned.add(&Set::of([counter]));
+                self.changed |= absorb(&mut self.slice.mentioned, &Set::from_iter([counter]));
             }
-            inside.remove(counter);
+            discard(&mut inside, counter);
         } else if keep {
             self.use_operands(step, &self.touched[&id(step)], &mut inside, place);
         }
-        self.changed |= head.add(&inside);
-        live.add(&head);
-        counter.into_iter().for_each(|counter| live.remove(counter));
+        self.changed |= absorb(&mut head, &inside);
+        *live |= &head;
+        counter.inspect(|counter| discard(live, *counter));
         self.heads.insert(id(step), head);
         keep
     }
 
     fn use_operands(&mut self, step: &Step, touched: &Touched, live: &mut Set, place: Place) {
         let mut named = touched.reads.clone();
-        if !matches!(step.kind, StepKind::For(..)) {
-            named.add(&touched.writes);
+        if step.kind != Kind::For {
+            named |= &touched.writes;
         }
-        named.subtract(place.counters);
-        self.changed |= self.slice.mentioned.add(&named);
-        let is_bare_call = matches!(&step.kind, StepKind::Evaluate(code) if matches!(code.head, super::code::Head::Call(_)));
+        named.difference_with(place.counters);
+        self.changed |= absorb(&mut self.slice.mentioned, &named);
+        let is_bare_call = step.function().is_some();
         // The order of calls within one step is not known, so each may feed any other part of it.
         if !is_bare_call || touched.calls.len() > 1 {
-            live.add(&touched.reads);
-            touched
-                .calls
-                .iter()
-                .for_each(|callee| _ = live.add(&self.slice.functions[*callee].live_before));
+            *live |= &touched.reads;
+            for callee in &touched.calls {
+                *live |= &self.slice.functions[*callee].live_before;
+            }
         }
         for (at, callee) in touched.calls.iter().enumerate() {
             let writes = &self.access.function_writes[*callee];
-            let mut wanted = live.common(writes);
-            let shared = |variable: &VariableId| self.program.variables[*variable].of.rank > 0;
-            touched
-                .reads
-                .common(writes)
-                .members()
-                .filter(shared)
-                .for_each(|array| wanted.insert(array));
+            let mut wanted = &*live & writes;
+            let shared = |variable: &Id| self.program.variables[*variable].of.rank > 0;
+            wanted.extend(touched.reads.intersection(writes).filter(shared));
             let found = &mut self.slice.functions[*callee];
             let result_used = !is_bare_call || at > 0;
-            self.changed |=
-                found.live_after.add(&wanted) || !found.called || result_used && !found.result_used;
+            self.changed |= absorb(&mut found.live_after, &wanted);
+            self.changed |= !found.called || result_used && !found.result_used;
             found.called = true;
             found.result_used |= result_used;
             if is_bare_call && touched.calls.len() == 1 {
-                let certain = writes.members().filter(|variable| {
+                let certain = writes.intersection(&found.live_after).filter(|variable| {
                     self.program.variables[*variable].role != Role::Local
                         && self.access.is_alone(*variable)
                 });
-                live.subtract(&Set::of(certain).common(&found.live_after));
-                live.add(&found.live_before);
+                live.difference_with(&certain.collect());
+                *live |= &found.live_before;
             }
         }
-        live.add(&touched.reads);
+        *live |= &touched.reads;
     }
 }

@@ -1,11 +1,13 @@
 //! C++ statements to steps.
 
 use super::builder::{Builder, refused, unsupported};
-use super::code::{Code, Role, Step, StepKind, VariableId, end_passes_with, has_own};
+use super::program::{end_passes_with, has_own};
 use crate::admb::syntax::{
-    Binary, Case, Element, Expression, ExpressionKind, Statement, StatementKind, Type, Unary,
+    Binary, Case, Element, Expression, ExpressionKind, Loop, Statement, StatementKind, Unary,
 };
+use crate::admb::tree::{Head, Id, Kind, Step, Term};
 use crate::diagnostic::Span;
+use crate::syntax::BinaryOp::Equal;
 
 impl Builder<'_> {
     pub fn block<'s>(&mut self, statements: impl IntoIterator<Item = &'s Statement>) -> Vec<Step> {
@@ -22,21 +24,16 @@ impl Builder<'_> {
 
     fn statement(&mut self, statement: &Statement) {
         if let Some(error) = self.limit(&statement.span) {
-            return self.emit(StepKind::Refuse(error), &statement.span);
+            return self.refuse(error, &statement.span);
         }
         let first = self.frame.steps.len();
         self.depth += 1;
         self.statement_kind(&statement.kind, &statement.span);
         self.depth -= 1;
         if let Some(step) = self.frame.steps.get_mut(first) {
-            step.comments
-                .above
-                .splice(0..0, statement.comments.above.iter().cloned());
-            step.comments.after = statement
-                .comments
-                .after
-                .clone()
-                .or(step.comments.after.take());
+            let (own, given) = (&mut step.comments, statement.comments.clone());
+            own.above.splice(0..0, given.above);
+            own.after = given.after.or(own.after.take());
         }
     }
 
@@ -54,50 +51,45 @@ impl Builder<'_> {
                 otherwise,
             } => {
                 let condition = self.scalar(condition).condition();
-                let (then, otherwise) = (self.block([&**then]), self.block(otherwise.as_deref()));
-                self.emit(StepKind::If(condition, then, otherwise), span);
+                let blocks = [self.block([&**then]), self.block(otherwise.as_deref())];
+                self.push(Step::branch(condition, blocks, span));
             }
-            StatementKind::For {
-                start,
-                condition,
-                step,
-                body,
-            } => {
-                let heading = (start.as_deref(), condition.as_ref(), step.as_ref());
-                let (steps, ()) = self.collect(|this| this.for_loop(heading, body, span));
+            StatementKind::For(start, repeated) => {
+                let (steps, ()) =
+                    self.collect(|this| this.for_loop(start.as_deref(), repeated, span));
                 self.frame.steps.extend(steps);
             }
-            StatementKind::While { condition, body } => {
-                self.while_loop(Some(condition), body, None, span)
-            }
-            StatementKind::DoWhile { body, condition } => {
+            StatementKind::While(repeated) => self.while_loop(repeated, span),
+            StatementKind::DoWhile(Loop {
+                condition, body, ..
+            }) => {
                 let mut body = self.block([&**body]);
-                let (test, ()) = self.collect(|this| {
-                    let holds = this.scalar(condition).condition();
-                    this.break_unless(holds, &condition.span);
-                });
+                let (mut test, holds) = self.test(condition.as_ref());
+                test.push(break_unless(
+                    holds,
+                    condition.as_ref().map_or(span, |each| &each.span),
+                ));
                 end_passes_with(&mut body, &test);
-                self.emit(StepKind::While(Code::number(1.0), body), span);
+                self.push(Step::new(Kind::While, [Term::number(1.0)], span).around([body]));
             }
             StatementKind::Switch { value, cases } => self.switch(value, cases, span),
-            StatementKind::Break => self.emit(StepKind::Break, span),
-            StatementKind::Continue => self.emit(StepKind::Continue, span),
+            StatementKind::Break => self.emit(Kind::Break, [], span),
+            StatementKind::Continue => self.emit(Kind::Continue, [], span),
             StatementKind::Return(value) => self.return_value(value.as_ref(), span),
-            StatementKind::Allocate(_) => self.emit(
-                StepKind::Refuse(unsupported("a declaration here", span)),
-                span,
-            ),
+            StatementKind::Allocate(_) => {
+                self.refuse(unsupported("a declaration here", span), span)
+            }
             StatementKind::Unsupported { names } => self.unreadable(names, span),
         }
     }
 
     fn return_value(&mut self, value: Option<&Expression>, span: &Span) {
         let (Some(value), Some(function)) = (value, self.frame.function) else {
-            return self.emit(StepKind::Return(None), span);
+            return self.emit(Kind::Return, [], span);
         };
         if self.program.functions[function].returns.element == Element::Void {
             self.effect(value);
-            return self.emit(StepKind::Return(None), span);
+            return self.emit(Kind::Return, [], span);
         }
         let value = self.expression(value);
         let returns = &mut self.program.functions[function].returns;
@@ -105,7 +97,7 @@ impl Builder<'_> {
             *returns = value.of.clone();
         }
         let code = value.converted(returns);
-        self.emit(StepKind::Return(Some(code)), span);
+        self.emit(Kind::Return, [code], span);
     }
 
     /// Code that was not parsed may change any variable that it names, and anything at all if it jumps or calls.
@@ -113,11 +105,7 @@ impl Builder<'_> {
         let what = "this C++, which it cannot read";
         let is_wild = |name: &String| {
             ["goto", "return", "break", "continue", "throw"].contains(&name.as_str())
-                || self
-                    .template
-                    .functions
-                    .iter()
-                    .any(|function| function.name == *name)
+                || self.is_function(name)
         };
         if names.is_empty() || names.iter().any(is_wild) {
             let what = if span.text().starts_with("include") {
@@ -125,48 +113,32 @@ impl Builder<'_> {
             } else {
                 what
             };
-            return self.emit(StepKind::Refuse(unsupported(what, span)), span);
+            return self.refuse(unsupported(what, span), span);
         }
         let variables = names.iter().filter_map(|name| self.lookup(name));
-        let parts: Vec<_> = variables
-            .map(|variable| Code::variable(variable).written())
-            .collect();
-        self.emit(StepKind::Evaluate(refused(what, span, parts).code), span);
+        let changed = refused(what, span, variables.map(|id| Term::variable(id).written()));
+        self.emit(Kind::Call, [changed.code], span);
     }
 
-    fn for_loop(
-        &mut self,
-        heading: (Option<&Statement>, Option<&Expression>, Option<&Expression>),
-        body: &Statement,
-        span: &Span,
-    ) {
-        let (start, condition, step) = heading;
+    fn for_loop(&mut self, start: Option<&Statement>, repeated: &Loop, span: &Span) {
         start.into_iter().for_each(|start| self.statement(start));
-        let Some((counter, first, last)) = self.counted(condition, step) else {
-            return self.while_loop(condition, body, step, span);
+        let Some((counter, ends)) = self.counted(repeated) else {
+            return self.while_loop(repeated, span);
         };
-        if let Some(Step {
-            kind: StepKind::Declare(_, start),
-            ..
-        }) = self.frame.steps.last_mut()
-        {
-            *start = Code::number(0.0);
-        } else {
-            self.frame.steps.pop();
+        match self.frame.steps.last_mut() {
+            Some(start) if start.declared().is_some() => start.terms[0] = Term::number(0.0),
+            _ => drop(self.frame.steps.pop()),
         }
-        let body = self.block([body]);
-        self.emit(StepKind::For(counter, [first, last], body), span);
+        let body = self.block([&*repeated.body]);
+        self.push(Step::count(counter, ends, body, span));
     }
 
     /// The counter, its first value and its last, if the loop that has just been started counts up by one.
-    fn counted(
-        &mut self,
-        condition: Option<&Expression>,
-        step: Option<&Expression>,
-    ) -> Option<(VariableId, Code, Code)> {
-        let (counter, first) = match &self.frame.steps.last()?.kind {
-            StepKind::Declare(counter, first) => (*counter, first.clone()),
-            StepKind::Assign(counter, "=", first) => (counter.as_variable()?, first.clone()),
+    fn counted(&mut self, repeated: &Loop) -> Option<(Id, [Term; 2])> {
+        let start = self.frame.steps.last()?;
+        let (counter, first) = match (&start.kind, &start.terms[..]) {
+            (Kind::Declare(counter), [first]) => (*counter, first.clone()),
+            (Kind::Assign(None), [counter, first]) => (counter.id()?, first.clone()),
             _ => return None,
         };
         let is_counter = |expression: &Expression| {
@@ -174,7 +146,7 @@ impl Builder<'_> {
         };
         let is_one =
             |expression: &Expression| matches!(expression.kind, ExpressionKind::Integer(1));
-        let steps_by_one = match &step?.kind {
+        let steps_by_one = match &repeated.step.as_ref()?.kind {
             ExpressionKind::Unary(Unary::PreIncrement | Unary::PostIncrement, target) => {
                 is_counter(target)
             }
@@ -184,7 +156,7 @@ impl Builder<'_> {
             _ => false,
         };
         let ExpressionKind::Binary(test @ (Binary::Less | Binary::LessOrEqual), left, limit) =
-            &condition?.kind
+            &repeated.condition.as_ref()?.kind
         else {
             return None;
         };
@@ -193,63 +165,46 @@ impl Builder<'_> {
             return None;
         }
         let (before, limit) = self.collect(|this| this.scalar(limit));
-        if !before.is_empty()
-            || limit.code.has_effects()
-            || limit.code.any(&|part| part.as_variable() == Some(counter))
-        {
+        if !before.is_empty() || limit.code.has_effects() || limit.code.mentions(counter) {
             return None;
         }
         let strict = *test == Binary::Less;
         let last = match limit.is_whole() {
             true => limit.code,
-            false => Code::builtin(if strict { "ceil" } else { "floor" }, [limit.code]),
+            false => Term::call(if strict { "ceil" } else { "floor" }, [limit.code]),
         };
-        Some((counter, first, if strict { last.plus(-1.0) } else { last }))
+        let last = if strict { last.offset(-1.0) } else { last };
+        Some((counter, [first, last]))
     }
 
-    fn while_loop(
-        &mut self,
-        condition: Option<&Expression>,
-        body: &Statement,
-        step: Option<&Expression>,
-        span: &Span,
-    ) {
-        let test = |this: &mut Self| {
-            condition.map_or(Code::number(1.0), |condition| {
-                this.scalar(condition).condition()
-            })
-        };
-        let (before, holds) = self.collect(test);
-        let mut body = self.block([body]);
+    /// A loop's condition, with the steps that must come before it.
+    fn test(&mut self, condition: Option<&Expression>) -> (Vec<Step>, Term) {
+        self.collect(|this| {
+            condition.map_or(Term::number(1.0), |each| this.scalar(each).condition())
+        })
+    }
+
+    fn while_loop(&mut self, repeated: &Loop, span: &Span) {
+        let (mut before, mut holds) = self.test(repeated.condition.as_ref());
+        let mut body = self.block([&*repeated.body]);
         let (advance, ()) =
-            self.collect(|this| step.into_iter().for_each(|step| this.effect(step)));
+            self.collect(|this| repeated.step.iter().for_each(|step| this.effect(step)));
         end_passes_with(&mut body, &advance);
-        if before.is_empty() && !holds.has_effects() {
-            return self.emit(StepKind::While(holds, body), span);
+        if !before.is_empty() || holds.has_effects() {
+            before.push(break_unless(holds, span));
+            holds = Term::number(1.0);
         }
-        let (test, ()) = self.collect(|this| this.break_unless(holds, span));
-        self.emit(
-            StepKind::While(Code::number(1.0), [before, test, body].concat()),
-            span,
-        );
-    }
-
-    fn break_unless(&mut self, holds: Code, span: &Span) {
-        let leave = vec![Step::new(StepKind::Break, span)];
-        self.emit(StepKind::If(holds.prefixed("not"), leave, Vec::new()), span);
+        before.extend(body);
+        self.push(Step::new(Kind::While, [holds], span).around([before]));
     }
 
     /// A chain of `if`s, each holding its case and those that it falls into.
     fn switch(&mut self, value: &Expression, cases: &[Case], span: &Span) {
         let mut value = self.scalar(value).whole();
         if value.has_effects() {
-            let held =
-                self.program
-                    .add_variable("switched", Type::new(Element::Integer, 0), Role::Local);
-            self.emit(
-                StepKind::Declare(held, std::mem::replace(&mut value, Code::variable(held))),
-                span,
-            );
+            let held = self.temporary("switched", Element::Integer);
+            self.emit(Kind::Declare(held), [value], span);
+            value = Term::variable(held);
         }
         let mut arms = Vec::new();
         let mut chain = Vec::new();
@@ -265,42 +220,37 @@ impl Builder<'_> {
             });
             drop_final_breaks(&mut body);
             match &case.label {
-                Some(label) => arms.push((
-                    value.clone().with("==", self.scalar(label).code),
-                    body,
-                    &label.span,
-                )),
+                Some(label) => arms.push((self.scalar(label).code, body, &label.span)),
                 None => chain = body,
             }
         }
-        for (condition, body, span) in arms.into_iter().rev() {
-            chain = vec![Step::new(StepKind::If(condition, body, chain), span)];
+        for (label, body, span) in arms.into_iter().rev() {
+            chain = vec![Step::branch(
+                value.clone().join(Equal, label),
+                [body, chain],
+                span,
+            )];
         }
-        if !has_own(&chain, &|kind| matches!(kind, StepKind::Break)) {
+        if !has_own(&chain, &[Kind::Break]) {
             return self.frame.steps.extend(chain);
         }
-        if has_own(&chain, &|kind| matches!(kind, StepKind::Continue)) {
+        if has_own(&chain, &[Kind::Continue]) {
             let error = unsupported("a `switch` with both `continue` and an early `break`", span);
-            return self.emit(StepKind::Refuse(error), span);
+            return self.refuse(error, span);
         }
-        let once = self
-            .program
-            .add_variable("once", Type::new(Element::Integer, 0), Role::Local);
-        self.emit(
-            StepKind::For(once, [Code::number(1.0), Code::number(1.0)], chain),
-            span,
-        );
+        let once = self.temporary("once", Element::Integer);
+        self.push(Step::count(once, [1.0, 1.0].map(Term::number), chain, span));
     }
 }
 
+fn break_unless(holds: Term, span: &Span) -> Step {
+    let leave = vec![Step::new(Kind::Break, [], span)];
+    Step::branch(Term::new(Head::Not, [holds]), [leave, Vec::new()], span)
+}
+
 fn drop_final_breaks(steps: &mut Vec<Step>) {
-    steps.pop_if(|step| matches!(step.kind, StepKind::Break));
-    if let Some(Step {
-        kind: StepKind::If(_, then, otherwise),
-        ..
-    }) = steps.last_mut()
-    {
-        drop_final_breaks(then);
-        drop_final_breaks(otherwise);
+    steps.pop_if(|step| step.kind == Kind::Break);
+    if let Some(last) = steps.last_mut().filter(|step| step.kind == Kind::If) {
+        last.blocks.iter_mut().for_each(drop_final_breaks);
     }
 }

@@ -56,10 +56,7 @@ impl Example {
     }
 
     fn values(&self, name: &str) -> Vec<f64> {
-        match &self.state().unwrap().global(name).unwrap().contents {
-            Contents::Numbers { values, .. } => values.clone(),
-            other => panic!("{other:?}"),
-        }
+        self.state().unwrap().global(name).unwrap().values.clone()
     }
 
     fn at_start(&self) -> Evaluation {

@@ -14,10 +14,8 @@ pub struct Text {
 
 impl Text {
     pub fn line(&mut self, line: &str, origin: Option<&Span>) {
-        self.text.extend(std::iter::repeat_n(
-            "    ",
-            self.depth * usize::from(!line.is_empty()),
-        ));
+        let depth = if line.is_empty() { 0 } else { self.depth };
+        self.text.extend(std::iter::repeat_n("    ", depth));
         self.text.push_str(line);
         self.text.push('\n');
         self.origins.push(origin.cloned());
@@ -45,7 +43,6 @@ impl Text {
     }
 
     pub fn append(&mut self, other: Text) {
-        self.gap();
         self.text.push_str(&other.text);
         self.origins.extend(other.origins);
     }
@@ -66,10 +63,10 @@ fn comment_text(comment: &str) -> String {
 pub fn number(value: f64) -> String {
     if value.is_nan() {
         "(inf - inf)".into()
-    } else if value == value.trunc() && value.abs() < 1e15 {
-        format!("{}", value as i64)
+    } else if value == 0.0 || (1e-4..1e15).contains(&value.abs()) {
+        (value + 0.0).to_string()
     } else {
-        format!("{value:?}")
+        format!("{value:e}")
     }
 }
 
@@ -123,21 +120,27 @@ impl Names {
 
     /// The name wanted, or the nearest that is free.
     pub fn take(&mut self, wanted: &str) -> String {
-        let wanted = if wanted.is_empty() {
-            "unnamed".into()
-        } else {
-            wanted.replace("::", "_")
+        let wanted = match wanted {
+            "" => "unnamed".into(),
+            _ => wanted.replace("::", "_"),
         };
-        let candidates = [wanted.clone(), format!("{wanted}_")]
-            .into_iter()
-            .chain((2..).map(|count| format!("{wanted}_{count}")));
-        let name = candidates
-            .into_iter()
-            .find(|name| self.is_free(name))
-            .unwrap_or(wanted);
-        self.taken.insert(name.clone());
-        self.order.push(name.clone());
-        name
+        let plain = [wanted.clone(), format!("{wanted}_")];
+        self.take_first(plain.into_iter().chain(numbered(&wanted)))
+    }
+
+    pub fn take_first(&mut self, mut candidates: impl Iterator<Item = String>) -> String {
+        let name = candidates.find(|name| self.is_free(name));
+        self.taken.extend(name.clone());
+        self.order.extend(name.clone());
+        name.unwrap_or_default()
+    }
+
+    /// As `take`, among names that must differ even to a reader or a file system that ignores case and underscores.
+    pub fn take_distinct(&mut self, wanted: &str) -> String {
+        let plain = |name: &String| name.to_lowercase().replace('_', "");
+        let mut candidates = [wanted.to_owned()].into_iter().chain(numbered(wanted));
+        let name = candidates.find(|name| self.taken.insert(plain(name)));
+        name.unwrap_or_default()
     }
 
     pub fn mark(&self) -> usize {
@@ -150,4 +153,9 @@ impl Names {
             .drain(mark..)
             .for_each(|name| _ = self.taken.remove(&name));
     }
+}
+
+/// `name_2`, `name_3`, ...
+pub fn numbered(name: &str) -> impl Iterator<Item = String> {
+    (2..).map(move |count| format!("{name}_{count}"))
 }
