@@ -125,7 +125,7 @@ impl ResidualCheck {
         let place = |residual: &Residual| model.time().and_then(|_| place(residual));
         let terms = residuals.chunk_by(|a, b| a.term == b.term);
         terms
-            .filter_map(|own| Self::new(&model.terms[own[0].term as usize], own, &place))
+            .filter_map(|own| Self::new(&model.terms[own[0].term as usize], own, place))
             .collect()
     }
 
@@ -133,7 +133,7 @@ impl ResidualCheck {
     fn new(
         term: &Term,
         residuals: &[Residual],
-        place: &dyn Fn(&Residual) -> Option<(Vec<Member>, i64)>,
+        place: impl Fn(&Residual) -> Option<(Vec<Member>, i64)>,
     ) -> Option<Self> {
         let used = |each: &&Residual| {
             !each.omitted && each.raw.is_finite() && each.standardised.is_finite()
