@@ -80,11 +80,11 @@ impl Family {
     }
 }
 
-pub(super) fn student_t_kernel<'g>(z: Expr<'g>, df: Expr<'g>) -> Expr<'g> {
+fn student_t_kernel<'g>(z: Expr<'g>, df: Expr<'g>) -> Expr<'g> {
     (0.5 * (df + 1.0)) * (z.square() * (1.0 / df)).log1p()
 }
 
-pub(super) fn student_t_constant(df: Expr<'_>) -> Expr<'_> {
+fn student_t_constant(df: Expr<'_>) -> Expr<'_> {
     let half = 0.5 * df;
     LN_SQRT_TWO_PI - log_rising_excess(half, half.log(), df.builder.constant(0.5))
 }
@@ -165,7 +165,7 @@ fn multivariate_normal<'g>(x: &[Expr<'g>], canonical: &[Expr<'g>]) -> Expr<'g> {
 }
 
 /// lgamma(a + k) - lgamma(a).
-pub(super) fn log_rising<'g>(a: Expr<'g>, k: Expr<'g>) -> Expr<'g> {
+fn log_rising<'g>(a: Expr<'g>, k: Expr<'g>) -> Expr<'g> {
     log_rising_excess(a, a.log(), k) + k * a.log()
 }
 

@@ -7,6 +7,7 @@ mod checks;
 mod density;
 mod residual;
 mod simulate;
+mod tails;
 #[cfg(test)]
 mod tests;
 mod truncation;

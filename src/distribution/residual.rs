@@ -1,12 +1,7 @@
-//! A distribution at known argument values: its fitted values, residuals and quantiles.
-
-use std::f64::consts::LN_2;
+//! A distribution at known argument values: its fitted values and residuals.
 
 use super::{Family, Scale, row_start};
-use crate::math::{self, Tails};
-
-/// A beta-binomial's tails are sums over every count, which past this size give NaN.
-const LARGEST_SUMMED_SIZE: f64 = 1e6;
+use crate::math::normal_score;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Distribution<'a> {
@@ -19,12 +14,12 @@ pub struct Distribution<'a> {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Residual {
-    /// Before any truncation: the mean; the median of a lognormal or inverse gamma;
-    /// the location of a Student's t or Cauchy.
+    /// Within any truncation: the median of a lognormal, inverse gamma, Student's t or Cauchy,
+    /// and otherwise the mean.
     pub fitted: f64,
     /// Observed less fitted, on the family's [`Family::residual_scale`].
     pub residual: f64,
-    /// If the model is right, mean 0 and variance 1: the normal score of a continuous or truncated
+    /// If the model is right, mean 0 and variance 1: the normal score of one continuous
     /// value, and otherwise Pearson's residual. Least squares has no variance, and repeats `residual`.
     pub standardised: f64,
 }
@@ -79,7 +74,10 @@ impl Distribution<'_> {
         let total = observed.iter().sum();
         let mut residuals: Vec<Residual> = Vec::with_capacity(observed.len());
         for (cell, &x) in observed.iter().enumerate() {
-            let fitted = self.fitted(cell, total);
+            let (fitted, variance) = match self.limits {
+                Some(_) => self.truncated_fit(),
+                None => (self.fitted(cell, total), self.pearson_variance(cell, total)),
+            };
             let residual = scale.apply(x) - scale.apply(fitted);
             let standardised = match (self.family, self.limits) {
                 (Family::LeastSquares(_), _) => residual,
@@ -89,10 +87,10 @@ impl Distribution<'_> {
                     let earlier = row.iter().zip(&residuals).map(|(w, r)| w * r.standardised);
                     (residual - earlier.sum::<f64>()) / row[cell]
                 }
-                _ => match self.pearson_variance(cell, total) {
+                _ => match variance {
                     Some(_) if residual == 0.0 => 0.0,
                     Some(variance) => residual / variance.sqrt(),
-                    None => self.normal_score(x),
+                    None => normal_score(self.log_odds(x)),
                 },
             };
             residuals.push(Residual {
@@ -127,16 +125,22 @@ impl Distribution<'_> {
         Ok(standardised.iter().enumerate().map(value).collect())
     }
 
+    /// The fitted value, and the variance of a count.
+    fn truncated_fit(&self) -> (f64, Option<f64>) {
+        use Family::{Cauchy, InverseGamma, Lognormal, StudentT};
+        if matches!(self.family, Lognormal | InverseGamma | StudentT | Cauchy) {
+            return (self.quantile(0.0), None);
+        }
+        let (mean, variance) = self.moments();
+        (mean, self.family.is_discrete().then_some(variance))
+    }
+
     fn fitted(&self, cell: usize, total: f64) -> f64 {
         let a = self.arguments;
         match self.family {
             Family::Lognormal => a[0].exp(),
             Family::Gamma => a[0] / a[1],
-            Family::InverseGamma => Self {
-                limits: None,
-                ..*self
-            }
-            .quantile(0.0),
+            Family::InverseGamma => self.quantile(0.0),
             Family::Exponential => 1.0 / a[0],
             Family::Beta | Family::Dirichlet => a[cell] / a.iter().sum::<f64>(),
             Family::Uniform => 0.5 * (a[0] + a[1]),
@@ -152,7 +156,6 @@ impl Distribution<'_> {
         let binomial = |size: f64, p: f64| size * p * (1.0 - p);
         let inflation = |size: f64| (size + last) / (1.0 + last);
         Some(match self.family {
-            _ if self.limits.is_some() => return None,
             Family::Poisson => a[0],
             Family::NegativeBinomial => a[0] + a[0] * a[0] / a[1],
             Family::Bernoulli => binomial(1.0, a[0]),
@@ -165,129 +168,5 @@ impl Distribution<'_> {
             }
             _ => return None,
         })
-    }
-
-    /// A count takes the middle of its step in the distribution function.
-    fn normal_score(&self, x: f64) -> f64 {
-        if !self.family.is_discrete() {
-            return self.tails(x).normal_score();
-        }
-        let (at, before) = (self.tails(x.round()), self.tails(x.round() - 1.0));
-        let log_mean = |larger: f64, smaller: f64| larger + math::softplus(smaller - larger) - LN_2;
-        let middle = Tails {
-            log_lower: log_mean(at.log_lower, before.log_lower),
-            log_upper: log_mean(before.log_upper, at.log_upper),
-        };
-        middle.normal_score()
-    }
-
-    /// The least value whose lower tail is at least that of the standard normal deviate `z`.
-    pub(super) fn quantile(&self, z: f64) -> f64 {
-        let wanted = math::log_normal_cdf(z) - math::log_normal_cdf(-z);
-        // Doubles sort as these integers do, so 64 halvings find one exactly, at any scale.
-        let value = |rank: i64| f64::from_bits(rank.unsigned_abs()).copysign(rank as f64);
-        let mut high = f64::MAX.to_bits() as i64;
-        let mut low = -high;
-        while high.abs_diff(low) > 1 {
-            let middle = low.midpoint(high);
-            let tails = self.tails(value(middle));
-            match (tails.log_lower - tails.log_upper).partial_cmp(&wanted) {
-                Some(std::cmp::Ordering::Less) => low = middle,
-                Some(_) => high = middle,
-                None => return f64::NAN,
-            }
-        }
-        value(high)
-    }
-
-    /// For a family whose left side is one number.
-    pub(super) fn tails(&self, x: f64) -> Tails {
-        let Some((lower, upper)) = self.limits else {
-            return self.whole_tails(x);
-        };
-        let (x, lower, upper) = match self.family.is_discrete() {
-            true => (x.floor(), lower.ceil() - 1.0, upper.floor()),
-            false => (x, lower, upper),
-        };
-        if x <= lower || x >= upper {
-            return all_or_none(x >= upper);
-        }
-        let [low, middle, high] = [lower, x, upper].map(|x| self.whole_tails(x));
-        let total = log_mass(low, high);
-        Tails {
-            log_lower: log_mass(low, middle) - total,
-            log_upper: log_mass(middle, high) - total,
-        }
-    }
-
-    fn whole_tails(&self, x: f64) -> Tails {
-        let (a, (least, most)) = (self.arguments, self.family.support());
-        let x = if self.family.is_discrete() {
-            x.floor()
-        } else {
-            x
-        };
-        if x < least || x >= most {
-            return all_or_none(x >= most);
-        }
-        let score = |x: f64| (x - a[0]) / a[1];
-        let symmetric = |log_cdf: fn(f64) -> f64, z: f64| Tails {
-            log_lower: log_cdf(z),
-            log_upper: log_cdf(-z),
-        };
-        match self.family {
-            Family::Normal => symmetric(math::log_normal_cdf, score(x)),
-            Family::Lognormal => symmetric(math::log_normal_cdf, score(x.ln())),
-            Family::StudentT => math::student_t_tails(a[2], score(x)),
-            Family::Cauchy => math::student_t_tails(1.0, score(x)),
-            Family::Logistic => symmetric(|z| -math::softplus(-z), score(x)),
-            Family::Gamma => math::gamma_tails(a[0], a[1] * x),
-            Family::InverseGamma => math::gamma_tails(a[0], a[1] / x).swapped(),
-            Family::Exponential => Tails::from_upper(-a[0] * x),
-            Family::Beta => math::beta_tails(a[0], a[1], x, 1.0 - x),
-            Family::Uniform => Tails::from_lower(((x - a[0]) / (a[1] - a[0])).clamp(0.0, 1.0).ln()),
-            Family::Binomial | Family::BetaBinomial if x >= a[0] => all_or_none(true),
-            // No count is this large, and the incomplete functions lose their way there.
-            _ if x > 1e18 => all_or_none(true),
-            Family::Poisson => math::gamma_tails(x + 1.0, a[0]).swapped(),
-            Family::NegativeBinomial => {
-                math::beta_tails(a[1], x + 1.0, a[1] / (a[0] + a[1]), a[0] / (a[0] + a[1]))
-            }
-            Family::Binomial => math::beta_tails(a[0] - x, x + 1.0, 1.0 - a[1], a[1]),
-            Family::BetaBinomial if a[0] <= LARGEST_SUMMED_SIZE => {
-                beta_binomial_tails(a[0], a[1] * a[2], (1.0 - a[1]) * a[2], x)
-            }
-            _ => Tails::from_lower(f64::NAN),
-        }
-    }
-}
-
-fn all_or_none(all: bool) -> Tails {
-    Tails::from_lower(if all { 0.0 } else { f64::NEG_INFINITY })
-}
-
-/// The log probability between two points, from whichever tail keeps its digits.
-fn log_mass(low: Tails, high: Tails) -> f64 {
-    let (larger, smaller) = match low.log_lower < -LN_2 {
-        true => (high.log_lower, low.log_lower),
-        false => (low.log_upper, high.log_upper),
-    };
-    match smaller >= larger {
-        true => f64::NEG_INFINITY,
-        false => larger + (-(smaller - larger).exp_m1()).ln(),
-    }
-}
-
-fn beta_binomial_tails(size: f64, a: f64, b: f64, x: f64) -> Tails {
-    let log_sum = |p: f64, q: f64| p.max(q) + (-(p - q).abs()).exp().ln_1p();
-    let (mut log_term, mut lower, mut upper) = (0.0, 0.0, f64::NEG_INFINITY);
-    for k in (0..size as u32).map(f64::from) {
-        log_term += ((size - k) * (a + k) / ((k + 1.0) * (b + size - k - 1.0))).ln();
-        let sum = if k < x { &mut lower } else { &mut upper };
-        *sum = log_sum(*sum, log_term);
-    }
-    Tails {
-        log_lower: -math::softplus(upper - lower),
-        log_upper: -math::softplus(lower - upper),
     }
 }

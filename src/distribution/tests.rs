@@ -1,3 +1,5 @@
+mod extremes;
+
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
@@ -16,9 +18,15 @@ struct Case {
 }
 
 fn cases(kind: &str) -> Vec<Case> {
+    cases_in(
+        include_str!("../../tests/reference/distributions.csv"),
+        kind,
+    )
+}
+
+fn cases_in(table: &str, kind: &str) -> Vec<Case> {
     let numbers =
         |text: &str| -> Vec<f64> { text.split(' ').map(|x| x.parse().unwrap()).collect() };
-    let table = include_str!("../../tests/reference/distributions.csv");
     let rows = table
         .lines()
         .map(|line| line.split(',').collect::<Vec<_>>());
@@ -242,16 +250,6 @@ fn masses_near_the_centre_of_large_shapes_equal_r() {
     }
 }
 
-#[test]
-fn a_mass_that_cannot_be_computed_is_nan() {
-    let long = case(
-        Family::BetaBinomial,
-        &[&[900.0], &[0.5], &[4.0]],
-        &[0.0, 500.0],
-    );
-    assert!(value(&long.mass(Stage::Data)).is_nan());
-}
-
 /// Compares first and second derivatives in each argument with differences of the order below.
 fn check_derivatives(case: &Case, (graph, output, inputs): Built) {
     for input in inputs {
@@ -292,12 +290,8 @@ fn derivatives_equal_finite_differences() {
     {
         check_derivatives(case, case.density());
     }
-    // Continued fractions are slow to interpret, so only every other one is checked.
-    for (number, case) in cases("mass").iter().enumerate() {
-        let built = case.mass(Stage::Data);
-        if built.0.len() < 1000 || number % 2 == 0 {
-            check_derivatives(case, built);
-        }
+    for case in cases("mass") {
+        check_derivatives(&case, case.mass(Stage::Data));
     }
 }
 

@@ -152,6 +152,7 @@ impl<'g> Chain<'g> {
             (Op::Power, 0) => self.times(b.times_or_zero(a.binary(Op::Power, b - 1.0))),
             (Op::Power, _) => self.times(value.times_or_zero(a.log())),
             (Op::Function(function), _) => self.times(slope(function, a, value)),
+            (Op::LogMass, _) => self.times(Expr::log_mass_slope(arguments, position)),
             (
                 Op::Leaf
                 | Op::Less
@@ -192,7 +193,14 @@ fn slope<'g>(function: Function, x: Expr<'g>, y: Expr<'g>) -> Expr<'g> {
         Function::Hexagamma => x * f64::NAN,
         Function::Erf => FRAC_2_SQRT_PI * (-x.square()).exp(),
         Function::NormalCdf => (-0.5 * x.square()).exp() / root_two_pi,
-        Function::LogNormalCdf => (-0.5 * x.square() - y).exp() / root_two_pi,
+        Function::LogNormalCdf => {
+            // Far out the two terms of the exponent cancel, and the asymptotic series is exact.
+            let series = [706.0, -74.0, 10.0, -2.0, 1.0].into_iter();
+            let (inverse, last) = (1.0 / x, x.builder.constant(-8162.0));
+            let series = series.fold(last, |sum, term| sum * inverse.square() + term);
+            let near = (-0.5 * x.square() - y).exp() / root_two_pi;
+            x.less(-35.0).select(-(x + inverse * series), near)
+        }
         Function::NormalQuantile => (0.5 * y.square()).exp() * root_two_pi,
         Function::LambertW => 1.0 / (y.exp() * (1.0 + y)),
     }

@@ -40,7 +40,7 @@ impl Builder {
         self.0.into_inner()
     }
 
-    fn build(&self, make: impl FnOnce(&mut Graph) -> Node) -> Expr<'_> {
+    pub(super) fn build(&self, make: impl FnOnce(&mut Graph) -> Node) -> Expr<'_> {
         let node = make(&mut self.0.borrow_mut());
         self.expr(node)
     }

@@ -1,11 +1,12 @@
 //! A small function of numbered operands, cut out of a graph and compared by structure.
 
+use std::array::from_fn;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Graph, Node, Op, find_root};
+use super::{Graph, Node, Op, find_root, log_mass};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 struct Instruction {
@@ -90,6 +91,7 @@ impl Formula {
                     Arc::clone(equation),
                     (0..arguments.len()).map(argument).collect(),
                 ),
+                None if *op == Op::LogMass => graph.log_mass(from_fn(argument)),
                 None => graph.apply(*op, [0, 1, 2].map(argument)),
             });
         }
@@ -111,6 +113,7 @@ impl Formula {
                     equation,
                     &(0..arguments.len()).map(argument).collect::<Vec<_>>(),
                 ),
+                None if *op == Op::LogMass => log_mass(from_fn(argument)),
                 None => op.apply([0, 1, 2].map(argument)),
             };
             values.push(value);

@@ -6,6 +6,7 @@
 mod derivative;
 mod expr;
 mod formula;
+mod mass;
 mod op;
 mod root;
 mod simplify;
@@ -18,6 +19,7 @@ use smallvec::SmallVec;
 
 pub use expr::{Builder, Expr};
 pub use formula::Formula;
+pub use mass::log_mass;
 pub use op::{Function, Op};
 pub use root::find_root;
 
@@ -62,8 +64,8 @@ pub const MOST_ORIGINS: usize = 1 << 22;
 /// Sixteen bytes, as a large model has tens of millions.
 #[derive(Clone, Copy)]
 struct Record {
-    /// Unused places repeat the first argument. A root indexes `Graph::roots` here, and a leaf
-    /// keeps the two halves of its value.
+    /// Unused places repeat the first argument. A root or a mass indexes its own list here,
+    /// and a leaf keeps the two halves of its value.
     arguments: [Node; 3],
     op: Op,
     /// The stage in the lowest two bits, and the origin above them.
@@ -87,6 +89,7 @@ struct Sharing {
     spilled: FxHashMap<(Op, [Node; 3]), Node>,
     constants: FxHashMap<u64, Node>,
     roots: FxHashMap<(Arc<Formula>, Vec<Node>), Node>,
+    masses: FxHashMap<mass::Arguments<Node>, Node>,
     /// Equal equations share an address, by which the planner knows them.
     equations: FxHashSet<Arc<Formula>>,
 }
@@ -99,6 +102,7 @@ pub struct Graph {
     values: Vec<f64>,
     recomputed: OnceLock<Vec<f64>>,
     roots: Vec<RootRecord>,
+    masses: Vec<mass::Arguments<Node>>,
     sharing: Sharing,
     /// Stamped on new nodes.
     pub origin: Origin,
@@ -183,6 +187,7 @@ impl Graph {
                     &arguments.iter().copied().map(value).collect::<Vec<_>>(),
                 )
             }
+            Op::LogMass => log_mass(self.masses[a.index()].map(value)),
             _ => op.apply([value(a), value(b), value(c)]),
         }
     }
@@ -192,6 +197,7 @@ impl Graph {
         let record = &self.records[node.index()];
         match record.op {
             Op::Root => &self.roots[record.arguments[0].index()].arguments,
+            Op::LogMass => &self.masses[record.arguments[0].index()],
             op => &record.arguments[..op.arity()],
         }
     }

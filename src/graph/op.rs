@@ -32,6 +32,8 @@ pub enum Op {
     Function(Function),
     /// Where an equation is 0, with no derivative. See [`super::Graph::solve`].
     Root,
+    /// The log probability between two limits, or a derivative of it. See [`super::Expr::log_mass`].
+    LogMass,
 }
 
 /// Functions of one argument that cost more than a call.
@@ -133,15 +135,16 @@ impl Op {
             Add | Subtract | Multiply | MultiplyOrZero | Divide | Min | Max | Less
             | LessOrEqual | Equal | Power => 2,
             Select => 3,
+            LogMass => 7,
         }
     }
 
     /// The value for these arguments; those past the arity are ignored.
-    /// Leaves and roots have no rule here and give NaN.
+    /// Leaves, roots and masses have no rule here and give NaN.
     #[inline]
     pub fn apply(self, [a, b, c]: [f64; 3]) -> f64 {
         match self {
-            Op::Leaf | Op::Root => f64::NAN,
+            Op::Leaf | Op::Root | Op::LogMass => f64::NAN,
             Op::Add => a + b,
             Op::Subtract => a - b,
             Op::Multiply => a * b,
@@ -174,6 +177,7 @@ impl Op {
         match self {
             Leaf | Less | LessOrEqual | Equal | Floor | Detach | Root => false,
             Select => argument > 0,
+            LogMass => argument >= super::mass::FIRST_INPUT,
             _ => true,
         }
     }
@@ -191,6 +195,6 @@ impl Op {
     /// Whether it is dear enough to keep its value rather than compute it again.
     #[inline]
     pub fn is_costly(self) -> bool {
-        matches!(self, Op::Function(_) | Op::Power | Op::Root)
+        matches!(self, Op::Function(_) | Op::Power | Op::Root | Op::LogMass)
     }
 }

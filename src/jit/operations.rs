@@ -12,7 +12,7 @@ use cranelift_codegen::ir::{
 };
 use cranelift_frontend::FunctionBuilder;
 
-use crate::graph::{Formula, Graph, Node, Op, find_root};
+use crate::graph::{Formula, Graph, Node, Op, find_root, log_mass};
 
 /// What compiled code holds the addresses of.
 #[derive(Default)]
@@ -28,10 +28,14 @@ extern "C" fn apply(op: &Op, a: f64, b: f64) -> f64 {
 /// # Safety
 /// `arguments` must point to one more number than the equation has operands.
 unsafe extern "C" fn solve(equation: &Formula, arguments: *const f64) -> f64 {
-    // SAFETY: `Operations::root` passes a stack slot of that length.
+    // SAFETY: `Operations::call_on_stack` passes a stack slot of that length.
     find_root(equation, unsafe {
         std::slice::from_raw_parts(arguments, equation.operands() + 1)
     })
+}
+
+extern "C" fn mass(_: usize, arguments: &[f64; 7]) -> f64 {
+    log_mass(*arguments)
 }
 
 pub struct Operations<'a> {
@@ -115,10 +119,14 @@ impl Operations<'_> {
             Op::Root => {
                 let equation = graph.equation(node).expect("a root has an equation");
                 self.callees.equations.push(Arc::clone(equation));
+                let equation = Arc::as_ptr(equation).expose_provenance();
                 self.each_half(arguments, paired, |this, halves| {
-                    this.root(equation, halves)
+                    this.call_on_stack(solve as *const (), equation, halves)
                 })
             }
+            Op::LogMass => self.each_half(arguments, paired, |this, halves| {
+                this.call_on_stack(mass as *const (), 0, halves)
+            }),
         }
     }
 
@@ -144,7 +152,8 @@ impl Operations<'_> {
         self.builder.ins().insertlane(both, second, 1)
     }
 
-    fn root(&mut self, equation: &Arc<Formula>, arguments: &[Value]) -> Value {
+    /// Calls a function of two addresses: `first`, and that of a copy of the arguments.
+    fn call_on_stack(&mut self, function: *const (), first: usize, arguments: &[Value]) -> Value {
         let bytes = size_of::<f64>() * arguments.len();
         let slot = self.builder.create_sized_stack_slot(StackSlotData::new(
             StackSlotKind::ExplicitSlot,
@@ -157,12 +166,7 @@ impl Operations<'_> {
                 .ins()
                 .store(MemFlagsData::trusted(), argument, address, offset);
         }
-        self.call(
-            solve as *const (),
-            Arc::as_ptr(equation).expose_provenance(),
-            &[address],
-            I64,
-        )
+        self.call(function, first, &[address], I64)
     }
 
     /// Calls a function of an address and some arguments of one type.

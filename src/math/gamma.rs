@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::{LN_SQRT_TWO_PI, horner};
+use super::horner;
 
 /// The Bernoulli numbers B2, B4, ..., B20.
 pub(super) const BERNOULLI: [f64; 10] = [
@@ -46,15 +46,6 @@ const HIGHEST_ORDER: u32 = 100;
 /// log |Γ(x)|.
 pub fn lgamma(x: f64) -> f64 {
     libm::lgamma(x)
-}
-
-/// lgamma(x) less Stirling's formula, (x - 1/2) log x - x + log √(2π).
-pub(super) fn stirling_error(x: f64) -> f64 {
-    if x < 8.0 {
-        lgamma(x) - (x - 0.5) * x.ln() + x - LN_SQRT_TWO_PI
-    } else {
-        horner(&STIRLING, 1.0 / (x * x)) / x
-    }
 }
 
 /// Derivative number `order + 1` of `lgamma`: order 0 is digamma. NaN at the poles.

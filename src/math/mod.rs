@@ -3,11 +3,12 @@
 //! Compiled code calls the functions, so outside its domain each gives NaN; none panics or hangs.
 
 pub mod dense;
+mod dual;
 mod elementary;
 mod gamma;
-mod incomplete;
 mod kernels;
 mod lehmann;
+mod mass;
 mod normal;
 mod random;
 mod statistics;
@@ -17,11 +18,9 @@ mod vector;
 
 pub use elementary::{inv_logit, lambert_w, softplus};
 pub use gamma::{lgamma, polygamma};
-pub use incomplete::{Tails, beta_tails, gamma_tails, student_t_cdf, student_t_tails};
 pub use lehmann::{Lehmann, lehmann};
-pub use normal::{
-    LN_SQRT_TWO_PI, erf, log_normal_cdf, normal_cdf, normal_quantile, normal_quantile_of_log,
-};
+pub use mass::{Inputs, Law, gamma_cdf, student_t_cdf};
+pub use normal::{LN_SQRT_TWO_PI, erf, log_normal_cdf, normal_cdf, normal_quantile, normal_score};
 pub use random::{Random, random};
 pub use statistics::{Spread, mean_and_variance, quantile};
 pub use vector::{

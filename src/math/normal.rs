@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::horner;
+use super::{horner, softplus};
 
 pub const LN_SQRT_TWO_PI: f64 = 0.918_938_533_204_672_8;
 
@@ -45,6 +45,11 @@ pub fn normal_quantile(p: f64) -> f64 {
         x -= step / (1.0 + 0.5 * x * step);
     }
     x
+}
+
+/// The x at which the log of the lower tail over the upper one is this.
+pub fn normal_score(log_odds: f64) -> f64 {
+    normal_quantile_of_log(-softplus(log_odds.abs())).copysign(log_odds)
 }
 
 /// The x whose `log_normal_cdf` is `log_p`.

@@ -3,6 +3,7 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use super::kernels::{Digamma, Exp, InvLogit, Kernel, Log, Log1p, LogGamma, Softplus, Trigamma};
+use super::normal::normal_quantile_of_log;
 use super::vector::apply;
 use super::*;
 
@@ -14,10 +15,6 @@ fn reference() -> impl Iterator<Item = (&'static str, Vec<f64>, f64)> {
         let arguments = fields[1].split(' ').map(|x| x.parse().unwrap()).collect();
         (fields[0], arguments, fields[2].parse().unwrap())
     })
-}
-
-fn log_odds(tails: Tails) -> f64 {
-    tails.log_lower - tails.log_upper
 }
 
 /// A function's value, and the relative error allowed it.
@@ -33,8 +30,11 @@ fn call(name: &str, x: &[f64]) -> (f64, f64) {
         "lambert_w" => (lambert_w(x[0]), 1e-14),
         "softplus" => (softplus(x[0]), 5e-16),
         "inv_logit" => (inv_logit(x[0]), 5e-16),
-        "log_odds_gamma" => (log_odds(gamma_tails(x[0], x[1])), 1e-12),
-        "log_odds_beta" => (log_odds(beta_tails(x[0], x[1], x[2], 1.0 - x[2])), 1e-12),
+        "log_odds_gamma" => (
+            Law::Gamma.log_odds([x[0], 1.0, 1.0, 0.0, f64::INFINITY], x[1]),
+            1e-12,
+        ),
+        "log_odds_beta" => (Law::Beta.log_odds([x[0], x[1], 1.0, 0.0, 1.0], x[2]), 1e-12),
         "student_t_cdf" => (student_t_cdf(x[0], x[1]), 1e-12),
         _ => panic!("no function {name}"),
     }

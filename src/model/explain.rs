@@ -234,6 +234,14 @@ impl Tracer<'_> {
                 None,
                 "the two sides must cross within the interval: widen it, or change the start values",
             ),
+            Op::LogMass => (
+                format!(
+                    "the log probability between {} and {b}",
+                    brief(self.value(arguments[arguments.len() - 2]))
+                ),
+                None,
+                "widen the truncation, or choose start values that give it some probability",
+            ),
             Op::Select => (
                 "what this condition leads to".into(),
                 None,

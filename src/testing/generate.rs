@@ -56,6 +56,7 @@ const OBSERVATIONS: &[&str] = &[
     "size[y, a] ~ normal(mean = A, sd = sigma) truncated (0, inf)",
     "count[y, a] ~ poisson(mean = 0.5 + A^2)",
     "count[y, a] ~ negative_binomial(mean = 0.5 + A^2, size = 3 * sigma)",
+    "count[y, a] ~ negative_binomial(mean = 0.5 + A^2, size = 3 * sigma) truncated [0, 60]",
     "count[y, a] ~ least_squares(fitted = 0.5 + A^2, scale = \"sqrt\")",
 ];
 

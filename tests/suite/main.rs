@@ -21,5 +21,6 @@ mod saving;
 mod studies;
 mod support;
 mod templates;
+mod truncation;
 mod tutorial;
 mod verdicts;

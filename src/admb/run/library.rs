@@ -8,7 +8,7 @@ use super::matrix;
 use super::stop::{Outcome, Poison, carry, unsupported};
 use super::value::{Kind, Place, Value};
 use crate::admb::syntax::Binary;
-use crate::math::gamma_tails;
+use crate::math::gamma_cdf;
 
 /// None if the library has no such function.
 pub fn call(name: &str, arguments: &[Value]) -> Outcome<Option<Value>> {
@@ -55,9 +55,7 @@ pub fn call(name: &str, arguments: &[Value]) -> Outcome<Option<Value>> {
         }),
         ("sgn", [x]) => each(x, Kind::Integer, |x| if x > 0.0 { 1.0 } else { -1.0 }),
         ("cumd_gamma", [x, shape]) | ("gammp", [shape, x]) => {
-            cellwise(x, shape, kind, |x, shape| {
-                gamma_tails(shape, x).log_lower.exp()
-            })
+            cellwise(x, shape, kind, |x, shape| gamma_cdf(shape, x))
         }
         ("betaln", [a, b]) => cellwise(a, b, kind, |a, b| {
             libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b)

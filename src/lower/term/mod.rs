@@ -1,6 +1,7 @@
 //! Terms of the objective, and constraints. Their sides are evaluated here; `statement` makes the
 //! densities of a `~`, and `support` holds its left side to the distribution's support.
 
+mod brackets;
 mod statement;
 mod support;
 
@@ -13,13 +14,30 @@ use crate::check::Binding;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{Cells, Constraint, Quantity, Statement, Term, TermKind};
 use crate::syntax::{self, Argument, BinaryOp, Expr, ExprId, ExprKind, Heading, Role, description};
+use brackets::{RoundBracket, round_brackets};
 use statement::{Form, Input, Statements, all_missing, weight_of};
 
 type VisitCell<'v, 'a> = dyn FnMut(&mut Lowerer<'a>, &mut Term, &mut KeyList) -> Lowered<()> + 'v;
 
 impl<'a> Lowerer<'a> {
     pub fn term(&mut self, declared: &'a syntax::Term, span: &Span) -> Lowered<()> {
-        let form = self.form(declared)?;
+        let mut form = self.form(declared)?;
+        let mut term = self.statements(&form, span)?;
+        if let Some(written) = &declared.truncation {
+            let brackets = round_brackets(self.values.graph(), &term, written);
+            let warning = brackets::warning(written, brackets);
+            self.assembly.warnings.extend(warning);
+            form.excluded = brackets.map(|each| each == Some(RoundBracket::Excludes));
+            if form.excluded.contains(&true) {
+                term = self.statements(&form, span)?;
+            }
+        }
+        self.finish_term(term, declared.distribution.id);
+        Ok(())
+    }
+
+    fn statements(&mut self, form: &Form<'a>, span: &Span) -> Lowered<Term> {
+        let declared = form.declared;
         let kind = match declared.role {
             Role::Observe => TermKind::Observe,
             Role::Process => TermKind::Process,
@@ -40,7 +58,7 @@ impl<'a> Lowerer<'a> {
             let inputs = form.inputs.iter().map(|input| this.evaluate(input.expr));
             let inputs: SmallVec<[Value; 4]> = inputs.collect::<Lowered<_>>()?;
             let mut statements = Statements {
-                form: &form,
+                form,
                 term,
                 options: this.options,
                 values: &mut this.values,
@@ -48,8 +66,7 @@ impl<'a> Lowerer<'a> {
             };
             statements.add(keys, &left, &inputs)
         })?;
-        self.finish_term(term, declared.distribution.id);
-        Ok(())
+        Ok(term)
     }
 
     fn form(&mut self, declared: &'a syntax::Term) -> Lowered<Form<'a>> {
@@ -99,6 +116,7 @@ impl<'a> Lowerer<'a> {
             family,
             form,
             inputs,
+            excluded: [false; 2],
         })
     }
 

@@ -12,7 +12,7 @@ use crate::lower::stop::{Lowered, refuse};
 use crate::lower::unknown::Unknowns;
 use crate::lower::value::{Array, Index, KeyList, Value, Values};
 use crate::model::{Statement, Term};
-use crate::syntax::{self, Expr, Role};
+use crate::syntax::{self, Expr, Interval, Role};
 use crate::words::brief;
 
 pub type Nodes = SmallVec<[Node; 4]>;
@@ -24,6 +24,8 @@ pub struct Form<'a> {
     pub form: usize,
     /// In the order of the form, then the limits of any truncation, then any weight.
     pub inputs: Vec<Input<'a>>,
+    /// Whether a count's truncation excludes its lower limit, and its upper one.
+    pub excluded: [bool; 2],
 }
 
 pub struct Input<'a> {
@@ -101,10 +103,7 @@ impl Statements<'_, '_> {
             .map(|(value, input)| self.argument(family, input, value, along));
         let arguments: SmallVec<[Nodes; 3]> = arguments.collect::<Lowered<_>>()?;
         let limits = match &declared.truncation {
-            Some(limits) => Some([
-                self.values.node(&inputs[count], &limits.lower.span)?,
-                self.values.node(&inputs[count + 1], &limits.upper.span)?,
-            ]),
+            Some(written) => Some(self.limits(written, &inputs[count..])?),
             None => None,
         };
         let written = declared.weight.as_ref().zip(inputs.last());
@@ -121,6 +120,9 @@ impl Statements<'_, '_> {
         let (mut value, canonical) = self.density(&x, &arguments, limits);
         if declared.role == Role::Observe {
             self.verify_observation(left, &x, &canonical, limits)?;
+        }
+        if let Some((written, limits)) = declared.truncation.as_ref().zip(limits) {
+            self.verify_truncation(written, &canonical, limits)?;
         }
         let bounded = declared.role != Role::Observe
             && weight > 0.0
@@ -153,6 +155,20 @@ impl Statements<'_, '_> {
         });
         self.term.cells.push(keys);
         Ok(())
+    }
+
+    /// The limits of a truncation, both included.
+    fn limits(&mut self, written: &Interval, inputs: &[Value]) -> Lowered<[Node; 2]> {
+        let lower = self.values.node(&inputs[0], &written.lower.span)?;
+        let upper = self.values.node(&inputs[1], &written.upper.span)?;
+        let [mut lower, mut upper] = [lower, upper].map(|node| self.values.builder.expr(node));
+        if self.form.excluded[0] {
+            lower = lower.floor() + 1.0;
+        }
+        if self.form.excluded[1] {
+            upper = -(-upper).floor() - 1.0;
+        }
+        Ok([lower.node, upper.node])
     }
 
     /// The negative log density, and the family's canonical arguments.

@@ -4,13 +4,15 @@ use smallvec::SmallVec;
 
 use super::statement::{Nodes, Statements};
 use crate::diagnostic::Diagnostic;
-use crate::distribution::Violation;
+use crate::distribution::{Family, Violation};
 use crate::graph::Node;
 use crate::lower::lint::repetition::datum_behind;
-use crate::lower::stop::Lowered;
+use crate::lower::stop::{Lowered, refuse};
 use crate::lower::unknown::{UNBOUNDED, intersect};
 use crate::lower::value::Value;
 use crate::model::Bound;
+use crate::syntax::Interval;
+use crate::words::brief;
 
 impl Statements<'_, '_> {
     pub fn verify_observation(
@@ -37,7 +39,13 @@ impl Statements<'_, '_> {
         } else if lower.is_some_and(|lower| values[0] < lower)
             || upper.is_some_and(|upper| values[0] > upper)
         {
-            let fix = "widen the limits, or leave it out with `where`";
+            let side = usize::from(upper.is_some_and(|upper| values[0] > upper));
+            let fix = match self.form.excluded[side] {
+                true => {
+                    "the round bracket excludes it: write a square one to include it, or leave it out with `where`"
+                }
+                false => "widen the limits, or leave it out with `where`",
+            };
             violated(0, "that is outside the truncation", fix)
         } else if let Err(violation) = self.form.family.check_value(&values, &canonical) {
             violation
@@ -62,6 +70,44 @@ impl Statements<'_, '_> {
         let message = format!("{subject} is {value}, but {requirement}");
         let error = Diagnostic::error("outside_support", message).help(violation.fix);
         Err(error.at(span, label.unwrap_or_default()).into())
+    }
+
+    /// Refuses limits that leave no probability, whatever the parameters.
+    pub fn verify_truncation(
+        &mut self,
+        written: &Interval,
+        canonical: &[Node],
+        limits: [Node; 2],
+    ) -> Lowered<()> {
+        let (graph, family) = (self.values.builder.graph(), self.form.family);
+        let known = |node: Node| (!graph.varies(node)).then(|| graph.value(node));
+        let [lower, upper] = limits.map(known);
+        let (least, most) = match family {
+            Family::Uniform => (known(canonical[0]), known(canonical[1])),
+            _ => (Some(family.support().0), Some(family.support().1)),
+        };
+        if [lower, upper].into_iter().flatten().any(f64::is_nan) {
+            let fix = "look for 0 / 0, or the log or root of a negative number";
+            return refuse(
+                "bad_truncation",
+                "a limit is not a number",
+                &written.span,
+                fix,
+            );
+        }
+        let low = [lower, least]
+            .into_iter()
+            .flatten()
+            .fold(f64::MIN, f64::max);
+        let high = [upper, most].into_iter().flatten().fold(f64::MAX, f64::min);
+        if low < high || (low == high && family.is_discrete()) {
+            return Ok(());
+        }
+        let [lower, upper] = limits.map(|node| brief(graph.value(node)));
+        let message = format!("this distribution has no probability between {lower} and {upper}");
+        let fix =
+            "put the lower limit first, and leave room between the two for values that it can take";
+        refuse("bad_truncation", message, &written.span, fix)
     }
 
     /// Notes where a density confines its unknown, so that the next pass can bound it there.
