@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
+use rustc_hash::FxHashSet;
+
 use super::objective::{Joint, MarginalObjective, ProfileObjective, Surface};
 use super::{Output, Worker};
 use crate::derive::{Compiled, Evaluator};
@@ -102,13 +104,33 @@ impl Engine {
         }
     }
 
-    /// Holds the unknowns of later phases at their starts.
+    /// Holds the unknowns of later phases at their starts. The parameters of a `process` wait for its
+    /// random effects, as effects that are held at their mean would take its sd to 0.
     pub(super) fn until_phase(mut self, phase: u32) -> Self {
-        let is_later = |i: usize| self.model.coordinates[i].phase > phase;
+        let model = &self.model;
+        let is_later = |i: usize| model.coordinates[i].phase > phase;
+        let held = self.random.iter().filter(|&&i| is_later(i));
+        let held: FxHashSet<Node> = held
+            .map(|&i| &model.coordinates[i])
+            .map(|each| model.unknowns[each.unknown].quantity.nodes[each.cell])
+            .collect();
+        let waiting = (!held.is_empty()).then(|| {
+            let statements = model.terms.iter().flat_map(|term| &term.statements);
+            let processes =
+                statements.filter(|each| each.left().iter().any(|node| held.contains(node)));
+            (model.graph).reached_from(processes.flat_map(|each| each.arguments()).copied())
+        });
+        let waits = |i: usize| {
+            let each = &model.coordinates[i];
+            !each.random
+                && waiting
+                    .as_ref()
+                    .is_some_and(|nodes| nodes[each.node.index()])
+        };
         let each = self.coordinates.iter().enumerate();
         self.coordinates = each
             .map(|(i, each)| Coordinate {
-                fixed: each.fixed || is_later(i),
+                fixed: each.fixed || is_later(i) || waits(i),
                 ..*each
             })
             .collect();

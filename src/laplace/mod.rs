@@ -4,11 +4,13 @@
 //! Its gradient is exact: that of log |H| is tr(H⁻¹ dH), which needs H⁻¹ only where H has entries.
 //!
 //! `colouring` finds H from a few products, `cholesky` factors it, `modes` searches for u, and
-//! `uncertainty` gives what the random effects add to a report's variance and bias.
+//! `uncertainty` gives what the random effects add to a report's variance and bias. `rounding` says
+//! where the arithmetic gives out.
 
 mod cholesky;
 mod colouring;
 mod modes;
+mod rounding;
 #[cfg(test)]
 mod tests;
 mod uncertainty;

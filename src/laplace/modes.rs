@@ -54,7 +54,7 @@ impl Marginal {
         self.descend(&again, false)
     }
 
-    fn value_at(&mut self, x: &[f64]) -> f64 {
+    pub(super) fn value_at(&mut self, x: &[f64]) -> f64 {
         self.evaluator.run(x);
         Some(self.evaluator.output(0))
             .filter(|value| value.is_finite())
@@ -62,7 +62,7 @@ impl Marginal {
     }
 
     /// Takes the gradient at the last run. False if it is not finite.
-    fn accept(&mut self, x: &[f64]) -> bool {
+    pub(super) fn accept(&mut self, x: &[f64]) -> bool {
         self.x.copy_from_slice(x);
         self.evaluator.gradient(&[(0, 1.0)], &mut self.gradient);
         self.structure

@@ -1,11 +1,12 @@
-//! Ways off points where the gradient is no guide: singular starts, saddles and plateaus.
+//! Ways off points where the gradient is no guide: singular starts, saddles, plateaus and inflections.
 
 use std::mem::swap;
 
-use super::BoundStatus;
 use super::merit::Merit;
 use super::search::{RADIUS, Search};
 use super::tolerance::TOLERABLE;
+use super::{BoundStatus, Precision};
+use crate::math::dense::dot;
 
 /// A coordinate is flat if the curvature over one stride is below this.
 const FLAT: f64 = 1e-5;
@@ -126,6 +127,67 @@ impl Search {
             }
         }
         moved
+    }
+
+    /// Newton's steps halve the way to a point of inflection, and never pass it. So this looks well
+    /// beyond the last one, and goes on for as long as the slope is downhill.
+    pub fn leave_inflection(&mut self, merit: &mut Merit) -> bool {
+        if !self.fresh || self.precision != Precision::Full {
+            return false;
+        }
+        let steps = self.direction.iter().zip(&self.drifts);
+        let onward = steps.map(|(&step, drift)| if drift.is_some() { 0.0 } else { step });
+        let onward: Vec<f64> = onward.collect();
+        let decrement = -dot(&onward, &self.point.gradient);
+        if decrement <= 0.0 {
+            return false;
+        }
+        let newton = std::mem::replace(&mut self.direction, onward);
+        let margin = TOLERABLE * self.magnitude() + self.noise();
+        // Far enough that the slope there is more than rounding.
+        let first = (1e-6 * margin / decrement).sqrt().max(64.0);
+        for length in (0..16).map(|trial| first * 4f64.powi(trial)) {
+            self.aim(length);
+            if !self.trial.evaluate(merit) {
+                break;
+            } else if self.trial.value < self.point.value - margin {
+                swap(&mut self.point, &mut self.trial);
+                return true;
+            } else if dot(&self.trial.gradient, &self.direction) >= 0.0 {
+                break;
+            }
+        }
+        self.direction = newton;
+        false
+    }
+
+    /// A minimum that is on a bound and also level, as where an sd is 0, is approached and never
+    /// reached. This goes the rest of the way, or notes the bound if there is no value on it.
+    pub fn rest_on_bounds(&mut self, merit: &mut Merit) {
+        let Some(curvature) = self.curvature.clone() else {
+            return;
+        };
+        let near = 10.0 * self.tolerances().1;
+        for i in 0..self.active.len() {
+            let (x, slope, within) = (self.point.x[i], self.point.gradient[i], self.coordinates[i]);
+            let (bound, status) = match x - within.lower < within.upper - x {
+                true => (within.lower, BoundStatus::Lower),
+                false => (within.upper, BoundStatus::Upper),
+            };
+            let gap = (x - bound).abs();
+            let is_near = (curvature.hessian[(i, i)].abs() * gap + slope.abs()) * gap <= near;
+            if !is_near || self.status(i) != BoundStatus::Interior || self.slide(merit, i, bound) {
+                continue;
+            }
+            let [on_bound, twice_as_far] = [bound, within.clamp(2.0 * x - bound)].map(|at| {
+                self.trial.x[i] = at;
+                self.trial.evaluate(merit).then_some(self.trial.value)
+            });
+            let level = self.point.value + TOLERABLE * self.magnitude();
+            if on_bound.is_none() && twice_as_far.is_some_and(|value| value <= level) {
+                self.drifts[i] = Some(status);
+            }
+        }
     }
 
     /// Finishes a drift that has a bound to end on, unless the way there is exactly level.

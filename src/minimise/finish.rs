@@ -9,13 +9,20 @@ use super::{Outcome, Precision};
 const MOST_ESCAPES: usize = 40;
 
 impl Search {
-    /// The gradient has vanished: stops, unless this is a saddle or a plateau.
+    /// The gradient has vanished: stops, unless this is a saddle, a plateau or a point of inflection.
     pub fn finish(&mut self, merit: &mut Merit) -> Option<Outcome> {
-        if self.escapes < MOST_ESCAPES && (self.leave_saddle(merit) || self.leave_plateau(merit)) {
+        if self.escapes < MOST_ESCAPES
+            && (self.leave_saddle(merit)
+                || self.leave_plateau(merit)
+                || self.leave_inflection(merit))
+        {
             return self.restart();
         }
         if self.fresh && self.precision != Precision::Rough {
             self.polish(merit);
+        }
+        if self.precision != Precision::Rough {
+            self.rest_on_bounds(merit);
         }
         Some(Outcome::Converged)
     }

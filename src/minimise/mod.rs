@@ -191,6 +191,15 @@ impl BoundStatus {
     pub fn is_active(self) -> bool {
         matches!(self, Self::Fixed | Self::Lower | Self::Upper)
     }
+
+    /// The sign of the way in which the coordinate went as far as it could, if it did.
+    pub fn side(self) -> Option<f64> {
+        match self {
+            Self::Lower | Self::Falling => Some(-1.0),
+            Self::Upper | Self::Rising => Some(1.0),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

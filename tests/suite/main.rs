@@ -2,6 +2,7 @@
 
 mod api;
 mod assessments;
+mod boundaries;
 mod checks;
 mod command_line;
 mod estimation;

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::{Joint, Surface, differences};
 use crate::derive::Evaluator;
-use crate::laplace::{Failure, Marginal};
+use crate::laplace::Marginal;
 use crate::math::dense::add_scaled;
 use crate::minimise::{Coordinate, Effort, Objective, Relation};
 
@@ -49,7 +49,15 @@ impl MarginalObjective {
     ) -> DMatrix<f64> {
         self.settle(x);
         let (modes, coordinates) = (self.point.clone(), self.coordinates.clone());
-        let bends = self.joint.hessian(&modes, weights, among).diagonal();
+        // Beside a spread near 0 the joint objective bends far more than the marginal, and steps
+        // to suit it would be lost in rounding.
+        let rounding = self.marginal.rounding(x);
+        let longer = if rounding > 1e-10 {
+            (rounding / 1e-10).min(100.0)
+        } else {
+            1.0
+        };
+        let bends = self.joint.hessian(&modes, weights, among).diagonal() / longer.powi(2);
         let hessian = differences::hessian(&coordinates, x, among, bends.as_slice(), |moved| {
             if moved != x {
                 self.marginal.set_modes(&modes);
@@ -158,7 +166,7 @@ impl Surface for MarginalObjective {
         Some(self.marginal.corrected(outputs))
     }
 
-    fn failure(&self) -> Option<(Failure, &[f64])> {
-        self.marginal.failure()
+    fn marginal(&mut self) -> Option<&mut Marginal> {
+        Some(&mut self.marginal)
     }
 }

@@ -13,7 +13,7 @@ pub use marginal::MarginalObjective;
 pub use profile::ProfileObjective;
 
 use crate::derive::Evaluator;
-use crate::laplace::Failure;
+use crate::laplace::Marginal;
 use crate::minimise::Objective;
 
 /// The joint objective, or the marginal one. Vectors run over all coordinates, random ones included.
@@ -50,8 +50,8 @@ pub trait Surface: Objective + Send {
         None
     }
 
-    /// Why the last evaluation found no modes, and how far it got.
-    fn failure(&self) -> Option<(Failure, &[f64])> {
+    /// Laplace's approximation, if there are random effects.
+    fn marginal(&mut self) -> Option<&mut Marginal> {
         None
     }
 }

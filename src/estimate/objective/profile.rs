@@ -8,6 +8,7 @@
 use nalgebra::DMatrix;
 
 use super::{Joint, MarginalObjective, Surface};
+use crate::laplace::Marginal;
 use crate::math::dense::add_scaled;
 use crate::minimise::{Effort, Objective, Relation};
 
@@ -91,5 +92,9 @@ impl Surface for ProfileObjective {
 
     fn restart(&mut self, x: &[f64]) {
         self.marginal.restart(x);
+    }
+
+    fn marginal(&mut self) -> Option<&mut Marginal> {
+        self.marginal.marginal()
     }
 }

@@ -29,7 +29,7 @@ impl Engine {
         let mut surface = self.worker().surface;
         surface.restart(x);
         surface.gradient(x, &mut vec![0.0; x.len()]);
-        let (input, trouble) = match surface.failure() {
+        let (input, trouble) = match surface.marginal().and_then(|each| each.failure()) {
             Some((Failure::Flat(input), _)) => {
                 (input, "the objective is level, or curves down, along")
             }
@@ -45,8 +45,15 @@ impl Engine {
         let message = format!(
             "the random effects cannot be integrated out at the start values: {trouble} `{name}`"
         );
-        let advice = "give every cell a `process` or an observation, the first of a series too, \
-                      or try other start values";
+        let mut statements = self.model.terms.iter().flat_map(|term| &term.statements);
+        let cell = quantity.nodes[coordinate.cell];
+        let advice = match statements.any(|each| each.left().contains(&cell)) {
+            true => "try other start values, with no standard deviation near 0",
+            false => {
+                "give every cell a `process` or an observation, the first of a series too, \
+                 or try other start values"
+            }
+        };
         Diagnostic::error("no_mode", message)
             .at(&quantity.span, "")
             .help(advice)

@@ -112,18 +112,52 @@ impl Worker {
     /// A cold search, through `phases` and then with every parameter free.
     pub fn optimise(&mut self, phases: &[Engine], x: Vec<f64>) -> Minimum {
         let mut minimum = self.through(phases, x.clone());
-        // A variance that collapses while the others are held can be trapped at its bound.
-        let has_random = self.engine.model.coordinates.iter().any(|each| each.random);
-        let is_bound =
-            |status: &BoundStatus| !matches!(status, BoundStatus::Interior | BoundStatus::Fixed);
-        if has_random && !phases.is_empty() && minimum.statuses.iter().any(is_bound) {
-            let mut other = self.through(&[], x);
-            if other.outcome.is_minimum() && other.value < minimum.value - 1e-6 {
-                std::mem::swap(&mut minimum, &mut other);
-            }
-            minimum.counts += other.counts;
+        if !self.engine.model.has_random_effects() {
+            return minimum;
         }
-        minimum
+        // A variance can be trapped near 0: while the others are held, or by a start that is far too small.
+        if !phases.is_empty() && may_be_trapped(&minimum) {
+            minimum = lower(minimum, self.through(&[], x.clone()));
+        }
+        if may_be_trapped(&minimum)
+            && let Some(rescaled) = self.rescaled(&x)
+        {
+            minimum = lower(minimum, self.through(&[], rescaled));
+        }
+        self.widen_spreads(minimum)
+    }
+
+    /// A start of the right order of magnitude, if this one is not. Each coordinate in turn takes
+    /// ever longer steps, which cross the plateaus where a gradient is no guide.
+    fn rescaled(&mut self, start: &[f64]) -> Option<Vec<f64>> {
+        /// A smaller change in the objective is no reason to move, or to turn back.
+        const MARKED: f64 = 0.5;
+        const SWEEPS: usize = 3;
+        let coordinates = self.engine.coordinates.clone();
+        let mut gradient = vec![0.0; start.len()];
+        self.surface.restart(start);
+        let mut value = |x: &[f64]| {
+            let value = self.surface.gradient(x, &mut gradient);
+            (value.is_finite() && self.rounding(x) < 1e-6).then_some(value)
+        };
+        let (mut best, mut lowest) = (start.to_vec(), value(start)?);
+        let free = || (coordinates.iter().enumerate()).filter(|(_, each)| !each.is_fixed());
+        for (i, within) in (0..SWEEPS).flat_map(|_| free()) {
+            for sign in [1.0, -1.0] {
+                let (mut x, origin) = (best.clone(), best[i]);
+                for doublings in 0..if within.transformed { 5 } else { 24 } {
+                    let step = sign * within.stride(origin) * 2f64.powi(doublings);
+                    let next = (origin + step).clamp(within.lower, within.upper);
+                    let moved = std::mem::replace(&mut x[i], next) != next;
+                    match moved.then(|| value(&x)).flatten() {
+                        Some(value) if value < lowest - MARKED => (best[i], lowest) = (next, value),
+                        Some(value) if value < lowest + MARKED => {}
+                        _ => break,
+                    }
+                }
+            }
+        }
+        (best != start).then_some(best)
     }
 
     fn through(&mut self, phases: &[Engine], mut x: Vec<f64>) -> Minimum {
@@ -193,4 +227,26 @@ impl Worker {
         }
         (best != minimum.x).then_some(best)
     }
+}
+
+fn may_be_trapped(minimum: &Minimum) -> bool {
+    let is_bound = |each: &BoundStatus| !matches!(each, BoundStatus::Interior | BoundStatus::Fixed);
+    minimum.outcome != Outcome::Cancelled
+        && (!minimum.outcome.is_minimum() || minimum.statuses.iter().any(is_bound))
+}
+
+/// The better of two searches, with the effort of both. A minimum does not displace a search that
+/// failed well below it.
+fn lower(mut first: Minimum, mut second: Minimum) -> Minimum {
+    let margin = if first.outcome.is_minimum() {
+        -1e-6
+    } else {
+        0.1
+    };
+    let is_lower = first.outcome == Outcome::BadStart || second.value < first.value + margin;
+    if second.outcome.is_minimum() && is_lower {
+        std::mem::swap(&mut first, &mut second);
+    }
+    first.counts += second.counts;
+    first
 }

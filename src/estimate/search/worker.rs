@@ -71,6 +71,18 @@ impl Worker {
         precision: Precision,
         warm: Option<&WarmStart>,
     ) -> Minimum {
+        let minimum = self.descend(coordinates, start, precision, warm);
+        self.within_floors(coordinates, minimum, precision)
+    }
+
+    /// One run of the minimiser.
+    pub(super) fn descend(
+        &mut self,
+        coordinates: &[Coordinate],
+        start: &[f64],
+        precision: Precision,
+        warm: Option<&WarmStart>,
+    ) -> Minimum {
         self.surface.restart(start);
         let mut minimum = minimise::minimise_within(
             &self.limits,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::active_set::{ActiveSet, Binding};
+use super::long_steps::LongSteps;
 use crate::estimate::Worker;
 use crate::math::dense::{self, column, column_mut, dot};
 use crate::minimise::{BoundStatus, Minimum};
@@ -42,12 +43,14 @@ impl<'a> Local<'a> {
         let searched: Vec<usize> = all
             .filter(|&i| minimum.statuses[i] != BoundStatus::Fixed)
             .collect();
+        // Differences of the gradient magnify its rounding.
+        let rounding = 300.0 * worker.rounding(&minimum.x);
         let mut local = Self {
             minimum,
             x: minimum.x.clone(),
             gradient: minimum.gradient.clone(),
             hessian: minimum.hessian.clone().unwrap_or_default(),
-            accuracy: worker.surface.effort(searched.len()).accuracy,
+            accuracy: worker.surface.effort(searched.len()).accuracy.max(rounding),
             refined: false,
             searched,
         };
@@ -134,15 +137,15 @@ impl Covariance {
     fn within(active: &ActiveSet, worker: &mut Worker, local: &mut Local) -> Self {
         let mut covariance = Self::default();
         let mut reduced = covariance.reduce(active, local);
-        let root = reduced
+        covariance.root = reduced
             .plain_root(local.suspicious_inflation())
+            .map(|root| reduced.expand(root, local.x.len()))
             .or_else(|| {
                 if local.refine(worker, &reduced) {
                     reduced = covariance.reduce(active, local);
                 }
-                covariance.split(&reduced, local)
+                covariance.split(worker, &reduced, local)
             });
-        covariance.root = root.map(|root| reduced.expand(root, local.x.len()));
         covariance
     }
 
@@ -192,7 +195,12 @@ impl Covariance {
     }
 
     /// Sorts the eigenvectors into level, downward and upward, and gives the root over the last.
-    fn split(&mut self, reduced: &Reduced, local: &Local) -> Option<DMatrix<f64>> {
+    fn split(
+        &mut self,
+        worker: &mut Worker,
+        reduced: &Reduced,
+        local: &Local,
+    ) -> Option<DMatrix<f64>> {
         if !reduced.hessian.iter().all(|entry| entry.is_finite()) {
             self.singular.extend(&reduced.free);
             return None;
@@ -200,7 +208,14 @@ impl Covariance {
         let (values, vectors) = dense::eigen(&reduced.hessian)?;
         // What is left of the gradient bends a level but curved valley by about this much.
         let bending = reduced.free.iter().zip(&reduced.scale).map(|(&i, scale)| {
-            local.gradient[i].abs() * scale * (scale / local.x[i].abs().max(*scale))
+            // Differences also lose the curvature of a coordinate that hardly matters.
+            let strides = scale / worker.engine.coordinates[i].stride(local.x[i]);
+            let lost = if local.is_exact() {
+                0.0
+            } else {
+                1e-12 * strides.powi(2)
+            };
+            local.gradient[i].abs() * scale * (scale / local.x[i].abs().max(*scale)) + lost
         });
         let largest = values.last().map_or(1.0, |largest| largest.max(1.0));
         let level =
@@ -209,25 +224,39 @@ impl Covariance {
             .iter()
             .filter(|&&value| value < -level.max(1e-7))
             .count();
-        let upward = values
-            .iter()
-            .position(|&value| value > level)
-            .unwrap_or(values.len());
         let size = local.x.len();
         if downward > 0 {
             let direction = reduced.expand(vectors.columns(0, 1).into_owned(), size);
             self.downward = Some(direction.data.into());
             return None;
         }
-        let flat = reduced.expand(vectors.columns(0, upward).into_owned(), size);
-        self.flat = (0..upward).map(|j| column(&flat, j).to_vec()).collect();
-        self.separate_flat_directions();
-        let mut root = vectors.columns(upward, values.len() - upward).into_owned();
-        for (j, value) in values[upward..].iter().enumerate() {
+        let uncertain = level.max(1e3 * local.accuracy).min(1e-4);
+        let firm = values.partition_point(|&value| value <= uncertain);
+        let mut root = vectors.columns(firm, values.len() - firm).into_owned();
+        for (j, value) in values[firm..].iter().enumerate() {
             column_mut(&mut root, j)
                 .iter_mut()
                 .for_each(|entry| *entry /= value.sqrt());
         }
+        let mut root = reduced.expand(root, size);
+        let weak = reduced.expand(vectors.columns(0, firm).into_owned(), size);
+        let mut steps = LongSteps {
+            worker,
+            x: &local.x,
+            gradient: &local.gradient,
+            multipliers: &local.minimum.multipliers,
+        };
+        for (j, &value) in values[..firm].iter().enumerate().rev() {
+            let direction = column(&weak, j);
+            let by_hessian = || direction.iter().map(|entry| entry / value.sqrt()).collect();
+            let measured = steps.column(&root, direction, value);
+            match measured.or_else(|| (value > level).then(by_hessian)) {
+                Some(found) => root.extend(found),
+                None => self.flat.insert(0, direction.to_vec()),
+            }
+        }
+        steps.worker.surface.restart(&local.x);
+        self.separate_flat_directions();
         Some(root)
     }
 

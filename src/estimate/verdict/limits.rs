@@ -2,15 +2,16 @@
 
 use super::Judge;
 use crate::diagnostic::Diagnostic;
-use crate::estimate::Status;
 use crate::estimate::search::VANISHED;
+use crate::estimate::{Status, Worker};
 use crate::minimise::BoundStatus;
 use crate::model::Shape;
 use crate::words::{list, rounded};
 
 impl Judge<'_> {
-    pub(super) fn bounds(&mut self) {
+    pub(super) fn bounds(&mut self, worker: &mut Worker) {
         let (mut resting, mut runaways) = (Vec::new(), Vec::new());
+        let mut is_declared = false;
         let cells = self
             .model
             .unknowns
@@ -35,6 +36,14 @@ impl Judge<'_> {
             let name = self.outputs[at].name();
             if bound.is_finite() {
                 resting.push((at, format!("`{name}` ({side}, {})", rounded(bound))));
+                is_declared = true;
+            } else if (cell.coordinate)
+                .is_some_and(|(i, _)| worker.ends_spread(&self.minimum.x, i, bound))
+            {
+                // It is on its bound of 0, though it is declared as a logarithm or a precision.
+                let described =
+                    format!("`{name}` (goes to {bound}, where a standard deviation is 0)");
+                resting.push((at, described));
             } else {
                 runaways.push((at, format!("`{name}` goes to {bound}")));
             }
@@ -56,7 +65,11 @@ impl Judge<'_> {
         if !resting.is_empty() {
             let (outputs, described): (Vec<usize>, Vec<String>) = resting.into_iter().unzip();
             let message = format!("resting on a bound: {}", list(described));
-            let advice = "the other standard errors treat such a value as known; check that the bound is one you mean";
+            let advice = match is_declared {
+                true => "check that the bound is one you mean",
+                false => "the value shown is only where the search stopped",
+            };
+            let advice = format!("the other standard errors treat such a value as known; {advice}");
             self.note(self.about("at_bound", message, &outputs).help(advice));
         }
     }

@@ -1,9 +1,11 @@
 //! Whether to trust a fit, and in words why not.
 //!
 //! A `Judge` looks in turn at `convergence`, at what is `undetermined`, and at the `limits` that bind.
+//! Its advice follows the model's `structure`.
 
 mod convergence;
 mod limits;
+mod structure;
 mod undetermined;
 
 use nalgebra::DMatrix;
@@ -62,7 +64,7 @@ impl Judgement {
         judge.convergence(worker);
         judge.unused();
         judge.confounded(worker);
-        judge.bounds();
+        judge.bounds(worker);
         judge.constraints();
 
         judge.weakly_determined();

@@ -1,6 +1,6 @@
 //! The parameters that the data do not determine, alone or in combination.
 
-use super::Judge;
+use super::{Judge, structure};
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Status, Worker};
 use crate::math::dense::column;
@@ -90,8 +90,14 @@ impl Judge<'_> {
                 "the second derivative in {} is not finite",
                 self.names(&outputs)
             );
-            let advice =
-                "look for a root or a fractional power of something that is 0 at the estimates";
+            let advice = match structure::has_root(self.model) {
+                true => {
+                    "look for a root or a fractional power of something that is 0 at the estimates"
+                }
+                false => {
+                    "the objective does not exist just beside the estimates; add a bound there"
+                }
+            };
             self.raise(
                 Status::Singular,
                 self.about("singular_hessian", message, &outputs)

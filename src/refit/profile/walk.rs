@@ -74,6 +74,8 @@ struct Refit {
 pub(super) struct Walk<'a> {
     fit: &'a Fit,
     worker: Worker,
+    /// Of the quantity among the fit's estimates.
+    position: usize,
     coordinates: Vec<Coordinate>,
     /// The coordinate to fix, or `None` to use a constraint.
     coordinate: Option<(usize, Transform)>,
@@ -114,6 +116,7 @@ impl<'a> Walk<'a> {
         Self {
             fit,
             worker: engine.worker(),
+            position,
             coordinates,
             coordinate,
             bound: cell.map_or(
@@ -177,10 +180,65 @@ impl<'a> Walk<'a> {
         }
     }
 
+    /// The way in which a coordinate of the fit ran off without limit, if it did.
+    fn drift(&self, i: usize) -> Option<f64> {
+        let status = self.fit.optimum.statuses[i];
+        status.side().filter(|_| !status.is_active())
+    }
+
+    /// About the rounding error of a refit at `value`. It grows as a spread of random effects shrinks.
+    fn rounding_at(&mut self, value: f64) -> f64 {
+        let Some((at, transform)) = self.coordinate else {
+            return 0.0;
+        };
+        let mut x = self.found[self.found.len() - 1].minimum.x.clone();
+        self.worker.surface.restart(&x);
+        self.worker.rounding(&x);
+        x[at] = transform.coordinate(value);
+        (self.worker.surface.marginal()).map_or(0.0, |marginal| marginal.rounding(&x))
+    }
+
+    /// Where the objective stays level for good, the limit is the bound, or there is none.
+    fn level_beyond(&self, value: f64) -> Limit {
+        match self.bound.value.is_finite() {
+            true => Limit::Bound(self.bound.value),
+            false => Limit::Open(value),
+        }
+    }
+
+    /// An estimate that ran off without limit says nothing of the scale of its profile. This brings
+    /// the runaway coordinate back to where the objective starts to rise, and walks on from there.
+    fn cross_plateau(&mut self) {
+        let (fit, estimate) = (self.fit, &self.fit.estimates[self.position]);
+        for i in 0..fit.optimum.x.len() {
+            let Some(drift) = self.drift(i) else { continue };
+            let mut worker = fit.engine().worker();
+            let [edge, beyond] = worker.plateau_edge(&fit.optimum, i, drift);
+            let [value, next] = [&edge, &beyond].map(|x| worker.values(x)[self.position]);
+            let step = self.sign * (next - value);
+            if step > 0.0 && self.sign * (value - estimate.value) > estimate.se.unwrap_or(0.0) {
+                let kept = std::mem::replace(&mut self.found[0].minimum.x, edge);
+                let refit = self.refit_at(value);
+                self.found[0].minimum.x = kept;
+                if let Ok(refit) = refit {
+                    self.found.push(refit);
+                    self.first_step = step;
+                    return;
+                }
+            }
+        }
+    }
+
     /// Steps so that the root rises by about `pace` each time.
     pub(super) fn outwards(&mut self, pace: f64) -> Limit {
         const MOST_FAILURES: usize = 12;
         const MOST_LEVEL_STEPS: usize = 20;
+        if self.coordinate.and_then(|(at, _)| self.drift(at)) == Some(self.sign) {
+            return self.level_beyond(self.found[0].value);
+        }
+        self.cross_plateau();
+        // A spread of random effects can be followed towards 0 only until rounding is this large.
+        let coarse = (30.0 * self.rounding_at(self.found[0].value)).max(1e-7);
         let (mut step, mut level_steps) = (pace * self.first_step, 0);
         let mut end = Limit::Stopped;
         for _ in 0..60 + (4.0 * FURTHEST / pace) as usize {
@@ -205,6 +263,11 @@ impl<'a> Walk<'a> {
             } else {
                 from + self.sign * step
             };
+            let rounding = self.rounding_at(value);
+            if rounding > 100.0 * coarse {
+                step /= 3.0;
+                continue;
+            }
             match self.refit_at(value) {
                 Ok(refit) if refit.root - root > 3.0 * pace && step > 1e-6 * self.first_step => {
                     step /= 3.0
@@ -217,8 +280,14 @@ impl<'a> Walk<'a> {
                     let last = self.found.len() - 1;
                     self.found[last].minimum.warm = self.fit.optimum.warm.clone();
                     self.found.push(refit);
+                    if rounding > coarse && rise < 0.1 * pace {
+                        end = self.level_beyond(value);
+                        break;
+                    }
                 }
                 Err(Outcome::Cancelled) => {}
+                // There is no density with an sd of exactly 0, though its bound may allow that.
+                Err(Outcome::BadStart) if value == self.bound.value => self.bound.closed = false,
                 Err(cause) => {
                     self.failures.push(cause);
                     step /= 3.0;
