@@ -9,6 +9,7 @@ mod formula;
 mod op;
 mod root;
 mod simplify;
+mod vanishing;
 
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
@@ -89,6 +90,8 @@ struct Sharing {
     roots: FxHashMap<(Arc<Formula>, Vec<Node>), Node>,
     /// Equal equations share an address, by which the planner knows them.
     equations: FxHashSet<Arc<Formula>>,
+    /// For some varying nodes, what the data alone say of their values. See `vanishing`.
+    from_data: FxHashMap<Node, Node>,
 }
 
 #[derive(Clone, Default)]
@@ -259,7 +262,7 @@ impl Graph {
             .fold(start, |total, &term| self.binary(Op::Add, total, term))
     }
 
-    fn apply(&mut self, op: Op, arguments: [Node; 3]) -> Node {
+    fn apply(&mut self, op: Op, mut arguments: [Node; 3]) -> Node {
         let [a, b, c] = arguments;
         let stages = [self.stage(a), self.stage(b), self.stage(c)];
         let stage = stages[0].max(stages[1]).max(stages[2]);
@@ -268,6 +271,10 @@ impl Graph {
         }
         if let Some(simpler) = self.simplified(op, arguments) {
             return simpler;
+        }
+        if matches!(op, Op::Sqrt | Op::Power) && stages[0] == Stage::Parameter {
+            let base = self.detached_if_vanishing(a);
+            arguments = [base, if op == Op::Power { b } else { base }, base];
         }
         let age = |at: usize| {
             if stages[at] == Stage::Constant {

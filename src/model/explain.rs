@@ -104,6 +104,13 @@ impl Tracer<'_> {
         if !can_be_steep || !at_an_edge(self.value(arguments[0])) {
             return false;
         }
+        let is_detached = |each: Node| self.graph.op(each) == Op::Detach;
+        if is_detached(arguments[0])
+            || (self.graph.op(arguments[0]) == Op::Select
+                && self.point.counted(arguments[0]).all(is_detached))
+        {
+            return false;
+        }
         let mut small = Graph::default();
         let copies: Vec<_> = arguments
             .iter()

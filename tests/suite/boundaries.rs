@@ -312,6 +312,48 @@ fn a_point_of_inflection_is_no_minimum() {
 }
 
 #[test]
+fn a_term_that_the_data_hold_at_zero_has_no_slope() {
+    let spec = |mean: &str| {
+        format!(
+            "dim year = 1..8\nparam q in (0, inf) = 0.1\nparam b in (0, inf) = 0.8
+             data effort[year] = [0, 44, 23, 9, 0, 5, 36, 18]\ndata catch[year] = [0, 17, 13, 6, 2, 6, 14, 10]
+             observe catches[y in year]: catch[y] ~ poisson(mean = 1 + {mean})"
+        )
+    };
+    for term in [
+        "(q * effort[y])^b",
+        "b * sqrt(effort[y] / q)",
+        "30 * (1 - exp(-q * effort[y]))^b",
+        "(q * effort[y] + q^2 * effort[y] / 9)^b",
+    ] {
+        let spared = format!("(if effort[y] == 0 then 0 else {term})");
+        let [found, expected] = [term, &spared].map(|mean| {
+            let project = project(&(spec(mean) + "\nprior b ~ normal(mean = 1, sd = 1)"));
+            project.run("check model.redd").exits(0);
+            project.json("fit model.redd")
+        });
+        for field in ["value", "se"] {
+            assert_close(
+                figure(&found, "q", field),
+                figure(&expected, "q", field),
+                1e-7,
+            );
+        }
+    }
+    let constant = fit("param t = 1\npenalty p = (t - 2)^2 + sqrt(0 * exp(t))");
+    assert_close(figure(&constant, "t", "se"), 0.5f64.sqrt(), 1e-9);
+
+    // Of the counts, only the replicates hold zeros.
+    let replicates = project(
+        "dim i = 1..6\ndata n[i] = [1, 2, 1, 1, 3, 1]\nparam m in (0, inf) = 1
+         observe counts: n ~ poisson(mean = m)
+         penalty p = sum(k in i: sqrt(m * n[k])) / 100",
+    )
+    .json("bootstrap model.redd --method parametric --replicates 30");
+    assert_eq!(replicates["failed"], 0);
+}
+
+#[test]
 fn a_random_effect_may_have_a_phase() {
     for density in [
         "process xs: x ~ normal(mean = 0, sd = s)",
