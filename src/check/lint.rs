@@ -120,13 +120,22 @@ impl Checker<'_> {
                 has_density[self.checked.symbols[symbol].declaration] = true;
             }
         }
-        // A density may be written out as a penalty, perhaps by way of a procedure.
+        // A density may be written out as a penalty, perhaps by way of equations, functions or a procedure.
         let is_penalty = |each: &Declaration| matches!(each.kind, DeclarationKind::Penalty(..));
         let any_penalty = self.declarations.iter().any(is_penalty);
-        for &(user, binding, place) in &self.uses {
-            if let Binding::Global(symbol) = binding {
-                has_density[self.checked.symbols[symbol].declaration] |=
-                    is_penalty(&self.declarations[user]) || (place.procedural && any_penalty);
+        let mut in_penalty: Vec<bool> = self.declarations.iter().map(is_penalty).collect();
+        let mut growing = any_penalty;
+        while std::mem::take(&mut growing) {
+            for &(user, binding, place) in self.uses.iter().rev() {
+                let used = match binding {
+                    Binding::Global(symbol) => self.checked.symbols[symbol].declaration,
+                    Binding::Function(function) => function,
+                    _ => continue,
+                };
+                if (in_penalty[user] || place.procedural) && !place.shape_only {
+                    growing |= !std::mem::replace(&mut in_penalty[used], true);
+                    has_density[used] = true;
+                }
             }
         }
         for (declaration, has_density) in self.declarations.iter().zip(has_density) {

@@ -394,6 +394,21 @@ fn a_mixed_model_is_the_same_in_other_units() {
 }
 
 #[test]
+fn a_penalty_may_reach_a_random_effect_through_equations() {
+    let warns = |penalty: &str| {
+        let run = project(&format!(
+            "dim i = 1..3\ndata y[i] = [1, 3, -2]\nparam ls = 0\nrandom u[i] = 0
+             let squares = sum(k in i: u[k]^2)\nlet half = squares / 2\nreport total = half
+             penalty field = {penalty} / exp(2 * ls) + 3 * ls
+             observe seen: y ~ normal(mean = u, sd = 1)"
+        ))
+        .run("check model.redd");
+        run.exits(0).stderr.contains("no_process")
+    };
+    assert!(!warns("half") && warns("2"));
+}
+
+#[test]
 fn advice_names_only_what_the_spec_has() {
     let said = |model: &str| {
         let spec = format!("param mu = 0\nobserve xs: x ~ normal(mean = mu, sd = 1)\n{model}");
