@@ -78,6 +78,9 @@ impl Optimum {
         } = Judgement::new(&mut worker, &self.minimum, &covariance, &mut estimates);
         worker.add_standard_errors(&self.minimum, &covariance, &mut estimates);
         let criteria = Criteria::new(model, &self.minimum, &values);
+        for each in &mut estimates {
+            each.regression_se = each.se.zip(criteria.se_factor).map(|(se, by)| se * by);
+        }
         problems.extend(criteria.least_squares_warning(model));
         let residuals = residuals::all(model, &values);
         let moving = self

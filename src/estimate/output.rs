@@ -64,6 +64,7 @@ impl<'a> Output<'a> {
             kind: self.kind,
             value,
             se: None,
+            regression_se: None,
             at_bound: false,
             fixed: self.fixed,
             gradient: None,

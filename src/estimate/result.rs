@@ -63,6 +63,9 @@ pub struct Estimate {
     pub value: f64,
     /// `None` for a parameter that is fixed or on a bound, and for what the data do not determine.
     pub se: Option<f64>,
+    /// Only from a fit by least squares: `se` times [`Criteria::se_factor`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub regression_se: Option<f64>,
     pub at_bound: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub fixed: bool,

@@ -83,6 +83,8 @@ fn estimates_csv(fit: &Fit) -> String {
     let mut after = vec!["kind", "value", "se", "at_bound", "fixed", "description"];
     let corrected = fit.estimates.iter().any(|each| each.corrected.is_some());
     after.extend(corrected.then_some("corrected"));
+    let is_regression = fit.criteria.se_factor.is_some();
+    after.extend(is_regression.then_some("regression_se"));
     let mut csv = columns.csv(&["name", "index"], &after);
     for (quantity, estimates) in arrays() {
         let positions = columns.positions(dimensions(&quantity.cells));
@@ -97,6 +99,9 @@ fn estimates_csv(fit: &Fit) -> String {
                 .text(&quantity.description);
             if corrected {
                 csv.number(each.corrected);
+            }
+            if is_regression {
+                csv.number(each.regression_se);
             }
         }
     }
@@ -206,7 +211,8 @@ fn summary(fit: &Fit, verdict: Verdict, all: bool) -> String {
         .chain(negative.map(|each| &each.name))
         .collect();
     let figures = |estimate: &Estimate| {
-        let cv = estimate.se.map(|se| 100.0 * se / estimate.value);
+        let se = estimate.regression_se.or(estimate.se);
+        let cv = se.map(|se| 100.0 * se / estimate.value);
         let cv = cv.filter(|cv| !signed.contains(&estimate.name) && *cv < 999.5);
         let lacking = if estimate.fixed || estimate.at_bound {
             ""
@@ -215,7 +221,7 @@ fn summary(fit: &Fit, verdict: Verdict, all: bool) -> String {
         };
         vec![
             significant(estimate.value, 4),
-            estimate.se.map_or(lacking.into(), |se| significant(se, 3)),
+            se.map_or(lacking.into(), |se| significant(se, 3)),
             cv.map_or(String::new(), |cv| format!("{cv:.0}%")),
             estimate
                 .corrected
@@ -223,8 +229,10 @@ fn summary(fit: &Fit, verdict: Verdict, all: bool) -> String {
         ]
     };
     let headers = [">Estimate", ">Std. error", ">CV", ">Bias-corrected"];
+    let scaled = (fit.criteria.se_factor)
+        .map(|_| "Standard errors are those of a regression, scaled by the residuals.\n");
     paragraphs([
-        heading(fit, verdict),
+        heading(fit, verdict) + scaled.unwrap_or_default(),
         set_aside(fit.model()),
         terms_table(&fit.terms, &fit.residual_checks),
         estimates_table(fit.model(), &fit.estimates, all, &headers, figures),

@@ -4,7 +4,7 @@ use super::basis::{Basis, Spreads};
 use super::companions::Companions;
 use crate::estimate::Estimate;
 use crate::math::Z_95;
-use crate::model::{Quantity, Term, TermKind};
+use crate::model::{Quantity, Term};
 use crate::words::significant;
 
 /// An array of up to this many cells is a few numbers, and not a series.
@@ -15,7 +15,7 @@ pub type Interval = (f64, f64, f64);
 
 pub enum Method {
     StandardErrors,
-    /// The curvature of a sum of squares is no precision until it is scaled by the residuals.
+    /// Those of a regression, with the fit's `se_factor`.
     ScaledErrors(f64),
     Bootstrap(Spreads),
     Posterior(Spreads),
@@ -34,18 +34,7 @@ impl Method {
         if let Some(spreads) = spreads("bootstrap") {
             return Self::Bootstrap(spreads);
         }
-        // Beside a likelihood, the weights must already be on its scale.
-        let relative = |term: &Term| term.is_least_squares() || term.kind == TermKind::Penalty;
-        let squares = terms.iter().filter(|term| term.is_least_squares());
-        let sum: f64 = squares.map(|term| basis.values[term.value.index()]).sum();
-        let freedom = fit
-            .criteria
-            .observations
-            .saturating_sub(fit.criteria.parameters);
-        match terms.iter().all(relative) && freedom > 0 && sum > 0.0 {
-            true => Self::ScaledErrors((2.0 * sum / freedom as f64).sqrt()),
-            false => Self::StandardErrors,
-        }
+        (fit.criteria.se_factor).map_or(Self::StandardErrors, Self::ScaledErrors)
     }
 
     /// Those of the value, its spread and the two ends.
@@ -64,7 +53,7 @@ impl Method {
             Self::StandardErrors => NORMAL.into(),
             Self::ScaledErrors(factor) => format!(
                 "{NORMAL} Least squares states no variance, so the errors here are scaled by the residuals, as in \
-                 a regression: they are {} times those of `redd fit`. They are rough unless the weights are \
+                 a regression: they are {} times the `se` of fit.json. They are rough unless the weights are \
                  in proportion to 1 / variance. After `redd bootstrap`, its intervals are shown instead.",
                 significant(*factor, 3)
             ),

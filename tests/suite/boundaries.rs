@@ -409,6 +409,23 @@ fn a_penalty_may_reach_a_random_effect_through_equations() {
 }
 
 #[test]
+fn a_fit_by_least_squares_shows_the_errors_of_a_regression() {
+    let project = sample("param mu = 0\nobserve xs: x ~ least_squares(fitted = mu) weight 3");
+    // The standard error of a mean of 8 values, whose squares about it sum to 32.
+    let error = (32.0 / 7.0 / 8.0f64).sqrt();
+    let fit = project.json("fit model.redd");
+    assert_close(figure(&fit, "mu", "regression_se"), error, 1e-9);
+    assert_close(figure(&fit, "mu", "se"), 48f64.powf(-0.5), 1e-9);
+    let rows = project.table("results/model/estimates.csv");
+    assert_close(rows[0].number("regression_se"), error, 1e-9);
+    let shown = project.run("fit model.redd").stdout;
+    assert!(
+        shown.contains("0.756") && shown.contains("regression"),
+        "{shown}"
+    );
+}
+
+#[test]
 fn advice_names_only_what_the_spec_has() {
     let said = |model: &str| {
         let spec = format!("param mu = 0\nobserve xs: x ~ normal(mean = mu, sd = 1)\n{model}");

@@ -22,7 +22,7 @@ pub struct Criteria {
     /// Why there is no AIC.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub no_aic_because: Option<String>,
-    /// If every term is least squares: what turns the standard errors into those of a regression.
+    /// If every term is least squares, or a penalty beside it: what turns the standard errors into those of a regression.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub se_factor: Option<f64>,
 }
@@ -58,10 +58,13 @@ impl Criteria {
                 (n > k + 1.0).then(|| aic + 2.0 * k * (k + 1.0) / (n - k - 1.0)),
             )
         });
-        let is_regression = matches!(likelihood, Ok((_, 1))) && observations > parameters;
         Self {
-            se_factor: is_regression
-                .then(|| (2.0 * minimum.value / (observations - parameters) as f64).sqrt()),
+            se_factor: se_factor(
+                model,
+                minimum.value,
+                observations.saturating_sub(parameters),
+                values,
+            ),
             parameters,
             observations,
             aic,
@@ -73,24 +76,48 @@ impl Criteria {
     /// A warning if the objective holds a sum of squares, whose curvature is not a precision.
     pub(in crate::estimate) fn least_squares_warning(&self, model: &Model) -> Option<Diagnostic> {
         let term = model.terms.iter().find(|term| term.is_least_squares())?;
-        let message = "standard errors read the sum of squares as a negative log likelihood, \
-                   which is right only if each weight is 1 / (2 × variance)";
-        let scaling = self.se_factor.map(|factor| {
-            format!(
-                "multiply them by {} for those of a regression, or ",
-                rounded(factor)
-            )
-        });
-        let advice = format!(
-            "{}use `redd bootstrap` for errors that follow the residuals",
-            scaling.unwrap_or_default()
-        );
+        let (message, advice) = match self.se_factor {
+            Some(factor) => (
+                format!(
+                    "least squares states no variance, so use the errors of a regression: \
+                     `regression_se`, which is {} times `se`",
+                    rounded(factor)
+                ),
+                "they are rough unless the weights are in proportion to 1 / variance; \
+                 `redd bootstrap` gives errors that follow the residuals",
+            ),
+            None => (
+                "standard errors read the sum of squares as a negative log likelihood, \
+                 which is right only if each weight is 1 / (2 × variance)"
+                    .to_owned(),
+                "use `redd bootstrap` for errors that follow the residuals",
+            ),
+        };
         Some(
             Diagnostic::warning("least_squares_errors", message)
                 .at(&term.span, "")
                 .help(advice),
         )
     }
+}
+
+/// The curvature of a sum of squares is no precision until it is scaled by the residuals.
+fn se_factor(model: &Model, objective: f64, freedom: usize, values: &[f64]) -> Option<f64> {
+    let (mut squares, mut has_squares) = (objective, false);
+    for term in model.terms.iter().filter(|term| is_counted(term)) {
+        match term.kind {
+            TermKind::Penalty => squares -= values[term.value.index()],
+            _ if term.is_least_squares() => has_squares = true,
+            // Beside a likelihood, the weights must already be on its scale.
+            _ => return None,
+        }
+    }
+    (has_squares && !model.has_random_effects() && freedom > 0 && squares > 0.0)
+        .then(|| (2.0 * squares / freedom as f64).sqrt())
+}
+
+fn is_counted(term: &Term) -> bool {
+    term.statements.iter().any(|each| each.is_counted())
 }
 
 fn observations(term: &Term) -> usize {
@@ -112,8 +139,7 @@ fn likelihood(
 ) -> Result<(f64, usize), String> {
     let random = model.unknowns.iter().filter(|unknown| unknown.random);
     let random: rustc_hash::FxHashSet<_> = random.flat_map(|each| &each.quantity.nodes).collect();
-    let weighted = |term: &Term| term.statements.iter().any(|each| each.is_counted());
-    let terms: Vec<&Term> = model.terms.iter().filter(|term| weighted(term)).collect();
+    let terms: Vec<&Term> = model.terms.iter().filter(|term| is_counted(term)).collect();
     for term in &terms {
         let name = &term.name;
         let lefts = || term.statements.iter().flat_map(|each| each.left());
