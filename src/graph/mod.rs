@@ -10,6 +10,7 @@ mod mass;
 mod op;
 mod root;
 mod simplify;
+mod vanishing;
 
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
@@ -92,6 +93,8 @@ struct Sharing {
     masses: FxHashMap<mass::Arguments<Node>, Node>,
     /// Equal equations share an address, by which the planner knows them.
     equations: FxHashSet<Arc<Formula>>,
+    /// For some varying nodes, what the data alone say of their values. See `vanishing`.
+    from_data: FxHashMap<Node, Node>,
 }
 
 #[derive(Clone, Default)]
@@ -265,7 +268,7 @@ impl Graph {
             .fold(start, |total, &term| self.binary(Op::Add, total, term))
     }
 
-    fn apply(&mut self, op: Op, arguments: [Node; 3]) -> Node {
+    fn apply(&mut self, op: Op, mut arguments: [Node; 3]) -> Node {
         let [a, b, c] = arguments;
         let stages = [self.stage(a), self.stage(b), self.stage(c)];
         let stage = stages[0].max(stages[1]).max(stages[2]);
@@ -274,6 +277,10 @@ impl Graph {
         }
         if let Some(simpler) = self.simplified(op, arguments) {
             return simpler;
+        }
+        if matches!(op, Op::Sqrt | Op::Power) && stages[0] == Stage::Parameter {
+            let base = self.detached_if_vanishing(a);
+            arguments = [base, if op == Op::Power { b } else { base }, base];
         }
         let age = |at: usize| {
             if stages[at] == Stage::Constant {

@@ -94,6 +94,13 @@ impl Tracer<'_> {
         if !can_be_steep || !at_an_edge(self.value(arguments[0])) {
             return false;
         }
+        let is_detached = |each: Node| self.graph.op(each) == Op::Detach;
+        if is_detached(arguments[0])
+            || (self.graph.op(arguments[0]) == Op::Select
+                && self.point.counted(arguments[0]).all(is_detached))
+        {
+            return false;
+        }
         let mut small = Graph::default();
         let copy =
             |&each: &Node| small.leaf(self.graph.stage(each).max(Stage::Data), self.value(each));
