@@ -110,6 +110,8 @@ pub struct Estimate {
     pub value: f64,
     /// Its standard error, unless it is fixed, on a bound, or not determined by the data.
     pub se: Option<f64>,
+    /// For least squares, the standard error of a regression, which is the one to use.
+    pub regression_se: Option<f64>,
 }
 
 impl Fit {
@@ -119,6 +121,7 @@ impl Fit {
             index: words(&each.index),
             value: each.value,
             se: each.se,
+            regression_se: each.regression_se,
         });
         Self {
             estimates: estimates.collect(),

@@ -10,7 +10,7 @@ use super::sample::QUANTILE_HEADERS;
 use crate::command::Conclusion;
 use crate::command::bootstrap::Bootstrap;
 use crate::estimate::Estimate;
-use crate::refit::bootstrap::Row;
+use crate::refit::bootstrap::{Row, failure};
 use crate::store::csv::Csv;
 use crate::store::document::Document;
 use crate::store::folder::Folder;
@@ -24,9 +24,9 @@ impl Present for Bootstrap {
             replicates,
             ..
         } = self;
-        let failures = replicates.iter().filter_map(|each| {
-            Some(json!({"replicate": each.number, "cause": each.failure.as_ref()?}))
-        });
+        let failures = replicates
+            .iter()
+            .filter_map(|each| Some(json!({"replicate": each.number, "cause": failure(each)?})));
         document
             .field("objective", self.fit.objective)
             .field("method", self.method)
@@ -66,7 +66,7 @@ impl Present for Bootstrap {
         // Writing out the numbers takes as long as many refits, so the threads share that too.
         let parts = self.replicates.par_chunks(100).map(|chunk| {
             let mut csv = Csv::continuation(labels.len());
-            for replicate in chunk.iter().filter(|each| each.failure.is_none()) {
+            for replicate in chunk.iter().filter(|each| failure(each).is_none()) {
                 csv.integer(replicate.number as i64);
                 for &value in &replicate.values {
                     csv.number(value);

@@ -333,3 +333,22 @@ fn a_plain_column_of_years_gives_the_time() {
     assert_close(found[1][0], found[0][0], 1e-7);
     assert_close(found[1][1], found[0][1], 1e-7);
 }
+
+/// The data vary no more than their own error, so the sd of the effects is 0 in about half of the replicates.
+#[test]
+fn an_sd_of_zero_is_a_finite_estimate_however_it_is_declared() {
+    let [plain, logged] = [
+        "param tau in (0, inf) = 1",
+        "param log_tau = 0\nreport tau = exp(log_tau)",
+    ]
+    .map(|sd| {
+        let spec = format!(
+            "dim i = 1..8\ndata x[i] = [2, 4, 4, 4, 5, 5, 7, 9]\nparam mu = 0\n{sd}\nrandom u[i] = 0
+             process u ~ normal(mean = mu, sd = tau)\nobserve o: x ~ normal(mean = u, sd = 1.9)"
+        );
+        let found = model(&spec).json("bootstrap m.redd --replicates 100");
+        assert_eq!(found["no_finite_estimate"], 0);
+        number(&estimate(&found, "tau")["mean"])
+    });
+    assert_close(logged, plain, 1e-3);
+}

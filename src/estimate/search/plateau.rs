@@ -37,7 +37,7 @@ impl Worker {
     }
 
     /// Whether a spread of the random effects vanishes as coordinate `i` moves on to this `side`.
-    pub(in crate::estimate) fn ends_spread(&mut self, x: &[f64], i: usize, side: f64) -> bool {
+    pub fn ends_spread(&mut self, x: &[f64], i: usize, side: f64) -> bool {
         let step = self.engine.coordinates[i].stride(x[i]).copysign(side);
         let Some(marginal) = self.surface.marginal() else {
             return false;

@@ -15,6 +15,17 @@ use crate::simulate::{Effects, Errors, Simulator};
 use crate::store::journal::Record;
 use crate::tasks::{self, Tasks};
 
+/// The one kind of failure whose replicate keeps its values.
+const NO_FINITE_ESTIMATE: &str = "no finite estimate";
+
+/// Why a replicate has no values.
+pub fn failure(replicate: &Record) -> Option<&str> {
+    replicate
+        .failure
+        .as_deref()
+        .filter(|cause| *cause != NO_FINITE_ESTIMATE)
+}
+
 pub struct Replicates<'a> {
     fit: &'a Fit,
     simulator: Simulator<'a>,
@@ -80,12 +91,23 @@ impl<'a> Replicates<'a> {
                 None,
             );
         }
-        let failure = tasks::failure(minimum.outcome);
-        Record::new(
-            number,
-            failure,
-            failure.map_or_else(|| limits(worker, &minimum), |_| Vec::new()),
-        )
+        if let failure @ Some(_) = tasks::failure(minimum.outcome) {
+            return Record::new(number, failure, Vec::new());
+        }
+        let values = limits(worker, &minimum);
+        // The log of an sd of 0 is infinite, but that sd is an estimate like any other on a bound.
+        let mut coordinates = self.fit.model().coordinates.iter().enumerate();
+        let runs_away = values.iter().any(|value| value.is_infinite())
+            && coordinates.any(|(i, coordinate)| {
+                let cell = &self.fit.model().unknowns[coordinate.unknown].cells[coordinate.cell];
+                let (side, bound) = match minimum.statuses[i] {
+                    BoundStatus::Falling => (-1.0, cell.lower),
+                    BoundStatus::Rising => (1.0, cell.upper),
+                    _ => return false,
+                };
+                bound.value.is_infinite() && !worker.ends_spread(&minimum.x, i, side)
+            });
+        Record::new(number, runs_away.then_some(NO_FINITE_ESTIMATE), values)
     }
 }
 

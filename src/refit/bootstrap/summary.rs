@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::diagnostic::Diagnostic;
-use crate::estimate::{Estimate, Kind};
+use crate::estimate::Estimate;
 use crate::math::Spread;
 use crate::store::journal::Record;
 use crate::tasks;
@@ -49,7 +49,7 @@ pub struct Summary {
 impl Summary {
     /// The replicates may come from several runs, but must be in order of number.
     pub fn new(estimates: &[Estimate], replicates: &[Record]) -> Self {
-        let causes = || replicates.iter().filter_map(|each| each.failure.as_deref());
+        let causes = || replicates.iter().filter_map(super::failure);
         let failed = causes().count();
         let row = |(at, estimate): (usize, &Estimate)| {
             let values = replicates
@@ -93,14 +93,9 @@ impl Summary {
             let advice = "such an estimate has no mean or standard deviation; its quantiles count those replicates as infinite";
             problems.push(Diagnostic::warning("no_finite_estimate", message).help(advice));
         }
-        let is_infinite = |(estimate, value): (&Estimate, &f64)| {
-            estimate.kind == Kind::Param && value.is_infinite()
-        };
-        let infinite = replicates
-            .iter()
-            .filter(|each| estimates.iter().zip(&each.values).any(is_infinite));
+        let with_faults = replicates.iter().filter(|each| each.failure.is_some());
         Self {
-            infinite: infinite.count(),
+            infinite: with_faults.count() - failed,
             rows,
             replicates: replicates.len(),
             failed,
