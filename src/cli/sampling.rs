@@ -19,12 +19,23 @@ pub struct Sample {
     spec: SpecArgs,
     #[command(flatten)]
     sampling: SamplingArgs,
+    /// Write only these unknowns and reports to draws.csv [default: all]
+    #[arg(
+        long,
+        value_name = "NAME,...",
+        value_delimiter = ',',
+        help_heading = "Sampling"
+    )]
+    save: Vec<String>,
 }
 
 impl Run for Sample {
     fn run(&self, console: &Console) -> Exit {
-        let outcome =
-            command::sample::run(&self.spec.load(console)?, &self.sampling.options(), console)?;
+        let options = SampleOptions {
+            save: self.save.clone(),
+            ..self.sampling.options()
+        };
+        let outcome = command::sample::run(&self.spec.load(console)?, &options, console)?;
         console.present(&outcome, Some(&self.spec.results()), false)
     }
 }
@@ -35,9 +46,12 @@ struct SamplingArgs {
     /// Chains to run [default: 4]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=1000))]
     chains: Option<u32>,
-    /// Draws to keep from each chain [default: 1000]
+    /// Draws to keep from each chain [default: 1000, and more until the diagnostics pass]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     draws: Option<u32>,
+    /// Double the draws until the diagnostics pass, up to this many [default: --draws, or 32000]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    max_draws: Option<u32>,
     /// Iterations in which each chain tunes itself first [default: 1000]
     #[arg(long, value_name = "N")]
     warmup: Option<u32>,
@@ -62,11 +76,13 @@ impl SamplingArgs {
         let (usual, count) = (SampleOptions::default(), |given: u32| given as usize);
         SampleOptions {
             chains: self.chains.map_or(usual.chains, count),
-            draws: self.draws.map_or(usual.draws, count),
+            draws: self.draws.map(count),
+            max_draws: self.max_draws.map(count),
             warmup: self.warmup.map_or(usual.warmup, count),
             thin: self.thin.map_or(usual.thin, count),
             target_accept: self.target_accept.unwrap_or(usual.target_accept),
             max_depth: self.max_depth.unwrap_or(usual.max_depth),
+            ..usual
         }
     }
 }

@@ -1,19 +1,24 @@
 //! `redd sample`: draws from the posterior.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::{Conclusion, Failure, Outcome, require, require_count};
 use crate::assessment::{Assessment, Doubts};
-use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::diagnostic::{Diagnostic, Diagnostics, nearest};
 use crate::estimate::{Output, Start};
 use crate::lower::Options;
 use crate::model::{Model, Parameterisation};
-use crate::progress::{Progress, interrupted};
+use crate::progress::Progress;
 use crate::sample::{Posterior, Row, SampleOptions, Sampler, Summary};
 use crate::verdict::Verdict;
 
 /// About 1.6 GB in memory, and 4 GB as text.
 const MOST_NUMBERS_KEPT: f64 = 2e8;
+/// Of that, the share that a run may grow to unasked.
+const SHARE_TAKEN_UNASKED: f64 = 0.25;
+/// From each chain, unless the options say otherwise.
+const USUAL_DRAWS: RangeInclusive<usize> = 1000..=32_000;
 
 pub struct Sample {
     pub posterior: Posterior,
@@ -46,36 +51,28 @@ pub(super) fn draw(
     progress: &dyn Progress,
 ) -> Result<Outcome<Sample>, Failure> {
     verify_options(options)?;
-    verify_room(options, Output::all(model).count())?;
-    let (sampler, monitor) = (
-        Sampler::new(model, &assessment.spec.compiler)?,
-        assessment.monitor(progress),
-    );
-    let run = || sampler.run(*options, assessment.request.seed, monitor);
-    let posterior = monitor.track("Sampling", options.chains * options.iterations(), run)?;
-    if posterior.chains.is_empty() {
-        let error = interrupted("stopped during the warm-up, so there are no draws to save");
-        let advice = "nothing saved earlier was changed; a shorter `--warmup` ends sooner";
-        return Err(error.help(advice).into());
-    }
-    let summary = Summary::new(&posterior);
-    let verdict = match posterior.draws() < options.chains * options.draws {
+    verify_saved(&options.save, model)?;
+    let draws = draws_allowed(options, Output::all(model).count())?;
+    let sampler = Sampler::new(model, &assessment.spec.compiler)?;
+    let (seed, monitor) = (assessment.request.seed, assessment.monitor(progress));
+    let (posterior, summary) = sampler.run(options, draws.clone(), seed, monitor)?;
+    let verdict = match posterior.draws() < options.chains * posterior.planned {
         true => Verdict::Interrupted,
         false => Verdict::converged_if(summary.trusted),
     };
     let mean = |row: &Row| (row.name.clone(), row.index.clone(), row.spread.mean);
     let means: Start = summary.rows.iter().map(mean).collect();
     let doubts = assessment.doubts_at(model, &means.coordinates(model));
-    let mut conclusion = Conclusion::of(
-        "sample",
-        assessment,
-        &doubts,
-        verdict,
-        summary.problems.clone(),
-    );
-    for (name, value) in serde_json::json!(options).as_object().into_iter().flatten() {
-        conclusion = conclusion.option(name, value);
-    }
+    let problems = summary.problems.clone();
+    let conclusion = Conclusion::of("sample", assessment, &doubts, verdict, problems)
+        .option("chains", options.chains)
+        .option("draws", draws.start())
+        .option("max_draws", draws.end())
+        .option("warmup", options.warmup)
+        .option("thin", options.thin)
+        .option("target_accept", options.target_accept)
+        .option("max_depth", options.max_depth)
+        .option("save", &options.save);
     let psv = assessment
         .template
         .as_ref()
@@ -90,7 +87,11 @@ pub(super) fn draw(
 
 fn verify_options(options: &SampleOptions) -> Result<(), Failure> {
     require_count("chains", options.chains as u64, 1, 1000)?;
-    require_count("draws", options.draws as u64, 1, u32::MAX.into())?;
+    let least = options.draws.unwrap_or(1) as u64;
+    require_count("draws", least, 1, u32::MAX.into())?;
+    if let Some(most) = options.max_draws {
+        require_count("max_draws", most as u64, least, u32::MAX.into())?;
+    }
     require_count("warmup", options.warmup as u64, 0, u32::MAX.into())?;
     require_count("thin", options.thin as u64, 1, 1_000_000)?;
     require_count("max_depth", options.max_depth.into(), 1, 20)?;
@@ -102,18 +103,40 @@ fn verify_options(options: &SampleOptions) -> Result<(), Failure> {
     )
 }
 
-fn verify_room(settings: &SampleOptions, columns: usize) -> Result<(), Failure> {
+fn verify_saved(saved: &[String], model: &Model) -> Result<(), Failure> {
+    let names = model.quantities().map(|each| each.name.as_str());
+    let is_unknown = |name: &&String| names.clone().all(|each| each != *name);
+    let Some(name) = saved.iter().find(is_unknown) else {
+        return Ok(());
+    };
+    let message = format!("cannot save `{name}`, as no unknown or report has that name");
+    let help = match nearest(name, names) {
+        Some(near) => format!("did you mean `{near}`?"),
+        None => "name whole arrays, with no subscripts; a `let` must become a `report`".into(),
+    };
+    Err(Failure::usage(
+        Diagnostic::error("bad_save", message).help(help),
+    ))
+}
+
+/// The least and the most draws to keep from each chain.
+fn draws_allowed(
+    options: &SampleOptions,
+    columns: usize,
+) -> Result<RangeInclusive<usize>, Failure> {
     /// What a draw costs besides its columns.
     const OVERHEAD: usize = 10;
-    let most = (MOST_NUMBERS_KEPT / (settings.chains * (columns + OVERHEAD)) as f64) as usize;
-    if settings.draws <= most {
-        return Ok(());
+    let room = MOST_NUMBERS_KEPT / (options.chains * (columns + OVERHEAD)) as f64;
+    let (usual, longest) = USUAL_DRAWS.into_inner();
+    let unasked = ((SHARE_TAKEN_UNASKED * room) as usize).clamp(usual, longest);
+    let most = options.max_draws.or(options.draws).unwrap_or(unasked);
+    if most <= room as usize {
+        return Ok(options.draws.unwrap_or(usual.min(most))..=most);
     }
-    let message = format!(
-        "{} draws of {columns} numbers from each chain are too many to keep",
-        settings.draws
-    );
-    let help = format!("keep at most `--draws {most}`, and use `--thin` for a longer run");
+    let message = format!("{most} draws of {columns} numbers from each chain are too many to keep");
+    let flag = options.max_draws.map_or("--draws", |_| "--max-draws");
+    let room = room as usize;
+    let help = format!("keep at most `{flag} {room}`, and use `--thin` for a longer run");
     Err(Failure::usage(
         Diagnostic::error("too_many_draws", message).help(help),
     ))

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::Present;
-use super::sample::QUANTILE_HEADERS;
+use super::sample::{QUANTILE_HEADERS, TAIL_HEADERS};
 use super::terminal::{Style, Table, paragraphs};
 use crate::command::Conclusion;
 use crate::command::goal::Goal;
@@ -13,7 +13,7 @@ use crate::store::csv::Csv;
 use crate::store::document::Document;
 use crate::store::draws::DRAWS_FILE;
 use crate::store::folder::Folder;
-use crate::words::{count, fixed, significant};
+use crate::words::{count, fixed, list, significant};
 
 const PROFILES: [&str; 3] = ["optimal_yield", "overfishing", "optimal_recruitment"];
 
@@ -47,6 +47,7 @@ impl Present for Goal {
             json!({
                 "name": point.name, "index": [], "kind": "report", "value": spread.quantile(0.5),
                 "mean": spread.mean, "sd": spread.sd, "quantiles": spread.quantiles,
+                "pareto_k": point.tails.pareto_k, "heavy_tailed": point.tails.heavy_tailed,
             })
         });
         document
@@ -73,7 +74,14 @@ impl Present for Goal {
         {
             folder.add_all(&run.result.folder(&run.conclusion, folder.path()));
         }
-        let mut points = Csv::new(["name", "mean", "sd"].iter().chain(&QUANTILE_HEADERS));
+        let mut points = Csv::new(
+            [
+                &["name", "mean", "sd"][..],
+                &QUANTILE_HEADERS,
+                &TAIL_HEADERS,
+            ]
+            .concat(),
+        );
         for point in &self.goal.points {
             points
                 .text(point.name)
@@ -82,6 +90,9 @@ impl Present for Goal {
             for &value in point.spread.quantiles.values() {
                 points.number(value);
             }
+            points
+                .number(point.tails.pareto_k)
+                .flag(point.tails.heavy_tailed);
         }
         folder.add("goal.csv", points.finish());
 
@@ -92,7 +103,7 @@ impl Present for Goal {
             Csv::new([&["escapement".to_owned()], levels.as_flattened(), &yields].concat());
         for prospect in &self.profile {
             profile.number(prospect.escapement);
-            let yields = prospect.expected_yield.quantiles.values();
+            let yields = prospect.expected_yield.spread.quantiles.values();
             for &value in probabilities(prospect).as_flattened().iter().chain(yields) {
                 profile.number(value);
             }
@@ -110,20 +121,39 @@ impl Present for Goal {
         for (name, prospect) in range_ends("s_msy", &self.customary, &self.proposed) {
             let percent = |share: f64| format!("{:>3}", fixed(100.0 * share, 0));
             let chances = probabilities(prospect).map(|shares| shares.map(percent).join(" "));
-            let fish = [prospect.escapement, prospect.expected_yield.quantile(0.5)]
-                .map(|each| significant(each, 4));
+            let fish = [
+                prospect.escapement,
+                prospect.expected_yield.spread.quantile(0.5),
+            ]
+            .map(|each| significant(each, 4));
             ranges.row([name].into_iter().chain(fish).chain(chances));
         }
         let key = Style::Faint.on("Probabilities in %, for 70, 80 and 90% of the maximum");
         paragraphs([
             self.heading(),
-            points.to_string(),
+            format!("{points}{}", self.heavy_tails()),
             format!("{ranges}  {key}\n"),
         ])
     }
 }
 
 impl Goal {
+    /// The files give means, though the table does not.
+    fn heavy_tails(&self) -> String {
+        let heavy = self
+            .goal
+            .points
+            .iter()
+            .filter(|each| each.tails.heavy_tailed);
+        match list(heavy.map(|each| each.name.to_owned())) {
+            names if names.is_empty() => names,
+            names => format!(
+                "  {}\n",
+                Style::Faint.on(format!("The draws cannot estimate a mean for {names}"))
+            ),
+        }
+    }
+
     fn heading(&self) -> String {
         let noun = match self.draws.source.as_deref() {
             Some("sample") => "posterior draw",

@@ -8,7 +8,7 @@ use super::terminal::{Style, Table, paragraphs};
 use crate::command::Conclusion;
 use crate::command::sample::Sample;
 use crate::estimate::{Output, subscripts};
-use crate::sample::{Chain, Posterior, Row, Summary};
+use crate::sample::{Chain, HEAVY_TAIL_NOTE, Posterior, Row, Summary};
 use crate::store::csv::{Csv, Subscripts, dimensions};
 use crate::store::document::Document;
 use crate::store::draws::DRAWS_FILE;
@@ -17,6 +17,7 @@ use crate::verdict::Verdict;
 use crate::words::{count, fixed, significant};
 
 pub const QUANTILE_HEADERS: [&str; 7] = ["q2.5", "q5", "q25", "q50", "q75", "q95", "q97.5"];
+pub const TAIL_HEADERS: [&str; 2] = ["pareto_k", "heavy_tailed"];
 const MOST_SHOWN: usize = 24;
 
 impl Present for Sample {
@@ -29,6 +30,7 @@ impl Present for Sample {
                 "divergences": chain.divergences,
                 "at_max_depth": chain.saturated,
                 "gradients": chain.gradients,
+                "non_centred": chain.non_centred,
             })
         });
         document
@@ -42,12 +44,15 @@ impl Present for Sample {
     fn add_files(&self, _: &Conclusion, folder: &mut Folder) {
         let (posterior, summary) = (&self.posterior, &self.summary);
         folder.add("sample.csv", estimates(posterior, summary));
-        let labels: Vec<_> = posterior.columns().iter().map(Output::label).collect();
+        let (columns, save) = (posterior.columns(), &posterior.settings.save);
+        let is_saved = |&at: &usize| save.is_empty() || save.contains(&columns[at].quantity.name);
+        let saved: Vec<_> = (0..columns.len()).filter(is_saved).collect();
+        let labels: Vec<_> = saved.iter().map(|&at| columns[at].label()).collect();
         folder.add(
             DRAWS_FILE,
             by_draw(posterior, &labels, |csv, chain, at| {
-                for &value in &chain.draws[at].values {
-                    csv.number(value);
+                for &column in &saved {
+                    csv.number(chain.draws[at].values[column]);
                 }
             }),
         );
@@ -98,6 +103,7 @@ fn estimates(posterior: &Posterior, summary: &Summary) -> String {
         &["kind", "mean", "sd"][..],
         &QUANTILE_HEADERS,
         &["rhat", "ess_bulk", "ess_tail"],
+        &TAIL_HEADERS,
     ];
     let mut csv = columns.csv(&["name", "index"], &after.concat());
     for (column, row) in outputs.iter().zip(&summary.rows) {
@@ -116,6 +122,7 @@ fn estimates(posterior: &Posterior, summary: &Summary) -> String {
         for &number in row.spread.quantiles.values().chain(&mixing) {
             csv.number(number);
         }
+        csv.number(row.tails.pareto_k).flag(row.tails.heavy_tailed);
     }
     csv.finish()
 }
@@ -175,18 +182,27 @@ fn main_rows(posterior: &Posterior, summary: &Summary) -> String {
         Row {
             spread,
             convergence,
+            tails,
             ..
         },
     ) in shown.clone()
     {
         let [lower, median, upper] = [0.025, 0.5, 0.975].map(|p| spread.quantile(p));
-        let figures =
-            [spread.mean, spread.sd, lower, median, upper].map(|each| significant(each, 4));
+        let mark = if tails.heavy_tailed { "*" } else { "" };
+        let moments =
+            [spread.mean, spread.sd].map(|each| format!("{mark}{}", significant(each, 4)));
+        let figures = moments
+            .into_iter()
+            .chain([lower, median, upper].map(|each| significant(each, 4)));
         let mixing = [fixed(convergence.rhat, 3), fixed(convergence.ess_bulk, 0)];
         table.row([column.label()].into_iter().chain(figures).chain(mixing));
     }
-    match varying.len() - shown.count() {
-        0 => table.to_string(),
-        more => format!("{table}  and {more} more in sample.csv\n"),
+    let mut text = table.to_string();
+    if let more @ 1.. = varying.len() - shown.clone().count() {
+        text += &format!("  and {more} more in sample.csv\n");
     }
+    if { shown }.any(|(_, row)| row.tails.heavy_tailed) {
+        text += &format!("  {HEAVY_TAIL_NOTE}\n");
+    }
+    text
 }

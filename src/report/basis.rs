@@ -102,6 +102,8 @@ pub struct Spread {
     quantiles: Value,
     pub rhat: Option<f64>,
     pub ess_bulk: Option<f64>,
+    #[serde(default)]
+    pub heavy_tailed: bool,
 }
 
 impl Spread {

@@ -10,7 +10,8 @@ use super::plot::{COLOURS, GREY, Mark, Plot, Scale};
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Estimate, Kind};
 use crate::math::mean_and_variance;
-use crate::store::draws::DRAWS_FILE;
+use crate::sample::HEAVY_TAIL_NOTE;
+use crate::store::draws::{DRAWS_FILE, SavedDraws};
 use crate::store::saved::Saved;
 use crate::words::{count, fixed};
 
@@ -28,9 +29,11 @@ pub fn add(page: &mut Page, basis: &Basis, sample: &Saved) -> Result<(), Diagnos
         .iter()
         .max_by(|a, b| rhat(a).total_cmp(&rhat(b)));
     let parameters = cells.iter().filter(|each| each.kind == Kind::Param);
+    let saved = SavedDraws::at(&sample.path.with_file_name(DRAWS_FILE))?.headers()?;
     let mut names: Vec<_> = parameters
-        .take(MOST_CORRELATED)
         .map(|each| each.label())
+        .filter(|label| saved.contains(label))
+        .take(MOST_CORRELATED)
         .collect();
     let correlated = names.len();
     if let Some(worst) = worst.filter(|worst| cells.iter().all(|each| !std::ptr::eq(*each, *worst)))
@@ -57,18 +60,16 @@ pub fn add(page: &mut Page, basis: &Basis, sample: &Saved) -> Result<(), Diagnos
     let row = |each: &&Estimate| {
         let row = spreads.of(each)?;
         let (lower, upper) = row.interval();
-        let figures = [
-            row.mean.unwrap_or(f64::NAN),
-            row.sd.unwrap_or(f64::NAN),
-            lower,
-            row.quantile("0.5"),
-            upper,
-        ];
+        let mark = if row.heavy_tailed { "*" } else { "" };
+        let moments =
+            [row.mean, row.sd].map(|x| format!("{mark}{}", figure(x.unwrap_or(f64::NAN), 4)));
+        let figures = [lower, row.quantile("0.5"), upper];
         let mixing = [(row.rhat, 3), (row.ess_bulk, 0)]
             .map(|(x, digits)| x.map_or(String::new(), |x| fixed(x, digits)));
         Some(
             [each.label()]
                 .into_iter()
+                .chain(moments)
                 .chain(figures.map(|x| figure(x, 4)))
                 .chain(mixing)
                 .collect(),
@@ -85,6 +86,13 @@ pub fn add(page: &mut Page, basis: &Basis, sample: &Saved) -> Result<(), Diagnos
         ">Effective draws",
     ];
     page.table(&headers, cells.iter().filter_map(row));
+    if cells
+        .iter()
+        .filter_map(|each| spreads.of(each))
+        .any(|row| row.heavy_tailed)
+    {
+        page.remark(HEAVY_TAIL_NOTE);
+    }
 
     let mut traced: Vec<_> = (0..correlated.min(MOST_TRACED - 1)).collect();
     if traced.iter().all(|&at| names[at] != names[correlated]) {
@@ -98,7 +106,7 @@ pub fn add(page: &mut Page, basis: &Basis, sample: &Saved) -> Result<(), Diagnos
         .flat_map(|at| trace_and_ranks(&names[at], &values[at], chains))
         .collect();
     let caption = "A colour for each chain. Chains that mix overlap on the left, and stay near the dashed \
-                   line on the right. The quantity with the largest R-hat is among those shown.";
+                   line on the right. The quantity with the largest R-hat is among those shown, if it was saved.";
     page.figure("posterior", &plots, 2, caption);
     if basis.fit.is_some() {
         add_report_plots(

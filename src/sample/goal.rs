@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::TailShape;
 use crate::diagnostic::Diagnostic;
 use crate::math::{self, Spread};
 
@@ -85,11 +86,30 @@ impl Curve {
     }
 }
 
+/// What the draws say of one quantity.
 #[derive(Clone, Debug, Serialize)]
-pub struct ReferencePoint {
-    pub name: &'static str,
+pub struct Marginal {
     #[serde(flatten)]
     pub spread: Spread,
+    #[serde(flatten)]
+    pub tails: TailShape,
+}
+
+impl Marginal {
+    fn of(mut draws: Vec<f64>) -> Self {
+        draws.sort_unstable_by(f64::total_cmp);
+        Self {
+            spread: Spread::of_sorted(&draws),
+            tails: TailShape::of_sorted(&draws),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct ReferencePoint {
+    pub name: &'static str,
+    pub spread: Spread,
+    pub tails: TailShape,
 }
 
 /// What to expect of one escapement. Each array has a probability for each of [`LEVELS`].
@@ -102,7 +122,7 @@ pub struct Prospect {
     pub overfishing: [f64; 3],
     /// Recruitment is above that share of its maximum.
     pub optimal_recruitment: [f64; 3],
-    pub expected_yield: Spread,
+    pub expected_yield: Marginal,
 }
 
 pub struct Goal {
@@ -137,9 +157,13 @@ impl Goal {
                 "the curve must be written recruits = spawners * exp(lnalpha - beta * spawners)";
             return Err(Diagnostic::error("no_ricker_curve", message).help(help));
         }
-        let point = |name, value: fn(&Curve) -> f64| ReferencePoint {
-            name,
-            spread: Spread::of(curves.iter().map(value).collect()),
+        let point = |name, value: fn(&Curve) -> f64| {
+            let Marginal { spread, tails } = Marginal::of(curves.iter().map(value).collect());
+            ReferencePoint {
+                name,
+                spread,
+                tails,
+            }
         };
         let mut points = vec![
             point("s_msy", Curve::s_msy),
@@ -257,7 +281,7 @@ impl Goal {
             optimal_yield,
             overfishing,
             optimal_recruitment,
-            expected_yield: Spread::of(yields),
+            expected_yield: Marginal::of(yields),
         }
     }
 }
@@ -292,7 +316,7 @@ mod tests {
             (goal.median("s_max"), goal.median("s_eq")),
             (10_000.0, 15_000.0)
         );
-        assert!((goal.prospect(3000.0).expected_yield.mean - surplus(3000.0)).abs() < 1e-8);
+        assert!((goal.prospect(3000.0).expected_yield.spread.mean - surplus(3000.0)).abs() < 1e-8);
     }
 
     #[test]
@@ -337,10 +361,11 @@ mod tests {
         assert!(!exact.is_trusted());
         assert_eq!(exact.prospect(9000.0).optimal_yield, [2.0 / 3.0; 3]);
         assert!(
-            exact
-                .profile(0.0)
-                .iter()
-                .all(|each| each.expected_yield.quantile(0.5).is_finite())
+            exact.profile(0.0).iter().all(|each| each
+                .expected_yield
+                .spread
+                .quantile(0.5)
+                .is_finite())
         );
         let mut problems = goal(&draws, Method::Hilborn, Correction::Lognormal).problems;
         problems.extend(Goal::new(&draws[1..2], Method::Exact, Correction::None).err());

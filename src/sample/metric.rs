@@ -15,6 +15,13 @@ const POWER_ITERATIONS: usize = 8;
 const NOTABLE_VARIANCE: f64 = 2.0;
 const FEWEST_DRAWS: usize = 30;
 
+/// A draw of the warm-up, with the gradient of the log density there.
+#[derive(Clone)]
+pub struct Visit {
+    pub position: Vec<f64>,
+    pub gradient: Vec<f64>,
+}
+
 /// The model's coordinates are `centre + scales × (the sampler's, stretched along each direction)`.
 pub struct Metric {
     centre: Vec<f64>,

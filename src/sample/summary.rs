@@ -4,7 +4,8 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::convergence::{Convergence, Diagnostician};
-use super::{Posterior, warnings};
+use super::gathering::Gathering;
+use super::{Chain, Posterior, TailShape, warnings};
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Kind, Output};
 use crate::math::Spread;
@@ -17,6 +18,10 @@ const FAILING_RHAT: f64 = 1.05;
 /// With fewer, R-hat and the effective size are themselves unreliable.
 const LEAST_EFFECTIVE_DRAWS_PER_CHAIN: f64 = 100.0;
 const FAILING_SHARE_DIVERGENT: f64 = 0.002;
+/// Chains enter a tail that bends sharply seldom, and stay long, so a short run overrates its effective draws.
+const LEAST_EFFECTIVE_DRAWS_PER_CHAIN_AT_A_BEND: f64 = 400.0;
+/// Early estimates of the effective size can be too low by this factor.
+const DOUBT_IN_EFFECTIVE_DRAWS: f64 = 4.0;
 const NOTABLE_SHARE_SATURATED: f64 = 0.05;
 const MOST_IMPLICATED: usize = 4;
 
@@ -29,15 +34,18 @@ pub struct Row {
     pub spread: Spread,
     #[serde(flatten)]
     pub convergence: Convergence,
+    #[serde(flatten)]
+    pub tails: TailShape,
     /// It depends on no unknown that is sampled.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub fixed: bool,
     /// Draws in which it is not a number, which its summary leaves out.
     #[serde(skip)]
     undefined: usize,
-    /// Where divergent draws lie, on average: from -1, below every draw, to 1, above them all.
     #[serde(skip)]
-    divergence_rank: f64,
+    divergences: Gathering,
+    #[serde(skip)]
+    bends: Gathering,
 }
 
 /// An unknown that is unusually high or low where trajectories diverge.
@@ -56,6 +64,8 @@ pub struct Summary {
     pub implicated: Vec<Implicated>,
     pub problems: Vec<Diagnostic>,
     pub trusted: bool,
+    /// How many times as many draws would give enough effective ones. Infinite if more cannot help.
+    shortfall: f64,
 }
 
 impl Summary {
@@ -75,15 +85,37 @@ impl Summary {
             implicated: Vec::new(),
             problems: warnings::of_model(&posterior.model),
             trusted: true,
+            shortfall: 1.0,
         };
         summary.judge_mixing(posterior);
+        summary.judge_bends(posterior);
         summary.judge_trajectories(posterior);
         summary
+    }
+
+    /// Whether the run fails, but might pass with this many times the draws.
+    pub(super) fn may_pass_with(&self, times: f64) -> bool {
+        !self.trusted && self.shortfall <= DOUBT_IN_EFFECTIVE_DRAWS * times
     }
 
     fn note(&mut self, problem: Diagnostic, fails: bool) {
         self.problems.push(problem);
         self.trusted &= !fails;
+    }
+
+    fn note_shortfall(&mut self, problem: Diagnostic, shortfall: f64, posterior: &Posterior) {
+        self.shortfall = self.shortfall.max(shortfall);
+        let enough = (1.5 * self.shortfall * posterior.planned as f64 / 500.0).ceil() * 500.0;
+        self.note(problem.help(format!("try `--draws {enough}`")), true);
+    }
+
+    /// The unknown in whose tail these draws gather most surely, if they do in any.
+    fn gathered(&self, draws: fn(&Row) -> Gathering) -> Option<usize> {
+        let unknowns = (0..self.rows.len()).filter(|&at| self.rows[at].is_sampled());
+        let (count, of) = (unknowns.clone().count(), |at: usize| draws(&self.rows[at]));
+        unknowns
+            .filter(|&at| of(at).is_beyond_chance(count))
+            .min_by(|&a, &b| of(a).log_chance.total_cmp(&of(b).log_chance))
     }
 
     /// The rows whose badness is above the limit, worst first.
@@ -118,15 +150,12 @@ impl Summary {
         if let Some(&(_, fewest)) = scarce.first() {
             let message = format!("there are fewer than {least} effective draws");
             let problem = warning("low_ess", &message, &scarce, |size| format!("{:.0}", -size));
-            let enough =
-                (1.5 * least / -fewest * posterior.settings.draws as f64 / 500.0).ceil() * 500.0;
-            self.note(problem.help(format!("try `--draws {enough}`")), true);
+            self.note_shortfall(problem, least / -fewest, posterior);
         }
-        let is_sampled = |row: &&Row| row.kind != Kind::Report && !row.fixed;
         if self
             .rows
             .iter()
-            .filter(is_sampled)
+            .filter(|row| row.is_sampled())
             .any(|row| row.convergence.rhat.is_nan())
         {
             let message = "the chains are too short to judge, or did not move";
@@ -146,14 +175,37 @@ impl Summary {
         }
     }
 
+    fn judge_bends(&mut self, posterior: &Posterior) {
+        let Some(at) = self.gathered(|row| row.bends) else {
+            return;
+        };
+        let (row, column) = (&self.rows[at], posterior.columns()[at]);
+        let least = LEAST_EFFECTIVE_DRAWS_PER_CHAIN_AT_A_BEND * posterior.chains.len() as f64;
+        let size = row.convergence.ess_tail;
+        if size < least {
+            let message = format!(
+                "the posterior bends sharply where `{}` is {}, so that tail needs {least} effective \
+                draws, and it has {size:.0}",
+                column.label(),
+                row.bends.side()
+            );
+            let problem = Diagnostic::warning("sharp_tail", message).at(&column.quantity.span, "");
+            self.note_shortfall(problem, least / size, posterior);
+        }
+    }
+
     fn judge_trajectories(&mut self, posterior: &Posterior) {
         let iterations: usize = posterior.chains.iter().map(|chain| chain.iterations).sum();
         if self.divergences > 0 {
-            let problem = self.implicate(posterior, iterations);
-            self.note(
-                problem,
-                self.divergences as f64 > FAILING_SHARE_DIVERGENT * iterations as f64,
-            );
+            // A rate that is tolerable says nothing of the mass in a region that the chains cannot enter.
+            let gathered = self.gathered(|row| row.divergences).is_some();
+            let fails =
+                gathered || self.divergences as f64 > FAILING_SHARE_DIVERGENT * iterations as f64;
+            let problem = self.implicate(posterior, iterations, gathered);
+            self.note(problem, fails);
+            if fails {
+                self.shortfall = f64::INFINITY;
+            }
         }
         let saturated: usize = posterior.chains.iter().map(|chain| chain.saturated).sum();
         if saturated as f64 > NOTABLE_SHARE_SATURATED * iterations as f64 {
@@ -166,13 +218,15 @@ impl Summary {
         }
     }
 
-    fn implicate(&mut self, posterior: &Posterior, iterations: usize) -> Diagnostic {
-        let strength = |row: &Row| {
-            if row.kind == Kind::Report || row.fixed {
-                0.0
-            } else {
-                row.divergence_rank.abs()
-            }
+    fn implicate(
+        &mut self,
+        posterior: &Posterior,
+        iterations: usize,
+        gathered: bool,
+    ) -> Diagnostic {
+        let strength = |row: &Row| match row.is_sampled() {
+            true => row.divergences.rank.abs(),
+            false => 0.0,
         };
         let columns = posterior.columns();
         let suspects = self.worst(0.0, strength);
@@ -182,25 +236,22 @@ impl Summary {
         let mut places = Vec::new();
         for &(at, _) in notable.take(MOST_IMPLICATED) {
             let (row, column) = (&self.rows[at], &columns[at]);
-            let side = if row.divergence_rank < 0.0 {
-                "low"
-            } else {
-                "high"
-            };
+            let side = row.divergences.side();
             places.push(format!("`{}` is {side}", column.label()));
             self.implicated.push(Implicated {
                 name: row.name.clone(),
                 index: row.index.clone(),
-                percentile: 50.0 * (row.divergence_rank + 1.0),
+                percentile: 50.0 * (row.divergences.rank + 1.0),
             });
         }
         let mut message = format!("{} of {iterations} trajectories diverged", self.divergences);
         if !places.is_empty() {
-            message += &format!(", typically where {}", list(places));
+            let how = if gathered { "gathered" } else { "typically" };
+            message += &format!(", {how} where {}", list(places));
         }
         let problem = Diagnostic::warning("divergences", message).help(
-            "the draws may miss that region; try `--target-accept 0.95`, and if a standard deviation \
-            is low there, write its effects as that standard deviation times standard normal ones",
+            "the draws may miss that region; try `--target-accept 0.95`, or a prior that keeps those \
+            unknowns from their extremes",
         );
         match suspects.first() {
             Some(&(at, _)) => problem.at(&columns[at].quantity.span, ""),
@@ -224,21 +275,25 @@ impl Row {
         if column.kind == Kind::Report && spread.sd <= 1e-14 * spread.mean.abs() {
             convergence = Convergence::UNKNOWN;
         }
-        let places = posterior
-            .chains
-            .iter()
-            .flat_map(|chain| &chain.at_divergences);
-        let rank = |values: &Vec<f64>| draws.partition_point(|&draw| draw < values[at]) as f64;
-        let mean_rank = places.clone().map(rank).sum::<f64>() / places.count() as f64;
+        let gathering = |picked: fn(&Chain) -> &Vec<Vec<f64>>| {
+            let picked = posterior.chains.iter().flat_map(picked);
+            Gathering::of(picked.map(|values| values[at]), &draws)
+        };
         Self {
             name: column.quantity.name.clone(),
             index: column.quantity.cells.index(column.cell),
             kind: column.kind,
             spread,
             convergence,
+            tails: TailShape::of_sorted(&draws),
             fixed: !posterior.model.graph.varies(column.node()),
             undefined: posterior.draws() - draws.len(),
-            divergence_rank: 2.0 * mean_rank / draws.len() as f64 - 1.0,
+            divergences: gathering(|chain| &chain.at_divergences),
+            bends: gathering(|chain| &chain.at_bends),
         }
+    }
+
+    fn is_sampled(&self) -> bool {
+        self.kind != Kind::Report && !self.fixed
     }
 }

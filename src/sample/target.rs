@@ -7,6 +7,7 @@ use std::fmt;
 use nuts_rs::{CpuLogpFunc, CpuMathError, HasDims, LogpError};
 
 use super::Sampler;
+use super::centring::Centring;
 use super::metric::Metric;
 use crate::derive::Evaluator;
 
@@ -70,10 +71,29 @@ impl Target {
     }
 }
 
+/// A target, with the way to its coordinates from the sampler's: by the metric, then the centring.
+pub struct Space {
+    pub target: Target,
+    pub centring: Centring,
+    pub metric: Metric,
+}
+
+impl Space {
+    /// Gives the log of the part of the Jacobian that is not constant.
+    pub fn position_to_model(&mut self, position: &mut [f64]) -> f64 {
+        self.metric.to_model(position);
+        self.centring.scores_to_effects(position)
+    }
+
+    pub fn position_to_sampler(&mut self, position: &mut [f64]) {
+        self.centring.effects_to_scores(position);
+        self.metric.to_sampler(position);
+    }
+}
+
 /// The target in the sampler's coordinates. It is shared, so that the chain can look at it between draws.
 pub struct Transformed<'t> {
-    pub target: &'t RefCell<Target>,
-    pub metric: &'t Metric,
+    pub space: &'t RefCell<Space>,
     /// Room for one point in the model's coordinates.
     pub point: Vec<f64>,
 }
@@ -95,12 +115,11 @@ impl CpuLogpFunc for Transformed<'_> {
 
     fn logp(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64, Outside> {
         self.point.copy_from_slice(position);
-        self.metric.to_model(&mut self.point);
-        let value = self
-            .target
-            .borrow_mut()
-            .log_density(&self.point, gradient)?;
-        self.metric.gradient_to_sampler(gradient);
+        let space = &mut *self.space.borrow_mut();
+        let log_jacobian = space.position_to_model(&mut self.point);
+        let value = space.target.log_density(&self.point, gradient)? + log_jacobian;
+        space.centring.gradient_by_scores(gradient);
+        space.metric.gradient_to_sampler(gradient);
         // nuts-rs refuses a start with a slope of exactly 0, which a flat prior gives anywhere.
         for slope in gradient {
             *slope = if *slope == 0.0 { 1e-100 } else { *slope };

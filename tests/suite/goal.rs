@@ -100,6 +100,50 @@ fn bootstrap_replicates_serve_as_draws() {
     assert_same_quantiles(&goal, &bootstrap, "s_msy");
 }
 
+#[test]
+fn draws_saved_without_a_parameter_of_the_curve_are_not_used() {
+    let spec = format!("{RICKER}\nreport phi = sigma / 4");
+    let project = Project::new().with("ricker.redd", spec);
+    project.json("sample ricker.redd --draws 1500 --save lnalpha,beta,sigma");
+    assert_eq!(project.json("goal ricker.redd")["draws"], 6000);
+    let corrected = "goal ricker.redd --correction lognormal";
+    let anew = project.json(corrected);
+    assert_eq!(
+        (&anew["file"], &anew["names"]["phi"]),
+        (&Value::Null, &"phi".into())
+    );
+    let refused = project.run(&format!("{corrected} --from results/ricker"));
+    assert!(refused.exits(1).stderr.contains("left `phi` out"));
+}
+
+#[test]
+fn a_reference_point_with_no_mean_is_marked() {
+    // The quantiles of a beta that is uniform from 0, whose inverse is Pareto with shape 1.
+    let draw = |at: i32| {
+        format!(
+            "{},{}\n",
+            1.0 + f64::from(at % 7) / 10.0,
+            (f64::from(at) + 0.5) * 1e-7
+        )
+    };
+    let draws: String = (0..2000).map(draw).collect();
+    let project = project().with("flat.csv", format!("lnalpha,beta\n{draws}"));
+    let command = "goal ricker.redd --from flat.csv";
+    let goal = project.json(command);
+    assert_close(number(&estimate(&goal, "s_max")["pareto_k"]), 1.0, 0.05);
+    for row in project.table("results/ricker/goal.csv") {
+        let heavy = row.text("name") != "u_msy";
+        assert_eq!(estimate(&goal, row.text("name"))["heavy_tailed"], heavy);
+        assert_eq!(row.text("heavy_tailed") == "TRUE", heavy);
+    }
+    assert!(
+        project
+            .run(command)
+            .stdout
+            .contains("a mean for s_msy, s_max, s_eq and msy")
+    );
+}
+
 const DRAWS: &str = "lnalpha,b,sd,rho\n1.5,1e-4,0.6,0.8\n1.2,0.8e-4,0.5,0.3\n1.9,1.3e-4,0.4,0.5\n";
 
 #[test]

@@ -6,6 +6,7 @@ mod checks;
 mod command_line;
 mod estimation;
 mod goal;
+mod hierarchies;
 mod import;
 #[cfg(target_os = "linux")]
 mod interpreted;

@@ -161,14 +161,12 @@ fn a_regression_on_raw_years_needs_no_scaling() {
     );
 }
 
-/// The density grows without limit as `tau` falls, so there is no mode to start from.
+/// The density grows without limit as `tau` falls, and the penalty hides that `tau` is a scale.
 const FUNNEL: &str = "dim site = 1..8
-data y[site] = [2, -1, 0.5, 1, -2, 0, 1.5, -0.5]
 param tau in (0, inf) = 1
-random effect[site] = 0
-prior tau ~ normal(mean = 0, sd = 1) truncated (0, inf)
-process sites[s in site]: effect[s] ~ normal(mean = 0, sd = tau)
-observe counts[s in site]: y[s] ~ normal(mean = effect[s], sd = 5)";
+param effect[site] in (-50, 50) = 0
+prior tau ~ gamma(shape = 0.3, rate = 1)
+penalty sites[s in site] = log(tau) + (effect[s] / tau)^2 / 2";
 
 #[test]
 fn divergences_fail_the_run_and_name_their_cause() {
@@ -184,6 +182,116 @@ fn divergences_fail_the_run_and_name_their_cause() {
     let flags = project.table("results/model/sampler.csv");
     let flagged: f64 = flags.iter().map(|row| row.number("divergent__")).sum();
     assert_eq!(flagged, number(&document["divergences"]));
+}
+
+#[test]
+fn rare_divergences_fail_the_run_if_they_gather_in_a_tail() {
+    // Beyond 3.6 the density is not a number, and about one trajectory in a thousand gets there.
+    let spec = "param x = 0
+        prior x ~ normal(mean = 0, sd = 1)
+        penalty edge = 1e-9 * sqrt(3.6 - x)";
+    let run = project(spec).run("sample model.redd --draws 20000 --json");
+    let document = run.exits(3).json();
+    assert!(number(&document["divergences"]) < 0.002 * 80_000.0);
+    assert_eq!(problem_codes(&document), ["divergences"]);
+    assert!(number(&document["implicated"][0]["percentile"]) > 50.0);
+}
+
+#[test]
+fn a_tail_that_bends_sharply_needs_more_effective_draws() {
+    let spec = FUNNEL.replace("shape = 0.3", "shape = 2");
+    let run = project(&spec).run("sample model.redd --draws 3000 --json");
+    let document = run.exits(3).json();
+    let mut problems = document["problems"].as_array().unwrap().iter();
+    let sharp = problems.find(|each| each["code"] == "sharp_tail").unwrap();
+    let message = sharp["message"].as_str().unwrap();
+    assert!(message.contains("`tau` is low, so that tail needs 1600"));
+}
+
+#[test]
+fn the_draws_are_doubled_until_the_diagnostics_pass() {
+    // Single steps mix slowly.
+    let project = project(SMALL);
+    let run = |options: &str, status| {
+        let command =
+            format!("sample model.redd --max-depth 1 --target-accept 0.97 --json {options}");
+        let document = project.run(&command).exits(status).json();
+        (
+            number(&document["draws"]),
+            project.read("results/model/draws.csv"),
+        )
+    };
+    let (draws, saved) = run("--threads 1", 0);
+    assert!([8e3, 16e3, 32e3, 64e3].contains(&draws), "{draws}");
+    assert_eq!(run("--threads 3", 0).1, saved);
+    assert_eq!(run("--draws 1000", 3).0, 4000.0);
+    assert_eq!(run("--draws 400 --max-draws 900", 3).0, 3600.0);
+    assert_eq!(project.json("sample model.redd")["draws"], 4000);
+    let backwards = project.run("sample model.redd --draws 900 --max-draws 400");
+    assert!(backwards.exits(2).stderr.contains("from 900"));
+}
+
+#[test]
+fn only_the_draws_named_are_saved_but_all_are_summarised() {
+    let project = project(SMALL);
+    let all = project.json("sample model.redd");
+    let some = project.json("sample model.redd --save doubled,m");
+    assert_eq!(some["estimates"], all["estimates"]);
+    let draws = project.read("results/model/draws.csv");
+    assert!(draws.starts_with(".chain,.iteration,.draw,m,doubled\n"));
+    let values = project.table("results/model/draws.csv");
+    let mean = values.iter().map(|row| row.number("doubled")).sum::<f64>() / 4000.0;
+    assert_within(number(&estimate(&all, "doubled")["mean"]), mean, 1e-12);
+    project.run("report model.redd").exits(0);
+    let slip = project.run("sample model.redd --save dubled").exits(2);
+    assert!(slip.stderr.contains("did you mean `doubled`?"));
+}
+
+#[test]
+fn a_mean_that_the_draws_cannot_estimate_is_marked() {
+    // A uniform to the power -k is Pareto with shape k.
+    let project = project(
+        "param z = 0
+        prior z ~ normal(mean = 0, sd = 1)
+        report mild = normal_cdf(z)^(-0.1)
+        report wild = -1 / normal_cdf(z)
+        report above = if z > 2 then 1 else 0",
+    );
+    let shown = project
+        .run("sample model.redd --draws 10000")
+        .exits(0)
+        .stdout;
+    let document: Value = serde_json::from_str(&project.read("results/model/sample.json")).unwrap();
+    for (name, shape, tolerance) in [("mild", 0.1, 0.25), ("wild", 1.0, 0.45)] {
+        assert_within(
+            number(&estimate(&document, name)["pareto_k"]),
+            shape,
+            tolerance,
+        );
+    }
+    for row in project.table("results/model/sample.csv") {
+        let (name, heavy) = (row.text("name"), row.text("name") == "wild");
+        assert_eq!(estimate(&document, name)["heavy_tailed"], heavy);
+        assert_eq!(row.text("heavy_tailed") == "TRUE", heavy);
+        let line = shown.lines().find(|line| line.trim().starts_with(name));
+        assert_eq!(line.unwrap().contains('*'), heavy);
+    }
+    assert!(shown.contains("Quote the median"));
+}
+
+#[test]
+fn every_starter_passes_with_the_defaults() {
+    for name in [
+        "ricker",
+        "run-reconstruction",
+        "surplus-production",
+        "catch-at-age",
+        "state-space",
+    ] {
+        let project = Project::new();
+        project.run(&format!("new m --template {name}")).exits(0);
+        assert_eq!(project.json("sample m/m.redd")["status"], "converged");
+    }
 }
 
 #[test]

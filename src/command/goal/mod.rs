@@ -68,17 +68,17 @@ pub fn run(
         return Err(Failure::usage(error.help("write `--range 21000 31000`")));
     }
     let model = sample::lower(assessment)?;
-    let (draws, doubts) = match find_saved(assessment, options, results)? {
+    let labels: Vec<_> = Output::all(&model).map(|output| output.label()).collect();
+    let (draws, doubts) = match find_saved(assessment, options, &labels, results)? {
         Some(saved) => (
             Draws::read(assessment, options, &saved)?,
             assessment.doubts_at(&model, &model.start()),
         ),
         None => {
-            let labels: Vec<_> = Output::all(&model).map(|output| output.label()).collect();
             let found = options
                 .names
                 .find(&labels, options.correction, "the spec")?;
-            let sampling = options.sampling.unwrap_or_default();
+            let sampling = options.sampling.clone().unwrap_or_default();
             let run = sample::draw(assessment, &model, &sampling, progress)?;
             let column = |(role, at): (_, usize)| {
                 (role, (labels[at].clone(), run.result.posterior.column(at)))
@@ -117,16 +117,42 @@ pub fn run(
 fn find_saved(
     assessment: &Assessment,
     options: &GoalOptions,
+    labels: &[String],
     results: &Path,
 ) -> Result<Option<SavedDraws>, Diagnostic> {
     if let Some(path) = &options.from {
-        return SavedDraws::at(path).map(Some);
+        let saved = SavedDraws::at(path)?;
+        let Some(name) = left_out(&saved, options, labels) else {
+            return Ok(Some(saved));
+        };
+        let message = format!("`--save` left `{name}` out of {}", portable(&saved.path));
+        let help = "sample again with it among those saved, or leave out `--from`";
+        return Err(Diagnostic::error("not_saved", message).help(help));
     }
-    let serves = |saved: &SavedDraws| is_of_this_model(saved, assessment) == Some(true);
+    let serves = |saved: &SavedDraws| {
+        is_of_this_model(saved, assessment) == Some(true)
+            && left_out(saved, options, labels).is_none()
+    };
     let mut saved = SavedDraws::in_folder(results).filter(|_| options.sampling.is_none());
     saved
         .find(|saved| saved.as_ref().map_or(true, serves))
         .transpose()
+}
+
+/// A parameter of the curve that the spec has, but that `--save` did not name. Were it `phi`, the
+/// draws would pass for those of a curve with no autocorrelation.
+fn left_out<'l>(
+    saved: &SavedDraws,
+    options: &GoalOptions,
+    labels: &'l [String],
+) -> Option<&'l str> {
+    let provenance = saved.record.as_ref()?.provenance().ok()?;
+    let kept = provenance.options.get("save")?.as_array()?;
+    let found = options.names.find(labels, options.correction, "").ok()?;
+    let mut names = found
+        .values()
+        .filter_map(|&at| labels[at].split('[').next());
+    names.find(|name| !kept.is_empty() && kept.iter().all(|each| each != name))
 }
 
 /// `None` if the draws have no record of where they came from.
