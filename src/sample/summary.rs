@@ -18,6 +18,8 @@ const FAILING_RHAT: f64 = 1.05;
 /// With fewer, R-hat and the effective size are themselves unreliable.
 const LEAST_EFFECTIVE_DRAWS_PER_CHAIN: f64 = 100.0;
 const FAILING_SHARE_DIVERGENT: f64 = 0.002;
+/// Fewer divergences can come from one visit to a far tail, which is then judged as a bend.
+const FEWEST_GATHERED: usize = 5;
 /// Chains enter a tail that bends sharply seldom, and stay long, so a short run overrates its effective draws.
 const LEAST_EFFECTIVE_DRAWS_PER_CHAIN_AT_A_BEND: f64 = 400.0;
 /// Early estimates of the effective size can be too low by this factor.
@@ -198,7 +200,8 @@ impl Summary {
         let iterations: usize = posterior.chains.iter().map(|chain| chain.iterations).sum();
         if self.divergences > 0 {
             // A rate that is tolerable says nothing of the mass in a region that the chains cannot enter.
-            let gathered = self.gathered(|row| row.divergences).is_some();
+            let gathered = self.divergences >= FEWEST_GATHERED
+                && self.gathered(|row| row.divergences).is_some();
             let fails =
                 gathered || self.divergences as f64 > FAILING_SHARE_DIVERGENT * iterations as f64;
             let problem = self.implicate(posterior, iterations, gathered);
