@@ -8,6 +8,7 @@ mod command_line;
 mod equivalence;
 mod estimation;
 mod goal;
+mod hierarchies;
 mod import;
 #[cfg(target_os = "linux")]
 mod interpreted;
