@@ -159,15 +159,18 @@ pub struct Summary {
     pub median: f64,
     /// The 2.5% and 97.5% quantiles.
     pub interval: (f64, f64),
+    /// Whether a few extreme draws of a posterior decide the mean and the standard deviation. If so, quote the median.
+    pub heavy_tailed: bool,
 }
 
 impl Summary {
-    fn of(spread: &Spread) -> Self {
+    fn of(spread: &Spread, heavy_tailed: bool) -> Self {
         Self {
             mean: spread.mean,
             sd: spread.sd,
             median: spread.quantile(0.5),
             interval: (spread.quantile(0.025), spread.quantile(0.975)),
+            heavy_tailed,
         }
     }
 }
@@ -190,8 +193,8 @@ impl Posterior {
 
     /// The mean, the spread and the 95% credible interval of one cell.
     pub fn summary(&self, cell: &str) -> Option<Summary> {
-        let rows = &self.outcome.result.summary.rows;
-        Some(Summary::of(&rows[self.position(cell)?].spread))
+        let row = &self.outcome.result.summary.rows[self.position(cell)?];
+        Some(Summary::of(&row.spread, row.tails.heavy_tailed))
     }
 }
 
@@ -225,7 +228,7 @@ impl Bootstrap {
     /// The mean, the spread and the 95% percentile interval of one cell.
     pub fn summary(&self, cell: &str) -> Option<Summary> {
         let (found, at) = self.find(cell)?;
-        Some(Summary::of(&found.summary.rows[at].spread))
+        Some(Summary::of(&found.summary.rows[at].spread, false))
     }
 }
 
