@@ -2,7 +2,7 @@
 
 use std::f64::consts::LN_2;
 
-use crate::math::gamma_tails;
+use crate::math::Law;
 
 /// The chance that draws taken at random are said to gather, in any of the quantities.
 const FALSE_ALARMS: f64 = 0.01;
@@ -30,9 +30,10 @@ impl Gathering {
                 *surprise -= ((beyond + 1.0) / (size + 1.0)).ln();
             }
         }
+        let surprise = surprises[0].max(surprises[1]);
         Self {
             rank: ranks / count,
-            log_chance: gamma_tails(count, surprises[0].max(surprises[1])).log_upper + LN_2,
+            log_chance: Law::Gamma.log_mass([count, 1.0, 0.0, surprise, f64::INFINITY]) + LN_2,
         }
     }
 
