@@ -189,11 +189,29 @@ pub struct Constraint {
     pub equality: bool,
 }
 
+impl Constraint {
+    /// A simplex or a sum to zero keeps its `lower` and `upper` bounds as constraints of this name.
+    pub fn name_of_bound(side: &str, unknown: &str) -> String {
+        format!("{side} bound of {unknown}")
+    }
+
+    /// The unknown of which this is a bound.
+    pub fn bounded(&self) -> Option<&str> {
+        Some(self.quantity.name.split_once(" bound of ")?.1)
+    }
+}
+
 impl Model {
     /// What results list: each unknown, then each report.
     pub fn quantities(&self) -> impl Iterator<Item = &Quantity> + Clone {
         let unknowns = self.unknowns.iter().map(|each| &each.quantity);
         unknowns.chain(&self.reports)
+    }
+
+    pub fn observed_terms(&self) -> impl Iterator<Item = &Term> {
+        self.terms
+            .iter()
+            .filter(|term| term.kind == TermKind::Observe)
     }
 
     pub fn inputs(&self) -> Vec<Node> {

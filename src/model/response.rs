@@ -129,11 +129,7 @@ impl Responses {
             places.extend(cells.map(|(cell, &node)| (node, (array, cell))));
         }
         let (mut taken, mut computed) = (FxHashMap::default(), Vec::new());
-        for term in model
-            .terms
-            .iter()
-            .filter(|term| term.kind == TermKind::Observe)
-        {
+        for term in model.observed_terms() {
             let is_share = term.family.is_some_and(Family::is_composition);
             for statement in &term.statements {
                 for &left in statement.left() {
@@ -171,11 +167,8 @@ impl Responses {
     /// For each cell that is observed, the cells of other arrays that were read from the same place in a file.
     /// One that its own distribution reads is left out: that is the truth of which it is a measurement.
     pub fn twins(&self, model: &Model) -> FxHashMap<Node, Vec<Node>> {
-        let terms = model
-            .terms
-            .iter()
-            .filter(|term| term.kind == TermKind::Observe);
-        let observed = terms
+        let observed = model
+            .observed_terms()
             .flat_map(|term| &term.statements)
             .flat_map(|statement| {
                 let cells = statement.left().iter().flat_map(|left| self.cells(left));

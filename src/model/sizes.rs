@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Model, Term, TermKind};
+use super::{Model, Term};
 use crate::words::count;
 
 #[derive(Serialize)]
@@ -20,13 +20,12 @@ impl Sizes {
     pub fn of(model: &Model) -> Self {
         let random_effects = model.coordinates.iter().filter(|each| each.random).count();
         let cells = model.unknowns.iter().flat_map(|unknown| &unknown.cells);
-        let observed = |term: &&Term| term.kind == TermKind::Observe;
         let constraints = model.constraints.iter();
         Self {
             parameters: model.coordinates.len() - random_effects,
             fixed: cells.filter(|cell| cell.fixed).count(),
             random_effects,
-            observations: model.terms.iter().filter(observed).map(Term::count).sum(),
+            observations: model.observed_terms().map(Term::count).sum(),
             reports: model.reports.iter().map(|each| each.nodes.len()).sum(),
             constraints: constraints.map(|each| each.quantity.nodes.len()).sum(),
         }

@@ -52,11 +52,7 @@ impl<'a> Simulator<'a> {
         errors: Errors,
         effects: Effects,
     ) -> Result<Self, Diagnostic> {
-        if !model
-            .terms
-            .iter()
-            .any(|term| term.kind == TermKind::Observe && term.count() > 0)
-        {
+        if !model.observed_terms().any(|term| term.count() > 0) {
             let message = "the spec has no observations to draw anew";
             let advice = "write the data's terms with `observe`; a `penalty` has no distribution \
                           to draw from";

@@ -5,6 +5,7 @@ use crate::admb::Loaded;
 use crate::admb::load::translate;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::estimate::{Engine, Fit, Optimum};
+use crate::model::Constraint;
 use crate::spec::with_deep_stack;
 
 /// The second derivative of ADMB's charge, which is 10,000 times the square of the mean.
@@ -91,7 +92,7 @@ impl Loaded {
             .as_deref()
             .unwrap_or_default();
         let on = |side: &str| -> f64 {
-            let bound = format!("{side} bound of {name}");
+            let bound = Constraint::name_of_bound(side, name);
             let active = fit
                 .active_constraints
                 .iter()

@@ -44,11 +44,7 @@ impl Criteria {
                 .map(|constraint| constraint.quantity.nodes.len())
                 .sum(),
         );
-        let observed = model
-            .terms
-            .iter()
-            .filter(|term| term.kind == TermKind::Observe);
-        let observations = observed.map(observations).sum();
+        let observations = model.observed_terms().map(observations).sum();
         let likelihood = likelihood(model, minimum.value, observations, values);
         let (aic, aicc) = likelihood.as_ref().map_or((None, None), |&(value, extra)| {
             let (k, n) = ((parameters + extra) as f64, observations as f64);

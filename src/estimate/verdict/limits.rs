@@ -84,14 +84,11 @@ impl Judge<'_> {
                 .map(|(cell, _)| cell)
                 .collect();
             // The bounds of a simplex or a sum to zero are constraints, and have been told of already.
-            let is_bound = quantity
-                .name
-                .split_once(" bound of ")
-                .is_some_and(|(_, name)| {
-                    self.estimates
-                        .iter()
-                        .any(|each| each.at_bound && each.name == name)
-                });
+            let is_bound = constraint.bounded().is_some_and(|name| {
+                self.estimates
+                    .iter()
+                    .any(|each| each.at_bound && each.name == name)
+            });
             if active.is_empty()
                 || constraint.equality
                 || is_bound

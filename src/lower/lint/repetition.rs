@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::diagnostic::Diagnostic;
 use crate::graph::{Graph, Node, Stage};
-use crate::model::{Model, Term, TermKind};
+use crate::model::{Model, Term};
 
 /// The datum that a node such as `log(x + 1)` is a function of, if it is of one alone; else the node.
 pub fn datum_behind(graph: &Graph, node: Node) -> Node {
@@ -41,11 +41,9 @@ pub fn observed_twice(model: &Model) -> Vec<Diagnostic> {
         let datum = datum_behind(graph, node);
         aliases.get(&datum).copied().unwrap_or(datum)
     };
-    let is_observed = |term: &&Term| term.kind == TermKind::Observe;
-    let terms = || model.terms.iter().filter(is_observed);
     // The first repetition in each term.
     let (mut seen, mut repetitions) = (vec![false; graph.len()], Vec::new());
-    for term in terms() {
+    for term in model.observed_terms() {
         let repeated = observed(term).map(|(at, node)| (term, at, datum(node)));
         let repeated = repeated.filter(|each| std::mem::replace(&mut seen[each.2.index()], true));
         repetitions.extend(repeated.min_by_key(|each| each.1));
@@ -55,7 +53,7 @@ pub fn observed_twice(model: &Model) -> Vec<Diagnostic> {
     }
     let mut earlier: FxHashMap<Node, Option<String>> =
         repetitions.iter().map(|each| (each.2, None)).collect();
-    for term in terms() {
+    for term in model.observed_terms() {
         for (at, node) in observed(term) {
             if let Some(name) = earlier.get_mut(&datum(node)) {
                 name.get_or_insert_with(|| term.cells.name(&term.name, at));

@@ -124,7 +124,7 @@ pub fn as_constraints(builder: &Builder, unknown: &Unknown) -> Vec<Constraint> {
         _ => UNBOUNDED.map(|bound| bound.value),
     };
     for (side, word) in ["lower", "upper"].into_iter().enumerate() {
-        let name = format!("{word} bound of {}", quantity.name);
+        let name = Constraint::name_of_bound(word, &quantity.name);
         let mut slack = Quantity {
             name,
             cells: Cells::new(quantity.cells.axes.clone()),

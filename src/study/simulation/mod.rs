@@ -12,7 +12,6 @@ use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::estimate::{Status, Worker};
 use crate::math;
 use crate::minimise::Precision;
-use crate::model::TermKind;
 use crate::progress::Monitor;
 use crate::simulate::{Effects, Errors, Simulator};
 use crate::store::journal::Record;
@@ -107,10 +106,7 @@ impl SimulationTest {
                 "estimates are matched with the truth by name and subscripts",
             );
         }
-        let observed = model
-            .terms
-            .iter()
-            .filter(|term| term.kind == TermKind::Observe && term.count() > 0);
+        let observed = model.observed_terms().filter(|term| term.count() > 0);
         let kept = list(
             observed
                 .filter(|term| !changed[term.value.index()])
