@@ -25,6 +25,16 @@ pub enum Builtin {
     Reindex,
     CurrentPhase,
     Component(Component),
+    Date,
+    DatePart(DatePart),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DatePart {
+    Year,
+    Month,
+    DayOfMonth,
+    DayOfYear,
 }
 
 /// What is wanted of the first principal component.
@@ -96,6 +106,11 @@ impl Builtin {
         ("principal_component", Self::Component(Component::Index)),
         ("principal_loadings", Self::Component(Component::Loadings)),
         ("principal_share", Self::Component(Component::Share)),
+        ("date", Self::Date),
+        ("year_of", Self::DatePart(DatePart::Year)),
+        ("month_of", Self::DatePart(DatePart::Month)),
+        ("day_of_month", Self::DatePart(DatePart::DayOfMonth)),
+        ("day_of_year", Self::DatePart(DatePart::DayOfYear)),
         ("first", Self::First),
         ("last", Self::Last),
         ("size", Self::Size),
@@ -112,6 +127,7 @@ impl Builtin {
         match self {
             Self::CurrentPhase => 0..=0,
             Self::Mod | Self::Reindex => 2..=2,
+            Self::Date => 1..=3,
             Self::Reduce(_) => 1..=usize::MAX,
             _ => 1..=1,
         }

@@ -82,7 +82,10 @@ impl<'a> Checker<'a> {
             if let Some(first) = earlier.find(|other| other.text == word) {
                 self.error(defined_twice(option, &first.span).help("keep one of them"));
             }
-            self.data(value, Purpose::Data);
+            match value.kind {
+                ExprKind::Binary(BinaryOp::Range, _) => drop(self.set(value)),
+                _ => self.data(value, Purpose::Data),
+            }
         }
         for filter in &table.filters {
             match filter.test {

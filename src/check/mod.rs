@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use builtin::{Builtin, Component, Reduction};
+pub use builtin::{Builtin, Component, DatePart, Reduction};
 pub use dependence::Purpose;
 
 use crate::diagnostic::{Diagnostic, Span};

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::grid::Grid;
-use super::number::looks_numeric;
+use super::number::{is_missing, looks_numeric};
 
 const MOST_COLUMNS: usize = 500;
 
@@ -13,15 +13,16 @@ struct Word<'a> {
     covers: Range<usize>,
 }
 
-pub fn split(grid: &mut Grid, text: &str) {
+/// `table` is the part of the text whose columns are wanted.
+pub fn split(grid: &mut Grid, text: &str, table: &str) {
     // Aligned text has a character for each cell; other text could make a vast grid of blanks.
     let is_aligned = |columns: &Vec<_>| columns.len() * text.lines().count() <= 2 * text.len();
-    let columns = columns_by_position(text).filter(is_aligned);
+    let columns = columns_by_position(table).filter(is_aligned);
     if columns.is_some() {
         grid.notes
             .push("rows differ in their number of words, so cells were told by position".into());
     }
-    for (index, line) in text.split('\n').enumerate() {
+    for (index, line) in text.split('\n').map(without_comment).enumerate() {
         let placed = columns.as_ref().and_then(|columns| place(line, columns));
         match placed {
             Some(cells) => cells.iter().for_each(|cell| grid.push(cell)),
@@ -30,6 +31,34 @@ pub fn split(grid: &mut Grid, text: &str) {
         grid.quoted_rows += usize::from(line.starts_with('"'));
         grid.end_row(index + 1);
     }
+}
+
+/// `#N/A` and `#VALUE!` are cells, and `#3` may be a label.
+pub fn opens_comment(text: &str) -> bool {
+    let word = text.split_whitespace().next().unwrap_or_default();
+    let is_error = word.ends_with(['!', '?']) || word.eq_ignore_ascii_case("#N/A");
+    let is_numbered = (2..=4).contains(&word.len()) && word[1..].parse::<u32>().is_ok();
+    word.starts_with('#') && !is_error && !is_numbered
+}
+
+pub fn is_value(cell: &str) -> bool {
+    looks_numeric(cell) || (!cell.is_empty() && is_missing(cell, &[]))
+}
+
+/// A comment can follow a number. After a word, as in `weir # 2`, the mark may mean "number".
+fn without_comment(line: &str) -> &str {
+    let is_start = |&at: &usize| {
+        let last = line[..at].split_whitespace().next_back();
+        line[..at].ends_with([' ', '\t'])
+            && last.is_some_and(is_value)
+            && opens_comment(&line[at..])
+    };
+    let start = line
+        .match_indices('#')
+        .map(|(at, _)| at)
+        .take(8)
+        .find(is_start);
+    &line[..start.unwrap_or(line.len())]
 }
 
 fn words(line: &str) -> impl Iterator<Item = Word<'_>> {
@@ -68,7 +97,12 @@ fn columns_by_position(text: &str) -> Option<Vec<Range<usize>>> {
     if !text.contains("  ") || text.contains('\t') {
         return None;
     }
-    let lines = || text.lines().filter(|line| !line.trim().is_empty());
+    let lines = || {
+        let lines = text.lines().map(without_comment);
+        // A lone number above a table is no row of it.
+        let lines = lines.skip_while(|line| words(line).nth(1).is_none());
+        lines.filter(|line| !line.trim().is_empty())
+    };
     let figures = || lines().filter(|line| is_figures(line));
     let first = figures().next()?;
     let above = lines().take_while(|line| !is_figures(line));

@@ -6,18 +6,22 @@
 use super::grid::{Grid, Origin, commonest};
 use super::header::Expected;
 use super::number::looks_numeric;
-use super::{TableOptions, aligned, encoding};
+use super::options::HeaderOption;
+use super::{TableOptions, aligned};
 use crate::diagnostic::Diagnostic;
 
 /// In order of preference, since a comma may also be a mark within numbers.
 const DELIMITERS: [u8; 4] = *b"\t;,|";
 const SAMPLE_LINES: usize = 60;
 
-pub fn read(name: String, bytes: &[u8], options: &TableOptions) -> Result<Grid, Diagnostic> {
-    let decoded = encoding::decode(&name, bytes, options.encoding.as_deref())?;
-    let text = &*decoded.text;
+pub fn read(name: String, text: &str, options: &TableOptions) -> Result<Grid, Diagnostic> {
+    // Other tables in the file may be laid out differently.
+    let own = options
+        .range
+        .as_ref()
+        .map_or(text, |range| range.lines_of(text));
     let origin = match options.delimiter.or_else(|| declared(text)) {
-        None => sniff(text, options),
+        None => sniff(own, options),
         Some(' ') => Origin::Spaces,
         Some(mark) if mark == '\t' || (mark.is_ascii_punctuation() && mark != '"') => {
             Origin::Delimited(mark as u8)
@@ -29,18 +33,12 @@ pub fn read(name: String, bytes: &[u8], options: &TableOptions) -> Result<Grid, 
         }
     };
     let mut grid = Grid::new(name, origin, text.len());
-    if decoded.assumed {
-        let note = "not UTF-8, so read as Windows-1252; `encoding` names another";
-        grid.notes.push(note.into());
-        let fix = "save it as UTF-8, or name its `encoding` after the file name";
-        grid.warning = encoding::doubt(&grid.name, text, fix);
-    }
     // No error, so that a CSV file can stand in for a workbook in a scenario or a simulation.
     if options.sheet.is_some() {
         grid.notes
             .push("`sheet` has no effect on a text file".into());
     }
-    fill(&mut grid, text)?;
+    fill(&mut grid, text, own)?;
     Ok(grid)
 }
 
@@ -52,7 +50,10 @@ fn declared(text: &str) -> Option<char> {
 
 /// Takes the delimiter that reveals the most expected columns, and then the steadiest width.
 fn sniff(text: &str, options: &TableOptions) -> Origin {
-    let lines = SAMPLE_LINES.saturating_add(options.header_row.unwrap_or(0));
+    let lines = match &options.header {
+        HeaderOption::Rows(rows) => SAMPLE_LINES.saturating_add(*rows.end()),
+        _ => SAMPLE_LINES,
+    };
     let end = text.match_indices('\n').nth(lines);
     let sample = end.map_or(text, |(at, _)| &text[..at]);
     let mut candidates: Vec<_> = DELIMITERS
@@ -73,7 +74,7 @@ fn sniff(text: &str, options: &TableOptions) -> Origin {
     let score = |origin: &Origin| {
         let mut grid = Grid::new(String::new(), origin.clone(), sample.len());
         // The sample may end inside a quoted cell; the rows before it still count.
-        fill(&mut grid, sample).ok();
+        fill(&mut grid, sample, sample).ok();
         let rows = || 0..grid.rows();
         let (width, steady) = commonest(rows().map(|row| grid.width(row)));
         let spaces = *origin == Origin::Spaces;
@@ -93,11 +94,12 @@ fn sniff(text: &str, options: &TableOptions) -> Origin {
     best.unwrap_or(Origin::Delimited(b','))
 }
 
-fn fill(grid: &mut Grid, text: &str) -> Result<(), Diagnostic> {
+/// `table` is the part of the text that is wanted.
+fn fill(grid: &mut Grid, text: &str, table: &str) -> Result<(), Diagnostic> {
     match grid.origin {
         Origin::Delimited(delimiter) => split(grid, text, delimiter),
         _ => {
-            aligned::split(grid, text);
+            aligned::split(grid, text, table);
             Ok(())
         }
     }
@@ -127,6 +129,11 @@ fn split(grid: &mut Grid, text: &str, delimiter: u8) -> Result<(), Diagnostic> {
                 grid.push(&text[at..end]);
             }
             grid.quoted_rows += usize::from(opens_row);
+        } else if let Some(number) = before_comment(&text[at..end]) {
+            grid.push(number);
+            end = text[end..]
+                .find('\n')
+                .map_or(text.len(), |length| end + length);
         } else {
             grid.push(&text[at..end]);
         }
@@ -138,6 +145,13 @@ fn split(grid: &mut Grid, text: &str, delimiter: u8) -> Result<(), Diagnostic> {
         at = end + 1;
     }
     Ok(())
+}
+
+/// The number in a cell such as `0.38 # a remark`.
+fn before_comment(cell: &str) -> Option<&str> {
+    let (number, _) = cell.split_at(cell.bytes().position(|byte| byte == b'#')?);
+    let is_apart = number.ends_with([' ', '\t']) && aligned::opens_comment(&cell[number.len()..]);
+    (is_apart && aligned::is_value(number.trim())).then_some(number)
 }
 
 fn closing_quote(bytes: &[u8], mut at: usize) -> Option<usize> {

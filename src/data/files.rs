@@ -11,7 +11,8 @@ use std::time::SystemTime;
 use rustc_hash::FxHashMap;
 use sha2::{Digest, Sha256};
 
-use super::{Table, TableOptions, delimited, encoding, workbook};
+use super::options::HeaderOption;
+use super::{Table, TableOptions, encoding, workbook};
 use crate::diagnostic::{Diagnostic, Source, nearest};
 
 const MEGABYTE: u64 = 1 << 20;
@@ -26,7 +27,7 @@ pub struct Files {
     overlay: Mutex<FxHashMap<PathBuf, Arc<Vec<u8>>>>,
     read: Mutex<BTreeMap<PathBuf, Result<Arc<File>, Diagnostic>>>,
     stamps: Mutex<Vec<(PathBuf, Stamp)>>,
-    warnings: Mutex<BTreeMap<PathBuf, Diagnostic>>,
+    warnings: Mutex<BTreeMap<(PathBuf, String), Diagnostic>>,
     /// Those of the overlay that a program gave as tables. They are plain CSV, whatever the spec says.
     tables: Vec<PathBuf>,
 }
@@ -70,7 +71,7 @@ impl Files {
             warnings: lock(&self.warnings).clone().into(),
             tables: [&self.tables[..], &[normalise(path)]].concat(),
         };
-        lock(&copy.warnings).remove(&normalise(path));
+        lock(&copy.warnings).retain(|key, _| key.0 != normalise(path));
         copy.insert(path, csv);
         copy
     }
@@ -109,9 +110,11 @@ impl Files {
         let plain = self.tables.contains(&path).then(|| TableOptions {
             missing: options.missing.clone(),
             columns: options.columns.clone(),
+            dates: options.dates,
+            joins_labels: options.joins_labels,
             decimal: Some('.'),
             delimiter: Some(','),
-            header_row: Some(1),
+            header: HeaderOption::Rows(1..=1),
             ..TableOptions::default()
         });
         let options = plain.as_ref().unwrap_or(options);
@@ -119,14 +122,12 @@ impl Files {
         if let Some(table) = tables.get(options) {
             return Ok(Arc::clone(table));
         }
-        let name = path.display().to_string();
-        let mut grid = if workbook::is_workbook(&file.bytes) {
-            workbook::read(name, &file.bytes, options)?
-        } else {
-            delimited::read(name, &file.bytes, options)?
-        };
-        self.warn(&path, grid.warning.take());
-        let table = Arc::new(Table::new(grid, options)?);
+        let table = Arc::new(Table::read(
+            path.display().to_string(),
+            &file.bytes,
+            options,
+        )?);
+        self.warn(&path, table.warnings().iter().cloned());
         tables.insert(options.clone(), Arc::clone(&table));
         Ok(table)
     }
@@ -137,13 +138,14 @@ impl Files {
         (!lock(&self.overlay).contains_key(path)).then(|| Arc::clone(&file.bytes))
     }
 
-    /// What was doubtful in the files read so far, at most once for each.
+    /// What was doubtful in the files read so far.
     pub fn warnings(&self) -> Vec<Diagnostic> {
         lock(&self.warnings).values().cloned().collect()
     }
 
-    fn warn(&self, path: &Path, warning: Option<Diagnostic>) {
-        lock(&self.warnings).extend(warning.map(|warning| (path.to_owned(), warning)));
+    fn warn(&self, path: &Path, warnings: impl IntoIterator<Item = Diagnostic>) {
+        let keyed = |warning: Diagnostic| ((path.to_owned(), warning.message.clone()), warning);
+        lock(&self.warnings).extend(warnings.into_iter().map(keyed));
     }
 
     /// The SHA-256 of each file read so far, in order of path. Text is hashed as UTF-8 with LF

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
+use super::label::composed;
 use super::number::looks_numeric;
+use super::range::{CellRange, letters};
 use crate::diagnostic::Diagnostic;
 
 /// How the cells were separated, which bears on what a comma or a point in a number means.
@@ -23,16 +25,19 @@ pub struct Grid {
     pub name: String,
     pub origin: Origin,
     pub notes: Vec<String>,
-    pub warning: Option<Diagnostic>,
+    pub warnings: Vec<Diagnostic>,
     /// How many rows open with a quoted cell, as R's row names do.
     pub quoted_rows: usize,
+    /// Of a text file's columns, how many a range has cut off on the left.
+    columns_cut: usize,
     text: String,
     /// Cell `i` is `text[cell_edges[i]..cell_edges[i + 1]]`; rows divide cells in the same way.
     cell_edges: Vec<u32>,
     row_edges: Vec<u32>,
     /// Each row's number as the user sees it.
     lines: Vec<u32>,
-    /// Which cells a workbook held as numbers, so that no decimal mark applies. Empty for text.
+    /// Which cells a workbook held as numbers, so that no decimal mark applies, or as formulas
+    /// with no result. Empty for text.
     native: Vec<bool>,
 }
 
@@ -42,8 +47,9 @@ impl Grid {
             name,
             origin,
             notes: Vec::new(),
-            warning: None,
+            warnings: Vec::new(),
             quoted_rows: 0,
+            columns_cut: 0,
             text: String::with_capacity(bytes),
             cell_edges: vec![0],
             row_edges: vec![0],
@@ -57,7 +63,7 @@ impl Grid {
             self.text.push_str(cell);
         } else {
             // `Bear  Creek` must not pass for a second stream.
-            for (at, word) in clean(cell).split_whitespace().enumerate() {
+            for (at, word) in clean(&composed(cell)).split_whitespace().enumerate() {
                 self.text.extend((at > 0).then_some(' '));
                 self.text.push_str(word);
             }
@@ -75,10 +81,32 @@ impl Grid {
         let first = self.row_edges[self.rows()] as usize;
         if self.cell_edges[first] as usize == self.text.len() {
             self.cell_edges.truncate(first + 1);
+            self.native.truncate(first);
         } else {
             self.row_edges.push(self.cell_edges.len() as u32 - 1);
             self.lines.push(line as u32);
         }
+    }
+
+    /// The cells within a range.
+    pub fn cropped(&self, range: &CellRange) -> Self {
+        let is_inside = |column: &usize| range.columns.contains(&self.source_column(*column));
+        let mut grid = Self::new(self.name.clone(), self.origin.clone(), 0);
+        if let Origin::Sheet { columns, .. } = &mut grid.origin {
+            columns.retain(|&column| range.columns.contains(&(column as usize)));
+        }
+        (grid.notes, grid.warnings) = (self.notes.clone(), self.warnings.clone());
+        grid.columns_cut = *range.columns.start();
+        for row in (0..self.rows()).filter(|&row| range.lines.contains(&self.line(row))) {
+            for column in (0..self.width(row)).filter(is_inside) {
+                match self.is_native(row, column) {
+                    true => grid.push_native(self.cell(row, column)),
+                    false => grid.push(self.cell(row, column)),
+                }
+            }
+            grid.end_row(self.line(row));
+        }
+        grid
     }
 
     pub fn rows(&self) -> usize {
@@ -112,6 +140,10 @@ impl Grid {
         at.and_then(|at| self.native.get(at)) == Some(&true)
     }
 
+    pub fn is_uncalculated(&self, row: usize, column: usize) -> bool {
+        self.is_native(row, column) && self.cell(row, column).starts_with('=')
+    }
+
     /// The file, with the sheet if there is one.
     pub fn title(&self) -> String {
         match &self.origin {
@@ -124,18 +156,17 @@ impl Grid {
         format!("{}, row {}", self.title(), self.line(row))
     }
 
-    /// A column's number in a text file, or its letters in a sheet.
-    pub fn column_name(&self, column: usize) -> String {
-        let Origin::Sheet { columns, .. } = &self.origin else {
-            return (column + 1).to_string();
-        };
-        let mut letters = String::new();
-        let mut left = u64::from(columns[column]) + 1;
-        while left > 0 {
-            letters.insert(0, char::from(b'A' + ((left - 1) % 26) as u8));
-            left = (left - 1) / 26;
+    /// A column's place in its file or sheet, from 0.
+    pub fn source_column(&self, column: usize) -> usize {
+        match &self.origin {
+            Origin::Sheet { columns, .. } => columns[column] as usize,
+            _ => column + self.columns_cut,
         }
-        letters
+    }
+
+    /// As a spreadsheet would head it.
+    pub fn letters(&self, column: usize) -> String {
+        letters(self.source_column(column))
     }
 
     /// The start of a row, to quote in a message.

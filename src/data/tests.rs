@@ -4,6 +4,8 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use super::options::HeaderOption;
+use super::range::CellRange;
 use super::{Files, Table, TableOptions};
 use crate::diagnostic::Diagnostic;
 
@@ -51,7 +53,7 @@ fn assert_clean(bytes: impl AsRef<[u8]>, options: &TableOptions) {
 
     let table = open(&bytes, options).unwrap();
     let share = table.column("share").unwrap() as u32;
-    let rewritten = table.rewritten(&[(1, share, 7.125), (2, share, 1e-30)]);
+    let rewritten = Table::rewritten(&[(&table, &[(1, share, 7.125), (2, share, 1e-30)])]);
     let mut changed = VALUES;
     (changed[1][2], changed[2][2]) = (Some(7.125), Some(1e-30));
     let read = open(&rewritten, options).and_then(|table| values(&table, &COLUMNS));
@@ -200,7 +202,7 @@ fn options_settle_what_is_ambiguous() {
     );
     assert_clean(
         format!("1,2,3\n\n{CLEAN}"),
-        &options(|o| o.header_row = Some(3)),
+        &options(|o| o.header = HeaderOption::Rows(3..=3)),
     );
     let mac = open(
         b"year,site\n1,R\x92o",
@@ -303,7 +305,6 @@ fn faults_in_tables_name_their_cause() {
         (CLEAN.replace("share", "ratio").into(), plain.clone()),
         (CLEAN.replace("share", "year").into(), plain.clone()),
         (format!("1,2,3\n{CLEAN}").into(), plain.clone()),
-        ("year,Age,\n,4,5\n1987,10,20\n".into(), plain.clone()),
         (
             "year,total_return\n1,low\n2,high\n3,\n".into(),
             plain.clone(),
@@ -320,7 +321,10 @@ fn faults_in_tables_name_their_cause() {
         (CLEAN.into(), options(|o| o.decimal = Some(','))),
         (CLEAN.into(), options(|o| o.decimal = Some(';'))),
         (CLEAN.into(), options(|o| o.delimiter = Some('x'))),
-        (CLEAN.into(), options(|o| o.header_row = Some(9))),
+        (
+            CLEAN.into(),
+            options(|o| o.header = HeaderOption::Rows(9..=9)),
+        ),
         (WORKBOOKS[0].into(), plain),
         (WORKBOOKS[0].into(), sheet("Return")),
     ];
@@ -437,8 +441,15 @@ proptest! {
         pieces in prop::collection::vec(prop::sample::select(&PIECES[..]), 0..60),
         delimiter in prop::option::of(prop::sample::select(&[' ', ',', ';'][..])),
         header_row in prop::option::weighted(0.2, 0..4usize),
+        range in prop::option::weighted(0.2, prop::sample::select(&["B2:C", "2:4", "A:B"][..])),
     ) {
-        let options = options(|o| (o.delimiter, o.header_row) = (delimiter, header_row));
+        let header = match header_row {
+            None => HeaderOption::Find,
+            Some(0) => HeaderOption::Names(Vec::new()),
+            Some(row) => HeaderOption::Rows(row..=row.max(2)),
+        };
+        let range = range.and_then(CellRange::parse);
+        let options = options(|o| (o.delimiter, o.header, o.range) = (delimiter, header, range));
         read_everything(pieces.concat().as_bytes(), &options)?;
     }
 

@@ -33,6 +33,7 @@ use crate::model::Model;
 use crate::syntax::DeclarationKind;
 use assembly::{Assembly, arranged};
 use budget::{Budget, LIMITS, Limits, verify_declared_cells};
+use expression::Groupings;
 use procedure::Frames;
 use schedule::Schedule;
 use stop::{Lowered, Stop};
@@ -66,6 +67,7 @@ fn lower_within(
             schedule: Schedule::new(checked),
             values: Values::new(checked, Budget::new(limits, checked.spans.len())),
             frames: Frames::new(checked.declarations.len()),
+            groupings: Groupings::default(),
             unknowns: Unknowns::new(options, implied),
             assembly: Assembly::default(),
         };
@@ -89,6 +91,7 @@ struct Lowerer<'a> {
     schedule: Schedule<'a>,
     values: Values<'a>,
     frames: Frames,
+    groupings: Groupings,
     unknowns: Unknowns<'a>,
     assembly: Assembly,
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use crate::check::{Checked, SymbolKind};
 use crate::diagnostic::Diagnostic;
-use crate::model::{Cells, Member, Parameterisation, Quantity, Term, Unknown};
+use crate::model::{Cells, Member, Parameterisation, Quantity, Term, Units, Unknown};
 use crate::syntax::{self, DeclarationKind};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -22,6 +22,8 @@ pub struct Options {
     pub omit: Vec<Omission>,
     /// Where the time dimension ends, as if the files were cut there.
     pub last_time: Option<i64>,
+    /// Those of that key, if time is dates or fractions.
+    pub time_units: Option<Units>,
     /// The members of other dimensions that such files would not have, by dimension.
     pub late_members: Vec<(String, BTreeSet<Member>)>,
     /// Statements to leave out, by the name of their term, the place of that name and their own place in it.
@@ -153,6 +155,7 @@ impl Omission {
 
 /// Whether `beta` or `q[gillnet]` names this cell.
 fn names_cell(target: &str, name: &str, cells: &Cells, cell: usize) -> bool {
+    let target = crate::data::composed(target);
     let Some(rest) = target.trim().strip_prefix(name) else {
         return false;
     };

@@ -1,9 +1,12 @@
 //! Subscripts: which cells an array has, and what they are called.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+
+use super::Units;
 
 /// A member of a dimension, as users and saved results see it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -11,6 +14,13 @@ use serde::{Deserialize, Serialize};
 pub enum Member {
     Integer(i64),
     Label(String),
+}
+
+impl Member {
+    /// Whether it is the next whole number.
+    pub fn follows(&self, other: &Member) -> bool {
+        matches!((self, other), (Member::Integer(a), Member::Integer(b)) if *a == b + 1)
+    }
 }
 
 impl fmt::Display for Member {
@@ -32,23 +42,52 @@ pub struct Axis {
     /// Empty for a plain range, whose members may differ from row to row.
     pub keys: Vec<i64>,
     pub labels: Option<Vec<String>>,
+    /// For dates, and for numbers that are not all whole.
+    pub units: Option<Units>,
+    /// How their file writes each of those.
+    pub spellings: Vec<String>,
     pub time: bool,
+    /// What was left out or inferred in reading its members.
+    pub notes: Vec<String>,
 }
 
 impl Axis {
-    pub fn member(&self, key: i64) -> Member {
-        match &self.labels {
-            Some(labels) => Member::Label(labels[key as usize].clone()),
-            None => Member::Integer(key),
+    /// `None` if the members are whole numbers.
+    pub fn label(&self, key: i64) -> Option<Cow<'_, str>> {
+        if let Some(labels) = &self.labels {
+            return Some(labels[key as usize].as_str().into());
         }
+        let (units, position) = (self.units?, self.keys.binary_search(&key).ok());
+        let written = position.and_then(|at| self.spellings.get(at));
+        Some(written.map_or_else(|| units.spell(key).into(), Cow::from))
+    }
+
+    pub fn member(&self, key: i64) -> Member {
+        let label = self.label(key);
+        label.map_or(Member::Integer(key), |label| Member::Label(label.into()))
     }
 
     /// As a spec would write the subscript.
     pub fn subscript(&self, key: i64) -> String {
-        match &self.labels {
-            Some(labels) => format!("\"{}\"", labels[key as usize]),
-            None => key.to_string(),
+        let label = self.label(key);
+        label.map_or_else(|| key.to_string(), |label| format!("\"{label}\""))
+    }
+
+    pub fn is_whole_numbers(&self) -> bool {
+        self.labels.is_none() && self.units.is_none()
+    }
+
+    /// With only the members at these positions.
+    pub fn keep(&mut self, positions: &[usize]) {
+        fn kept<T: Clone>(all: &[T], positions: &[usize]) -> Vec<T> {
+            positions
+                .iter()
+                .filter_map(|&at| all.get(at).cloned())
+                .collect()
         }
+        self.keys = kept(&self.keys, positions);
+        self.spellings = kept(&self.spellings, positions);
+        self.labels = self.labels.as_ref().map(|labels| kept(labels, positions));
     }
 }
 

@@ -6,6 +6,7 @@ mod response;
 mod sizes;
 mod time;
 mod trail;
+mod units;
 mod unknown;
 
 use std::path::PathBuf;
@@ -16,6 +17,7 @@ pub use response::{Place, Responses};
 pub use sizes::{Sizes, notes};
 pub use time::{Factor, Timeline, When};
 pub use trail::Point;
+pub use units::Units;
 pub use unknown::{Bound, Coordinate, Parameterisation, Shape, Transform, Unknown, UnknownCell};
 
 use crate::data::Table;
@@ -86,9 +88,15 @@ pub struct Reading {
     pub rows_used: usize,
     /// Rows that `where` excludes.
     pub rows_filtered: usize,
+    /// Those among them in which the cell that it tests is blank.
+    pub rows_blank: usize,
     /// Rows with a key outside its dimension.
     pub rows_outside: usize,
     pub missing_cells: usize,
+    /// Each array's name, and the columns that its cells came from.
+    pub columns: Vec<(String, Vec<usize>)>,
+    /// What the statement left out or inferred, beside the notes of its table.
+    pub notes: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -50,13 +50,15 @@ impl Sizes {
 
 /// A line for each thing that was set aside or inferred in a file.
 pub fn notes(model: &Model) -> Vec<String> {
+    let of_files = model.readings.iter().flat_map(|reading| {
+        let notes = reading.table.notes().iter().chain(&reading.notes);
+        notes.map(|note| format!("  {}: {note}\n", reading.file))
+    });
+    let of_dimensions = model.dimensions.iter().flat_map(|axis| &axis.notes);
     let mut lines = Vec::new();
-    for reading in &model.readings {
-        for note in reading.table.notes() {
-            let line = format!("  {}: {note}\n", reading.file);
-            if !lines.contains(&line) {
-                lines.push(line);
-            }
+    for line in of_files.chain(of_dimensions.map(|note| format!("  {note}\n"))) {
+        if !lines.contains(&line) {
+            lines.push(line);
         }
     }
     lines

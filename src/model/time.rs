@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::response::{Place, Responses};
-use super::{Axis, Cells, Member, Model, Term, TermKind};
+use super::{Axis, Cells, Member, Model, Term, TermKind, Units};
 use crate::graph::{Node, Stage};
 
 /// A data array whose cells are members of a dimension, as in `when[haul] in year`.
@@ -41,8 +41,8 @@ pub struct Timeline<'a> {
     pub terms: Vec<Timing>,
     /// Those with one subscript, by its dimension. Each gives the factor's key for a member's key.
     factors: BTreeMap<&'a str, Vec<(&'a Axis, Column)>>,
-    /// For each table that was read.
-    time_columns: Vec<Option<usize>>,
+    /// For each table that was read and has a column of times, that of each row.
+    row_times: Vec<Option<Vec<Option<i64>>>>,
 }
 
 /// The first and the last time that a node reads.
@@ -72,15 +72,15 @@ impl<'a> Timeline<'a> {
                     .push((&*factor.of, column));
             }
         }
-        let time_columns = model
+        let row_times = model
             .readings
             .iter()
-            .map(|each| time_column(&each.table, time));
+            .map(|each| row_times(&each.table, time));
         let mut timeline = Self {
             model,
             terms: Vec::new(),
             factors,
-            time_columns: time_columns.collect(),
+            row_times: row_times.collect(),
         };
         let (responses, reaches) = (
             Responses::new(model),
@@ -114,14 +114,7 @@ impl<'a> Timeline<'a> {
 
     fn of_datum(&self, (array, cell): Place) -> Option<i64> {
         let data = &self.model.data[array];
-        let of_row = || {
-            let (table, column) = (
-                &self.model.readings[data.reading?].table,
-                self.time_columns[data.reading?]?,
-            );
-            let number = table.number(data.places[cell].0 as usize, column).ok()??;
-            Some(number as i64)
-        };
+        let of_row = || self.row_times[data.reading?].as_ref()?[data.places[cell].0 as usize];
         let cells = &data.quantity.cells;
         cells
             .time(cell)
@@ -236,8 +229,7 @@ type Column = FxHashMap<i64, i64>;
 /// The members themselves, and each array of whole numbers over that dimension alone.
 fn columns(model: &Model, axis: &Arc<Axis>) -> impl Iterator<Item = Column> {
     let own = axis
-        .labels
-        .is_none()
+        .is_whole_numbers()
         .then(|| axis.keys.iter().map(|&key| (key, key)).collect());
     let arrays = model.data.iter().map(|data| &data.quantity);
     let arrays =
@@ -256,13 +248,18 @@ fn columns(model: &Model, axis: &Arc<Axis>) -> impl Iterator<Item = Column> {
     }))
 }
 
-/// The column of the time dimension's name, if it holds any of its members.
-fn time_column(table: &crate::data::Table, time: &Axis) -> Option<usize> {
-    let is_member = |number: f64| time.keys.binary_search(&(number as i64)).is_ok();
-    table.column(&time.name).filter(|&column| {
-        (0..table.rows())
-            .any(|row| matches!(table.number(row, column), Ok(Some(number)) if is_member(number)))
-    })
+/// From the column of the time dimension's name, if that holds any of its members.
+fn row_times(table: &crate::data::Table, time: &Axis) -> Option<Vec<Option<i64>>> {
+    let units = time.units.unwrap_or(Units::WHOLE);
+    let read = units.reader(table, table.column(&time.name)?);
+    let key = |value: f64| {
+        units
+            .key(value)
+            .unwrap_or((value * units.keys_per_unit) as i64)
+    };
+    let times: Vec<_> = (0..table.rows()).map(|row| read(row).map(key)).collect();
+    let is_member = |key: &i64| time.keys.binary_search(key).is_ok();
+    times.iter().flatten().any(is_member).then_some(times)
 }
 
 fn times_by_key(cells: &Cells, axis: usize, when: &[When]) -> impl Iterator<Item = (i64, i64)> {

@@ -1,13 +1,15 @@
 //! What a spec read, and how large its model is.
 
-use serde_json::json;
+use serde_json::{Map, json};
 
 use super::Present;
 use super::terminal::{Style, Table, paragraphs};
 use crate::command::Conclusion;
-use crate::model::{Axis, Member, Model, Sizes, Unknown, notes};
+use crate::model::{Axis, Member, Model, Reading, Sizes, Unknown, notes};
 use crate::store::document::Document;
 use crate::words::{count, if_any, row, whole};
+
+const MOST_HEADERS: usize = 12;
 
 fn kind(unknown: &Unknown) -> &'static str {
     if unknown.random { "random" } else { "param" }
@@ -17,10 +19,24 @@ fn members(axis: &Axis) -> Vec<Member> {
     axis.keys.iter().map(|&key| axis.member(key)).collect()
 }
 
+/// Each array of a `data` statement, with the headers of its columns.
+fn columns(reading: &Reading) -> impl Iterator<Item = (&str, Vec<&str>)> {
+    let headers = |columns: &[usize]| {
+        columns
+            .iter()
+            .map(|&column| reading.table.header_of(column))
+            .collect()
+    };
+    reading
+        .columns
+        .iter()
+        .map(move |(array, columns)| (array.as_str(), headers(columns)))
+}
+
 impl Present for Model {
     fn fields(&self, document: Document) -> Document {
         let dimensions = self.dimensions.iter().map(|axis| {
-        json!({"name": axis.name, "size": axis.keys.len(), "time": axis.time, "members": members(axis)})
+        json!({"name": axis.name, "size": axis.keys.len(), "time": axis.time, "members": members(axis), "notes": axis.notes})
     });
         let files = self.readings.iter().map(|reading| {
             json!({
@@ -29,9 +45,11 @@ impl Present for Model {
                 "rows": reading.table.rows(),
                 "rows_used": reading.rows_used,
                 "rows_filtered": reading.rows_filtered,
+                "rows_blank": reading.rows_blank,
                 "rows_outside": reading.rows_outside,
                 "missing": reading.missing_cells,
-                "notes": reading.table.notes(),
+                "columns": columns(reading).map(|(array, headers)| (array.to_owned(), json!(headers))).collect::<Map<_, _>>(),
+                "notes": ([reading.table.notes(), &reading.notes].concat()),
             })
         });
         let unknowns = self.unknowns.iter().map(|unknown| {
@@ -75,6 +93,16 @@ impl Present for Model {
             let others = [filtered, outside, reading.missing_cells].map(if_any);
             files.row(row![reading.file, whole(reading.rows_used); others]);
         }
+        let mut arrays = Table::new(&["Data", "From the columns"]);
+        for (array, headers) in self.readings.iter().flat_map(columns) {
+            let listed = match headers[..] {
+                [first, second, .., last] if headers.len() > MOST_HEADERS => {
+                    format!("{first}, {second}, … {last} ({} in all)", headers.len())
+                }
+                _ => headers.join(", "),
+            };
+            arrays.row([array.to_owned(), listed]);
+        }
         let mut unknowns = Table::new(&["Unknown", "Kind", ">Cells", ">Fixed"]);
         for unknown in &self.unknowns {
             let held = unknown.cells.iter().filter(|cell| cell.fixed).count();
@@ -91,6 +119,7 @@ impl Present for Model {
             dimensions.to_string(),
             files.to_string(),
             notes(self).concat(),
+            arrays.to_string(),
             unknowns.to_string(),
             terms.to_string(),
         ])
@@ -100,11 +129,13 @@ impl Present for Model {
 /// `1976..1980, 1983..2017`, so that a gap shows; or the first few labels.
 fn outline(axis: &Axis) -> String {
     const LONGEST: usize = 56;
-    let follows = |a: &i64, b: &i64| axis.labels.is_none() && a + 1 == *b;
+    let is_stepped =
+        axis.labels.is_none() && axis.units.is_none_or(|units| units.calendar.is_some());
+    let follows = |a: &i64, b: &i64| is_stepped && a + 1 == *b;
     let mut text = String::new();
     for run in axis.keys.chunk_by(follows) {
         let part = match run {
-            [first, .., last] => format!("{first}..{last}"),
+            [first, .., last] => format!("{}..{}", axis.member(*first), axis.member(*last)),
             _ => axis.member(run[0]).to_string(),
         };
         if !text.is_empty() {

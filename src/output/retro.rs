@@ -5,11 +5,12 @@ use super::terminal::Table;
 use crate::command::Check;
 use crate::command::Conclusion;
 use crate::estimate::label;
+use crate::model::Member;
 use crate::refit::retro::Retro;
 use crate::store::document::Document;
 use crate::store::folder::Folder;
 use crate::store::output_table::OutputTable;
-use crate::words::{count, fixed};
+use crate::words::{count, fixed, joined};
 
 const MOST_SHOWN: usize = 20;
 
@@ -20,19 +21,13 @@ fn failed(retro: &Retro) -> usize {
         .count()
 }
 
-/// In rising order, as a range where there is no gap.
-fn years(years: &[i64]) -> String {
-    let mut years = years.to_vec();
-    years.sort_unstable();
-    match years[..] {
-        [first, _, .., last] if years.windows(2).all(|pair| pair[1] == pair[0] + 1) => {
+/// Listed from the latest; shown in rising order, and as a range where there is no gap.
+fn years(years: &[Member]) -> String {
+    match years {
+        [last, _, .., first] if years.windows(2).all(|pair| pair[0].follows(&pair[1])) => {
             format!("{first} to {last}")
         }
-        _ => years
-            .iter()
-            .map(i64::to_string)
-            .collect::<Vec<_>>()
-            .join(", "),
+        _ => joined(years.iter().rev(), ", "),
     }
 }
 
@@ -59,7 +54,7 @@ impl Present for Check<Retro> {
         let mut table = OutputTable::new(self.fit.model(), &["peel", "last"], &["value", "se"]);
         for peel in &self.found.peels {
             for estimate in &peel.estimates {
-                table.csv.integer(peel.peel as i64).integer(peel.last);
+                table.csv.integer(peel.peel as i64).member(&peel.last);
                 table
                     .cell(estimate)
                     .number(estimate.value)

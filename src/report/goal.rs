@@ -175,7 +175,8 @@ fn series<'a>(basis: &'a Basis, names: &[&str]) -> Option<&'a Quantity> {
     let model = &basis.model;
     let data = model.data.iter().map(|each| &each.quantity);
     let all = data.chain(model.quantities()).chain(&model.equations);
-    let annual = all.filter(|each| matches!(&each.cells.axes[..], [axis] if axis.labels.is_none()));
+    let annual =
+        all.filter(|each| matches!(&each.cells.axes[..], [axis] if axis.is_whole_numbers()));
     names.iter().find_map(|name| {
         let is_named = |each: &&Quantity| each.name.eq_ignore_ascii_case(name);
         annual.clone().find(is_named)

@@ -1,5 +1,6 @@
 //! The section on a retrospective and its hindcast.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
@@ -8,12 +9,13 @@ use serde_json::Value;
 
 use super::basis::{Basis, cell_name, number, rows};
 use super::page::{Page, of_total};
-use super::plot::{COLOURS, INK, Mark, Plot, Scale};
+use super::plot::{COLOURS, INK, Mark, Plot};
 use super::quantities::value_scale;
-use super::series::{Series, Split};
+use super::series::{Series, Split, scale};
 use crate::data::formula_guard;
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Estimate, arrays, label, subscripts};
+use crate::model::{Axis, Member};
 use crate::store::saved::Saved;
 use crate::words::{fixed, joined};
 
@@ -23,20 +25,21 @@ const MOST_YEARS: usize = 30;
 
 #[derive(Deserialize)]
 struct Peeled {
-    last: i64,
+    peel: usize,
+    last: String,
     name: String,
     index: String,
     #[serde(deserialize_with = "csv::invalid_option")]
     value: Option<f64>,
 }
 
-/// For each last year, the value of each name and index.
-type Peels = BTreeMap<i64, FxHashMap<(String, String), Option<f64>>>;
+/// For each peel, from the shortest, and its last year: the value of each name and index.
+type Peels = BTreeMap<(Reverse<usize>, String), FxHashMap<(String, String), Option<f64>>>;
 
 pub fn add(page: &mut Page, basis: &Basis, retro: &Saved) -> Result<(), Diagnostic> {
     let mut peels = Peels::new();
     for row in retro.table::<Peeled>("retro.csv")? {
-        let peel = peels.entry(row.last).or_default();
+        let peel = peels.entry((Reverse(row.peel), row.last)).or_default();
         peel.insert((row.name, row.index), row.value);
     }
     page.section("Retrospective");
@@ -67,7 +70,7 @@ pub fn add(page: &mut Page, basis: &Basis, retro: &Saved) -> Result<(), Diagnost
         for series in &split.series {
             let name = label(&quantity.name, &series.index);
             if plots.len() < MOST_PANELS && rho.iter().any(|row| cell_name(row) == name) {
-                plots.push(plot(&peels, &split.along.name, series, cells));
+                plots.push(plot(&peels, split.along, series, cells));
             }
         }
     }
@@ -80,7 +83,7 @@ pub fn add(page: &mut Page, basis: &Basis, retro: &Saved) -> Result<(), Diagnost
     Ok(())
 }
 
-fn plot(peels: &Peels, time: &str, series: &Series, cells: &[Estimate]) -> Plot {
+fn plot(peels: &Peels, time: &Axis, series: &Series, cells: &[Estimate]) -> Plot {
     let name = &cells[0].name;
     let line = |values: &FxHashMap<_, Option<f64>>| {
         let mut points = series.points(|cell| {
@@ -93,12 +96,12 @@ fn plot(peels: &Peels, time: &str, series: &Series, cells: &[Estimate]) -> Plot 
     };
     let lines: Vec<_> = peels.values().map(line).collect();
     let y = value_scale(name, lines.iter().flatten().map(|point| point.1));
-    let mut plot = Plot::new(series.title(name), Scale::whole(time), y);
+    let mut plot = Plot::new(series.title(name), scale(time), y);
     let colour = |at: usize| match at + 1 == lines.len() {
         true => INK,
         false => COLOURS[at % COLOURS.len()],
     };
-    for (at, (last, points)) in peels.keys().zip(&lines).enumerate() {
+    for (at, ((_, last), points)) in peels.keys().zip(&lines).enumerate() {
         plot = plot
             .with(Mark::Line(points.clone()), colour(at))
             .named(last.to_string());
@@ -135,10 +138,14 @@ fn add_hindcast(page: &mut Page, mase: &[Value]) {
 
 /// Years listed from the latest, as `2009, 2012–2016`.
 fn years(json: &Value) -> String {
-    let years: Vec<_> = rows(json).iter().rev().filter_map(Value::as_i64).collect();
-    let run = |run: &[i64]| match run {
+    let years: Vec<_> = rows(json)
+        .iter()
+        .rev()
+        .filter_map(|year| Member::deserialize(year).ok())
+        .collect();
+    let run = |run: &[Member]| match run {
         [first, .., last] => format!("{first}–{last}"),
         _ => run[0].to_string(),
     };
-    joined(years.chunk_by(|a, b| a + 1 == *b).map(run), ", ")
+    joined(years.chunk_by(|a, b| b.follows(a)).map(run), ", ")
 }

@@ -64,9 +64,10 @@ impl<'a> Split<'a> {
 }
 
 pub fn scale(axis: &Axis) -> Scale {
-    match &axis.labels {
-        Some(labels) => Scale::labels(&axis.name, labels.clone()),
-        None => Scale::whole(&axis.name),
+    match (&axis.labels, axis.units) {
+        (Some(labels), _) => Scale::labels(&axis.name, labels.clone()),
+        (_, Some(units)) => Scale::keys(&axis.name, units),
+        _ => Scale::whole(&axis.name),
     }
 }
 

@@ -171,7 +171,8 @@ impl TermPlots<'_> {
                     series.points(|sample| {
                         let cells = samples[sample].iter();
                         let moments = cells.clone().map(|each| self.bin(each) * amount(each));
-                        moments.sum::<f64>() / cells.map(amount).sum::<f64>()
+                        let keys_per_unit = bins.units.map_or(1.0, |units| units.keys_per_unit);
+                        moments.sum::<f64>() / cells.map(amount).sum::<f64>() / keys_per_unit
                     })
                 };
                 let y = Scale::number(&format!("mean {}", bins.name));

@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use super::Draw;
 use super::Simulator;
+use crate::data::{Change, Table};
 use crate::diagnostic::Diagnostic;
 use crate::estimate::{Engine, Residual, residuals};
-use crate::model::{Model, Reading, Term};
+use crate::model::{Model, Term};
 use crate::store::csv::Subscripts;
 use crate::store::folder::Folder;
 use crate::store::output_table::OutputTable;
@@ -106,37 +107,31 @@ impl<'a> SimulatedFiles<'a> {
             data.reading
                 .inspect(|&at| changes[at].push((row, column, value)));
         }
-        let mut edits = BTreeMap::<(PathBuf, String), (&Reading, Vec<_>)>::new();
-        for (reading, changes) in model
-            .readings
-            .iter()
-            .zip(changes)
-            .filter(|(_, each)| !each.is_empty())
-        {
-            let key = (resolved(&reading.path), reading.table.name());
+        // The tables of each file or sheet that has any change.
+        let mut edits = BTreeMap::<(PathBuf, String), Vec<(&Table, &[Change])>>::new();
+        for (reading, changes) in model.readings.iter().zip(&changes) {
+            let key = (resolved(&reading.path), reading.table.sheet_name());
             edits
                 .entry(key)
-                .or_insert((reading, Vec::new()))
-                .1
-                .extend(changes);
+                .or_default()
+                .push((&reading.table, changes));
         }
+        edits.retain(|_, tables| tables.iter().any(|each| !each.1.is_empty()));
         for (path, (name, bytes)) in &self.inputs {
             let mut own = edits.iter().filter(|(key, _)| key.0 == *path).peekable();
             if own.peek().is_none() {
                 self.folder
                     .add(format!("{subfolder}{name}"), bytes.to_vec());
             }
-            for (sheet, ((_, title), (reading, changes))) in (1..).zip(own) {
-                let is_workbook = reading.table.is_workbook();
+            for (sheet, ((_, title), tables)) in (1..).zip(own) {
+                let is_workbook = tables[0].0.is_workbook();
                 let name = if is_workbook {
                     format!("{name}.{sheet}.csv")
                 } else {
                     name.clone()
                 };
-                self.folder.add(
-                    format!("{subfolder}{name}"),
-                    reading.table.rewritten(changes),
-                );
+                self.folder
+                    .add(format!("{subfolder}{name}"), Table::rewritten(tables));
                 if self.simulated.insert(name.clone()) && is_workbook {
                     self.warnings.push(moved(format!(
                         "Redd does not write workbooks, so {title} is saved as {name}"

@@ -3,6 +3,7 @@
 use std::iter::Peekable;
 
 use pest::iterators::{Pair, Pairs};
+use unicode_normalization::UnicodeNormalization;
 
 use super::{
     Argument, BinaryOp, Binder, DEEPEST_EXPRESSION, Expr, ExprKind, Name, Parts, Reader, Rule,
@@ -86,7 +87,7 @@ impl Reader<'_> {
         let kind = match pair.as_rule() {
             Rule::number => ExprKind::Number(self.number(&span)),
             Rule::name => ExprKind::Name(pair.as_str().to_owned()),
-            Rule::text => ExprKind::Text(self.name(pair).text),
+            Rule::text => ExprKind::Text(self.name(pair).text.nfc().collect()),
             Rule::all => ExprKind::All,
             Rule::choice => return self.choice(pair),
             Rule::call => self.call(pair),

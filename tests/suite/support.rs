@@ -161,3 +161,46 @@ pub fn assert_within(found: f64, expected: f64, absolute: f64) {
         "found {found}, expected {expected} to within {absolute:e}"
     );
 }
+
+/// Gives a spec of data and reports something to fit.
+pub const NOTHING_TO_FIT: &str = "\nparam t = 1\npenalty rest = t^2\n";
+
+/// The cells of every report, in order.
+#[track_caller]
+pub fn reports(document: &Value) -> Vec<f64> {
+    let rows = document["estimates"].as_array().expect("estimates").iter();
+    let reports = rows.filter(|row| row["kind"] == "report");
+    reports.map(|row| number(&row["value"])).collect()
+}
+
+/// Fits a spec of data and reports, in which `F` stands for the name of a file with this content.
+pub fn read(file: &str, spec: &str) -> Run {
+    let spec = spec.replace(" F", " \"d.txt\"") + NOTHING_TO_FIT;
+    let project = Project::new().with("d.txt", file).with("m.redd", spec);
+    project.run("fit m.redd --json")
+}
+
+/// Expects these reports, and no warning.
+#[track_caller]
+pub fn assert_reads(file: &str, spec: &str, expected: &[f64]) {
+    let found = read(file, spec).exits(0).json();
+    let is_quiet = problem_codes(&found).iter().all(|code| *code == "unused");
+    assert!(is_quiet, "{file}\n{}", found["problems"]);
+    assert_eq!(reports(&found).len(), expected.len(), "{file}");
+    for (found, expected) in reports(&found).into_iter().zip(expected) {
+        assert!(
+            (found - expected).abs() < 1e-9,
+            "{found} is not {expected}\n{file}\n{spec}"
+        );
+    }
+}
+
+/// Expects an error with this code, whose message or help has these words.
+#[track_caller]
+pub fn assert_refused(file: &str, spec: &str, code: &str, words: &str) {
+    let found = read(file, spec).exits(1).json();
+    let mut problems = found["problems"].as_array().unwrap().iter();
+    let problem = problems.find(|each| each["severity"] == "error").unwrap();
+    assert_eq!(problem["code"], code, "{problem}");
+    assert!(problem.to_string().contains(words), "{problem}");
+}

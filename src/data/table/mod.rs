@@ -1,46 +1,34 @@
-//! A clean table: named columns over rows of data.
+//! A clean table: named `columns` over rows of `cells`, which `rewrite` can save again.
 
+mod cells;
+mod columns;
 mod rewrite;
 
 use std::sync::OnceLock;
 
-use rustc_hash::FxHashMap;
-
-use crate::data::body;
-use crate::data::grid::{Grid, Origin, shorten};
-use crate::data::header::{self, simplify};
-use crate::data::number::{
-    Evidence, Mark, is_missing, looks_numeric, parse, parse_digits, parse_logical,
-};
+use super::body::{self, Body};
+use super::date::Dates;
+use super::grid::{Grid, Origin, shorten};
+use super::header::{self, Header};
+use super::lowestoft::{self, Lowestoft};
+use super::number::{Evidence, Mark, parse};
+use super::range::CellRange;
+use super::{TableOptions, delimited, encoding, workbook};
 use crate::diagnostic::Diagnostic;
-use crate::words::joined;
+use columns::Columns;
 
-/// What a spec says about a file, after its name.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct TableOptions {
-    pub sheet: Option<String>,
-    /// More ways to write a missing value. A number matches however it is written.
-    pub missing: Vec<String>,
-    pub decimal: Option<char>,
-    /// A space stands for any run of spaces and tabs.
-    pub delimiter: Option<char>,
-    pub encoding: Option<String>,
-    /// Counted from 1, as the user sees it.
-    pub header_row: Option<usize>,
-    /// Names that the spec expects, any of which marks the header.
-    pub columns: Vec<String>,
-}
+pub use rewrite::Change;
 
-#[derive(Debug)]
 pub struct Table {
     grid: Grid,
-    headers: Vec<String>,
-    /// The columns that go by each simplified name.
-    named: FxHashMap<String, Vec<usize>>,
-    /// Where each column and row is in the grid.
-    columns: Vec<usize>,
-    rows: Vec<u32>,
-    missing_words: Vec<String>,
+    /// The whole file or sheet, if the table is in a range of it.
+    whole: Option<Grid>,
+    lowestoft: Option<Lowestoft>,
+    header: Header,
+    columns: Columns,
+    body: Body,
+    /// For each column that is filled down, the row that each of its cells repeats.
+    filled_from: Vec<Option<Vec<u32>>>,
     missing_numbers: Vec<f64>,
     decimal: Option<Mark>,
     options: TableOptions,
@@ -48,47 +36,122 @@ pub struct Table {
     evidence: OnceLock<(Vec<Evidence>, Evidence)>,
     /// Which columns hold nothing but `TRUE` and `FALSE`.
     logical: OnceLock<Vec<bool>>,
+    dates: Vec<OnceLock<Dates>>,
+}
+
+impl std::fmt::Debug for Table {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.name())
+    }
 }
 
 impl Table {
-    pub(super) fn new(mut grid: Grid, options: &TableOptions) -> Result<Self, Diagnostic> {
-        let decimal = options.decimal.map(decimal_mark).transpose()?;
-        let missing_words: Vec<_> = options.missing.iter().map(|m| m.trim().into()).collect();
-        let header = header::find(&grid, options)?;
-        let body = body::find(&grid, header, &missing_words)?;
-        let (mut headers, mut columns, mut notes) = (Vec::new(), Vec::new(), body.notes);
-        let mut named = FxHashMap::<_, Vec<_>>::default();
-        for (column, name) in (body.shift..).zip(grid.cells(header)) {
-            let filled = |&row: &u32| !grid.cell(row as usize, column).is_empty();
-            if !name.is_empty() {
-                named.entry(simplify(name)).or_default().push(headers.len());
-                headers.push(name.to_owned());
-                columns.push(column);
-            } else if body.rows.iter().any(filled) {
-                let column = grid.column_name(column);
-                notes.push(format!("column {column} set aside (it has no name)"));
-            }
+    pub(super) fn read(
+        name: String,
+        bytes: &[u8],
+        options: &TableOptions,
+    ) -> Result<Self, Diagnostic> {
+        if workbook::is_workbook(bytes) {
+            return Self::new(workbook::read(name, bytes, options)?, None, options);
         }
-        grid.notes.extend(notes);
-        let as_number = |word: &String| parse(word, Mark::Point);
-        Ok(Self {
-            grid,
-            headers,
-            named,
-            columns,
-            rows: body.rows,
-            missing_numbers: missing_words.iter().filter_map(as_number).collect(),
-            missing_words,
-            decimal,
-            options: options.clone(),
-            evidence: OnceLock::new(),
-            logical: OnceLock::new(),
-        })
+        let decoded = encoding::decode(&name, bytes, options.encoding.as_deref())?;
+        let text = &*decoded.text;
+        let is_bare = options.range.is_none() && options.header == Default::default();
+        let (mut grid, lowestoft) =
+            match options.is_lowestoft || (is_bare && lowestoft::is_lowestoft(text)) {
+                true => lowestoft::read(name, text, options)
+                    .map(|(grid, source)| (grid, Some(source)))?,
+                false => (delimited::read(name, text, options)?, None),
+            };
+        if decoded.assumed {
+            let note = "not UTF-8, so read as Windows-1252; `encoding` names another";
+            grid.notes.insert(0, note.into());
+            let fix = "save it as UTF-8, or name its `encoding` after the file name";
+            grid.warnings.extend(encoding::doubt(&grid.name, text, fix));
+        }
+        Self::new(grid, lowestoft, options)
     }
 
-    /// The file, with the sheet if there is one.
+    fn new(
+        grid: Grid,
+        lowestoft: Option<Lowestoft>,
+        options: &TableOptions,
+    ) -> Result<Self, Diagnostic> {
+        let is_text = !matches!(grid.origin, Origin::Sheet { .. });
+        let is_cut = options.range.is_some() || options.header != Default::default();
+        if options.is_lowestoft && (is_cut || !is_text) {
+            let message = format!(
+                "{} cannot be read as a Lowestoft file with a sheet, a range or a header",
+                grid.name
+            );
+            let fix = "a Lowestoft file is text, and states its own layout: remove `format`, or the other option";
+            return Err(Diagnostic::error("bad_option", message).help(fix));
+        }
+        let (mut grid, whole) = match &options.range {
+            Some(range) => (grid.cropped(range), Some(grid)),
+            None => (grid, None),
+        };
+        let mut options = options.clone();
+        options
+            .missing
+            .iter_mut()
+            .for_each(|word| *word = word.trim().into());
+        let (header, mut body);
+        if lowestoft.is_some() {
+            let names: Vec<_> = grid.cells(0).map(str::to_owned).collect();
+            header = Header {
+                rows: 0..1,
+                parts: vec![Vec::new(); names.len()],
+                names,
+            };
+            body = Body {
+                rows: (1..grid.rows() as u32).collect(),
+                ..Body::default()
+            };
+        } else {
+            header = header::find(&grid, &options)?;
+            body = body::find(&grid, &header, &options.missing)?;
+        }
+        let columns = Columns::new(&grid, &header, &mut body, &options.footnotes)?;
+        grid.notes.append(&mut body.notes);
+        let mut table = Self {
+            missing_numbers: options
+                .missing
+                .iter()
+                .filter_map(|word| parse(word, Mark::Point))
+                .collect(),
+            decimal: options.decimal.map(decimal_mark).transpose()?,
+            filled_from: vec![None; columns.len()],
+            dates: vec![OnceLock::new(); columns.len()],
+            evidence: OnceLock::new(),
+            logical: OnceLock::new(),
+            grid,
+            whole,
+            lowestoft,
+            header,
+            columns,
+            body,
+            options,
+        };
+        for name in table.options.fill_down.clone() {
+            let (column, mut last) = (table.require(&name)?, 0);
+            let source = |row: usize| {
+                last = table.label(row, column).map_or(last, |_| row as u32);
+                last
+            };
+            table.filled_from[column] = Some((0..table.rows()).map(source).collect());
+        }
+        Ok(table)
+    }
+
+    /// The file, with any sheet and range.
     pub fn name(&self) -> String {
-        self.grid.title()
+        let range = self
+            .options
+            .range
+            .iter()
+            .map(|range| format!(", range {range}"));
+        self.grid.title() + &range.collect::<String>()
     }
 
     /// What was set aside or inferred.
@@ -96,208 +159,84 @@ impl Table {
         &self.grid.notes
     }
 
-    pub fn headers(&self) -> &[String] {
-        &self.headers
+    pub(super) fn warnings(&self) -> &[Diagnostic] {
+        &self.grid.warnings
+    }
+
+    pub fn options(&self) -> &TableOptions {
+        &self.options
     }
 
     pub fn rows(&self) -> usize {
-        self.rows.len()
+        self.body.rows.len()
     }
 
-    /// The one column of exactly this name, or else of this name but for case, spaces and
-    /// punctuation. `None` if there are several.
-    pub fn column(&self, name: &str) -> Option<usize> {
-        match self.matches(name)[..] {
-            [column] => Some(column),
-            _ => None,
-        }
-    }
-
-    /// As `column`, with an error that says whether there was none or several.
-    pub fn require(&self, name: &str) -> Result<usize, Diagnostic> {
-        let listed = |columns: &mut dyn Iterator<Item = usize>| {
-            let quoted = columns.map(|column| format!("`{}`", shorten(&self.headers[column])));
-            joined(quoted.take(30), ", ")
-        };
-        match &self.matches(name)[..] {
-            [column] => Ok(*column),
-            [] => {
-                let message = format!("{} has no column `{name}`", self.name());
-                let all = listed(&mut (0..self.headers.len()));
-                let headers = self.headers.iter().map(String::as_str);
-                let error = Diagnostic::error("missing_column", message);
-                Err(error.suggest(name, headers, format!("its columns are {all}")))
-            }
-            several => {
-                let several = listed(&mut several.iter().copied());
-                let message = format!("`{name}` could be any of {several} in {}", self.name());
-                Err(Diagnostic::error("ambiguous_column", message)
-                    .help("give the columns different names, and write the one you mean exactly"))
-            }
-        }
-    }
-
-    fn matches(&self, name: &str) -> Vec<usize> {
-        let alike = self.named.get(&simplify(name)).cloned().unwrap_or_default();
-        let is_exact = |column: &usize| self.headers[*column] == name;
-        let exact: Vec<_> = alike.iter().copied().filter(is_exact).collect();
-        if exact.is_empty() { alike } else { exact }
-    }
-
-    /// A cell as a key, for which `NA` is a label like any other. `None` if it is blank.
-    pub fn label(&self, row: usize, column: usize) -> Option<&str> {
-        Some(self.cell(row, column)).filter(|cell| !cell.is_empty())
-    }
-
-    /// A cell as a value. `None` if it is missing.
-    pub fn text(&self, row: usize, column: usize) -> Option<&str> {
-        let cell = self.cell(row, column);
-        let missing = is_missing(cell, &self.missing_words)
-            || (!self.missing_numbers.is_empty() && matches!(self.number(row, column), Ok(None)));
-        (!missing).then_some(cell)
-    }
-
-    /// A cell as a finite number. `None` if it is missing.
-    pub fn number(&self, row: usize, column: usize) -> Result<Option<f64>, Diagnostic> {
-        let cell = self.cell(row, column);
-        let value = match parse_digits(cell) {
-            Some(whole) => whole,
-            None if is_missing(cell, &self.missing_words) => return Ok(None),
-            None => match parse_logical(cell).filter(|_| self.is_logical(column)) {
-                Some(truth) => truth,
-                None => self.read(cell, row, column)?,
-            },
-        };
-        Ok(Some(value).filter(|value| !self.missing_numbers.contains(value)))
+    /// The first of the last rows, if they may be totals or averages.
+    pub fn doubtful_row(&self) -> Option<usize> {
+        self.body.doubtful
     }
 
     /// Where a cell is, as the user would look for it.
     pub fn place(&self, row: usize, column: usize) -> String {
-        let (row, header) = (self.rows[row] as usize, shorten(&self.headers[column]));
+        let (row, header) = (self.grid_row(row, column), shorten(self.header_of(column)));
         match self.grid.origin {
             Origin::Sheet { .. } => {
-                let letters = self.grid.column_name(self.columns[column]);
+                let letters = self.grid.letters(self.columns.place(column));
                 let line = self.grid.line(row);
-                format!("{}, cell {letters}{line} (`{header}`)", self.name())
+                format!("{}, cell {letters}{line} (`{header}`)", self.grid.title())
             }
+            _ if self.is_unnamed(column) => format!("{}, {header}", self.grid.row_place(row)),
             _ => format!("{}, column `{header}`", self.grid.row_place(row)),
         }
     }
 
+    /// Whether two cells are one number in the file, which stands for several years or ages.
+    pub fn is_repeated(&self, rows: [usize; 2], column: usize) -> bool {
+        let source = |file: &Lowestoft, row: usize| file.sources[row][column].0.clone();
+        self.lowestoft.as_ref().is_some_and(|file| {
+            !source(file, rows[0]).is_empty() && source(file, rows[0]) == source(file, rows[1])
+        })
+    }
+
+    /// The end of a help line, for a row that may belong to another table or to the notes.
+    pub fn may_end_above(&self, row: usize) -> String {
+        if row == 0 || self.lowestoft.is_some() {
+            return String::new();
+        }
+        // Above it may be the title or the header of the next table.
+        body::ends_above(
+            &self.grid,
+            &self.header,
+            self.body.rows[row - 1] as usize + 1,
+        )
+    }
+
+    /// Whether anything was set aside, or left empty, between a row and the one before.
+    pub fn is_after_break(&self, row: usize) -> bool {
+        let line = |row: usize| self.grid.line(self.body.rows[row] as usize);
+        row > 0 && line(row) > line(row - 1) + 1
+    }
+
+    /// The table that a cell of the grid is in, if empty rows and columns part it from others.
+    fn range_around(&self, row: usize, column: usize, top: usize) -> CellRange {
+        CellRange::around(&self.grid, row, column, top)
+    }
+
+    fn grid_row(&self, row: usize, column: usize) -> usize {
+        let source = self.filled_from[column]
+            .as_ref()
+            .map_or(row, |rows| rows[row] as usize);
+        self.body.rows[source] as usize
+    }
+
     fn cell(&self, row: usize, column: usize) -> &str {
         self.grid
-            .cell(self.rows[row] as usize, self.columns[column])
+            .cell(self.grid_row(row, column), self.columns.place(column))
     }
 
     fn is_native(&self, row: usize, column: usize) -> bool {
         self.grid
-            .is_native(self.rows[row] as usize, self.columns[column])
-    }
-
-    fn read(&self, cell: &str, row: usize, column: usize) -> Result<f64, Diagnostic> {
-        let commas = self.grid.origin == Origin::Delimited(b',');
-        let plain = self.is_native(row, column) || (commas && self.decimal.is_none());
-        let stated = match self.decimal {
-            _ if plain && !cell.contains(',') => Some(Mark::Point),
-            stated => stated,
-        };
-        if let Some(mark) = stated {
-            return parse(cell, mark).ok_or_else(|| self.not_a_number(row, column));
-        }
-        let mark = match (parse(cell, Mark::Point), parse(cell, Mark::Comma)) {
-            (None, None) => None,
-            // Between commas, "12,34" is as likely a slip as a decimal.
-            (None, Some(_)) if commas => None,
-            (Some(only), None) | (None, Some(only)) => return Ok(only),
-            (Some(point), Some(comma)) if point == comma => return Ok(point),
-            (Some(point), Some(comma)) => {
-                let ambiguous = || self.ambiguous(row, column, point, comma);
-                Some(self.infer_mark(cell, column).ok_or_else(ambiguous)?)
-            }
-        };
-        mark.and_then(|mark| parse(cell, mark))
-            .ok_or_else(|| self.not_a_number(row, column))
-    }
-
-    /// Among counts, a `TRUE` is a slip and not a 1.
-    fn is_logical(&self, column: usize) -> bool {
-        let survey = |column| {
-            let mut cells = (0..self.rows()).map(|row| self.cell(row, column));
-            cells.all(|cell| parse_logical(cell).is_some() || is_missing(cell, &self.missing_words))
-        };
-        let columns = || (0..self.headers.len()).map(survey).collect();
-        self.logical.get_or_init(columns)[column]
-    }
-
-    fn evidence(&self) -> &(Vec<Evidence>, Evidence) {
-        self.evidence.get_or_init(|| {
-            let survey = |column| {
-                let written = (0..self.rows()).filter(|&row| !self.is_native(row, column));
-                Evidence::of(written.map(|row| self.cell(row, column)))
-            };
-            let columns: Vec<_> = (0..self.headers.len()).map(survey).collect();
-            let table = columns.iter().fold(Evidence::default(), |a, b| a.and(*b));
-            (columns, table)
-        })
-    }
-
-    /// Settles `1,234` or `1.234` by the rest of its column, then of the table, then by custom.
-    fn infer_mark(&self, cell: &str, column: usize) -> Option<Mark> {
-        let (columns, table) = self.evidence();
-        let evidence = Some(columns[column])
-            .filter(|own| *own != Evidence::default())
-            .unwrap_or(*table);
-        match (evidence.point, evidence.comma, &self.grid.origin) {
-            (_, true, Origin::Delimited(b',')) | (true, true, _) => None,
-            (true, false, _) | (false, false, Origin::Delimited(b',')) => Some(Mark::Point),
-            (false, true, _) => Some(Mark::Comma),
-            (false, false, Origin::Delimited(b';')) => None,
-            (false, false, _) => cell.contains('.').then_some(Mark::Point),
-        }
-    }
-
-    fn ambiguous(&self, row: usize, column: usize, point: f64, comma: f64) -> Diagnostic {
-        let (place, cell) = (self.place(row, column), self.cell(row, column));
-        let message = format!("{place}: `{cell}` could be {point} or {comma}");
-        Diagnostic::error("ambiguous_number", message).help(format!(
-            "after the file name, write `decimal \".\"` for {point} or `decimal \",\"` for {comma}"
-        ))
-    }
-
-    /// Judged by its first rows, as this may be asked for every cell.
-    fn is_all_text(&self, column: usize) -> bool {
-        let mut rows = 0..self.rows().min(body::SAMPLE_ROWS);
-        self.rows() > 2 && !rows.any(|row| looks_numeric(self.cell(row, column)))
-    }
-
-    fn not_a_number(&self, row: usize, column: usize) -> Diagnostic {
-        let cell = self.cell(row, column);
-        let short = shorten(cell);
-        let unmarked = cell.trim_end_matches(|c: char| !c.is_ascii_digit());
-        let fix = if parse(cell, Mark::Comma).is_some() {
-            "if its comma is a decimal mark, write `decimal \",\"` after the file name".into()
-        } else if parse(cell, Mark::Point).is_some() {
-            "the spec says `decimal \",\"`, but this cell has a decimal point".into()
-        } else if cell.starts_with('#') {
-            "this is a spreadsheet's error: mend the formula, or clear the cell".into()
-        } else if cell.starts_with('=') {
-            "this formula has no saved result: open the file in a spreadsheet and save it".into()
-        } else if parse(unmarked, Mark::Point).is_some() {
-            let mark = shorten(cell[unmarked.len()..].trim());
-            format!("if `{mark}` is a footnote mark or a unit, move it to a column of its own")
-        } else {
-            let mut fix = format!(
-                "correct the cell or, if it means missing, write `missing [\"{short}\"]` after \
-                 the file name"
-            );
-            if self.is_all_text(column) {
-                let header = shorten(&self.headers[column]);
-                fix += &format!("; `columns of` leaves out remarks with `except \"{header}\"`");
-            }
-            fix
-        };
-        let message = format!("{}: `{short}` is not a number", self.place(row, column));
-        Diagnostic::error("not_a_number", message).help(fix)
+            .is_native(self.grid_row(row, column), self.columns.place(column))
     }
 }
 

@@ -1,14 +1,17 @@
 //! Filling data arrays from long and wide tables.
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use super::KeySource;
-use super::source::Opened;
+use super::opened::Opened;
 use crate::check::SymbolId;
+use crate::data::{Calendar, Dates};
 use crate::diagnostic::Diagnostic;
 use crate::lower::lint::misreading::Filled;
-use crate::lower::stop::{Lowered, refuse};
+use crate::lower::stop::{Lowered, Stop, refuse};
 use crate::lower::value::{Dimensions, Global, Index, Layout, NO_ROW, Provenance, Value};
 use crate::syntax::DataArray;
 
@@ -23,24 +26,31 @@ pub struct TableBinding<'t> {
     /// For each row, whether an array has read it.
     pub used: &'t mut [bool],
     pub warnings: &'t mut Vec<Diagnostic>,
+    pub notes: &'t mut Vec<String>,
+    /// The warning about each key that is doubtful.
+    pub doubts: RefCell<BTreeMap<String, Diagnostic>>,
 }
 
 impl TableBinding<'_> {
-    /// Reads one array. Its cells are members of `member_of` if that is given, and else numbers.
+    /// Reads one array, and gives the columns of its cells. These are members of `member_of` if that is
+    /// given, and else numbers or dates.
     pub fn fill(
         &mut self,
         symbol: SymbolId,
         array: &DataArray,
         layout: Rc<Layout>,
         member_of: Option<Index>,
-    ) -> Lowered<Global> {
-        let sources = self.key_sources(array, &layout)?;
-        let wide = sources.iter().position(KeySource::is_wide);
-        let header = array.column.as_ref().unwrap_or(&array.name);
-        let columns = match wide.map(|at| &sources[at]) {
-            Some(KeySource::Headers(columns)) => columns.clone(),
-            _ => vec![(0, self.opened.require(header)?)],
+    ) -> Lowered<(Global, Vec<usize>)> {
+        let (sources, columns) = self.sources(array, &layout)?;
+        let contents = |&column: &usize| match &member_of {
+            Some(set) => self.in_column(column, set),
+            None => KeySource::Column(column, self.opened.table.dates(column)),
         };
+        let contents: Vec<_> = columns.iter().map(contents).collect();
+        let calendar = member_of
+            .is_none()
+            .then(|| self.calendar(array, &contents))
+            .flatten();
         let mut values: Vec<_> = (0..layout.count)
             .map(|cell| Value::Missing(symbol as u32, cell as u32))
             .collect();
@@ -50,22 +60,29 @@ impl TableBinding<'_> {
                 continue;
             };
             self.used[row] = true;
-            for &(key, column) in &columns {
-                wide.into_iter().for_each(|at| keys[at] = key);
+            for (nth, (&column, content)) in columns.iter().zip(&contents).enumerate() {
+                for (key, source) in keys.iter_mut().zip(&sources) {
+                    if let KeySource::Headers(members) = source {
+                        *key = members[nth].0;
+                    }
+                }
                 let Some(cell) = layout.cell(&keys) else {
                     continue;
                 };
                 let name = || layout.cells.name(&array.name.text, cell);
-                let (first, _) = std::mem::replace(&mut places[cell], (row as u32, column as u32));
-                if first != NO_ROW {
-                    let also = self.opened.table.place(first as usize, column);
-                    let cause = format!("{} is given twice; it is also at {also}", name());
-                    let fix = "remove one row, add the dimension that tells them apart, or choose rows with `where column = value`";
-                    return Err(self.opened.fault("duplicate_key", row, column, &cause, fix));
+                let first = places[cell].0;
+                if first != NO_ROW && self.opened.table.is_repeated([first as usize, row], column) {
+                    continue;
+                } else if first != NO_ROW {
+                    return Err(self.given_twice(&name(), [first as usize, row], column, &sources));
                 }
-                let value = match &member_of {
-                    None => self.opened.number(row, column)?.map(Value::Number),
-                    Some(set) => self.member_in_cell(row, column, set)?,
+                places[cell] = (row as u32, column as u32);
+                let value = match (&member_of, content) {
+                    (Some(set), _) => self.member_in_cell(row, content, set)?,
+                    (_, KeySource::Column(_, Dates::None)) if calendar.is_none() => {
+                        self.number(row, column, &sources)?.map(Value::Number)
+                    }
+                    _ => self.days(row, content, calendar)?.map(Value::Number),
                 };
                 match value {
                     Some(value) => values[cell] = value,
@@ -111,8 +128,10 @@ impl TableBinding<'_> {
         };
         let warnings = filled.warnings();
         self.warnings.extend(warnings);
+        self.warnings.extend(self.doubts.take().into_values());
         let (reading, table) = (self.reading, Arc::clone(&self.opened.table));
-        Ok(Global {
+        let global = Global {
+            calendar,
             replaceable: member_of.is_none(),
             member_of: member_of.and_then(|set| set.dimension),
             source: Some(Provenance {
@@ -121,7 +140,109 @@ impl TableBinding<'_> {
                 places,
             }),
             ..Global::new(layout, values)
+        };
+        Ok((global, columns))
+    }
+
+    /// That of an array whose columns hold dates.
+    fn calendar(&mut self, array: &DataArray, contents: &[KeySource]) -> Option<Calendar> {
+        let calendar = contents.iter().find_map(|content| match content {
+            KeySource::Column(_, Dates::Read(_, calendar)) => Some(*calendar),
+            _ => None,
+        });
+        self.notes.push(match calendar? {
+            Calendar::Years => format!("`{}` was read as dates", array.name),
+            Calendar::Season { start: 1, .. } => {
+                format!("`{}` was read as days of the year", array.name)
+            }
+            Calendar::Season { .. } => format!(
+                "`{}` was read as days of a season, which are counted on past New Year",
+                array.name
+            ),
+        });
+        calendar
+    }
+
+    fn days(
+        &self,
+        row: usize,
+        content: &KeySource,
+        calendar: Option<Calendar>,
+    ) -> Lowered<Option<f64>> {
+        let KeySource::Column(column, dates) = content else {
+            return Ok(None);
+        };
+        let days = |date| {
+            calendar
+                .and_then(|calendar| calendar.days(date))
+                .ok_or_else(|| {
+                    self.opened.fault(
+                        "not_a_date",
+                        row,
+                        *column,
+                        "this has no year, as the array's other dates have",
+                        "write them all one way",
+                    )
+                })
+        };
+        self.opened.date(row, *column, dates)?.map(days).transpose()
+    }
+
+    fn number(&self, row: usize, column: usize, sources: &[KeySource]) -> Lowered<Option<f64>> {
+        let table = &self.opened.table;
+        table.number(row, column).map_err(|error| {
+            let is_wide = sources.iter().any(|source| matches!(source, KeySource::Headers(_)));
+            let usual = error.help.clone().unwrap_or_default();
+            let fix = match (table.is_all_text(column) && error.code == "not_a_number" && !usual.contains("footnotes"), is_wide) {
+                (true, true) => format!("if the column holds remarks, leave it out of `columns of` with `except \"{}\"`; or else {usual}", table.header_of(column)),
+                (true, false) => format!("if the column holds labels, put `in` and their dimension after the array; or else {usual}"),
+                _ => usual,
+            };
+            error.at(&self.opened.span, "").help(fix).into()
         })
+    }
+
+    fn given_twice(
+        &self,
+        cell: &str,
+        [first, row]: [usize; 2],
+        column: usize,
+        sources: &[KeySource],
+    ) -> Stop {
+        let table = &self.opened.table;
+        let cause = format!(
+            "{cell} is given twice; it is also at {}",
+            table.place(first, column)
+        );
+        let is_key = |other: usize| sources.iter().any(|source| source.column() == Some(other));
+        // A column that tells the rows apart, and has few values, is likely another key.
+        let sample = || self.opened.rows.iter().take(1000);
+        let variety = |other: usize| {
+            sample()
+                .map(|&row| table.label(row, other))
+                .collect::<std::collections::BTreeSet<_>>()
+                .len()
+        };
+        let differing = (0..table.headers().len()).filter(|&other| {
+            other != column
+                && !is_key(other)
+                && table.label(first, other) != table.label(row, other)
+        });
+        let apart = differing
+            .take(50)
+            .min_by_key(|&other| variety(other))
+            .filter(|&other| 2 * variety(other) <= sample().count());
+        let choice =
+            apart.and_then(|other| Some((self.opened.written(other), table.label(first, other)?)));
+        let mut fix = match choice {
+            Some((header, label)) => format!("add the dimension that tells them apart, or choose rows after the file name, as with `where {header} = \"{label}\"`"),
+            None => "remove one row, add the dimension that tells them apart, or choose rows with `where`".to_owned(),
+        };
+        if let Some(start) = (first + 1..=row).find(|&row| table.is_after_break(row)) {
+            fix += &table.may_end_above(start).replace("this row", "the second");
+        }
+        self.opened
+            .fault("duplicate_key", row, column, &cause, &fix)
     }
 }
 

@@ -7,6 +7,7 @@ use crate::check::Binding;
 use crate::diagnostic::Span;
 use crate::lower::Lowerer;
 use crate::lower::budget::verify_cells;
+use crate::lower::lint::misreading::list_order;
 use crate::lower::stop::{Lowered, refuse};
 use crate::lower::value::{Found, Index, Layout, Value};
 use crate::model::Axis;
@@ -85,12 +86,20 @@ impl Lowerer<'_> {
 
     /// A cell's share of a value given for the whole array.
     pub fn share_of(
-        &self,
+        &mut self,
         value: Value,
         layout: &Layout,
         cell: usize,
         span: &Span,
     ) -> Lowered<Value> {
+        if cell == 0 {
+            self.assembly.warnings.extend(list_order(
+                &value,
+                layout,
+                &self.values.dimensions,
+                span,
+            ));
+        }
         let is_peel = self.options.last_time.is_some();
         self.values.pick(value, layout, cell, is_peel, span)
     }

@@ -9,6 +9,7 @@ use super::Lowerer;
 use super::stop::{Lowered, Stop};
 use super::value::{Global, KeyList, Layout, Value};
 use crate::check::{Purpose, SymbolId};
+use crate::data::composed;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::graph::Stage;
 use crate::model::{Cells, Quantity};
@@ -32,8 +33,21 @@ impl Lowerer<'_> {
                 _ => text.replace('_', "").parse::<f64>().ok(),
             };
             value = match (&value, number.filter(|number| !number.is_nan())) {
+                (Value::Label(..), Some(number))
+                    if self.values.is_number(&value)
+                        && self.values.calendar_of(&value).is_none() =>
+                {
+                    Value::Number(number)
+                }
                 (Value::Text(_) | Value::Label(..), _) => {
-                    Value::Text(Rc::new(text.trim_matches('"').to_owned()))
+                    let text = Value::Text(Rc::new(composed(text.trim_matches('"')).into()));
+                    match self.values.calendar_of(&value) {
+                        Some(_) => self
+                            .values
+                            .date(&text, &expr.span)
+                            .map_or(text, |date| date.0),
+                        None => text,
+                    }
                 }
                 (Value::Number(_) | Value::Node(_), Some(number)) => Value::Number(number),
                 _ => {
@@ -84,8 +98,11 @@ impl Lowerer<'_> {
         let global = &mut self.values.globals[symbol];
         match global.values[cell] {
             Value::Number(number) if global.replaceable => {
-                global.values[cell] =
-                    Value::Node(self.values.builder.graph().leaf(Stage::Data, number));
+                let node = self.values.builder.graph().leaf(Stage::Data, number);
+                global.values[cell] = Value::Node(node);
+                if let Some(calendar) = global.calendar {
+                    self.values.dates.insert(node, calendar);
+                }
             }
             Value::Nothing if !global.busy.is_empty() => self.compute(symbol, cell)?,
             _ => {}

@@ -5,9 +5,10 @@ use rustc_hash::FxHashSet;
 use crate::check::{Binding, Checked, Purpose, Reduction, SymbolKind};
 use crate::lower::Lowerer;
 use crate::lower::budget::{Work, verify_cells};
+use crate::lower::data::{labelled, ordered};
 use crate::lower::stop::{Lowered, Stop, refuse};
 use crate::lower::value::reduction::reduce;
-use crate::lower::value::{Index, Value};
+use crate::lower::value::{Index, Value, as_integer};
 use crate::syntax::{BinaryOp, Binder, Expr, ExprKind};
 
 /// Whether to go on to the next member.
@@ -24,8 +25,13 @@ impl<'a> Lowerer<'a> {
         }
         match &set.kind {
             ExprKind::Binary(BinaryOp::Range, ends) => {
-                let first = self.whole(&ends[0], Purpose::Range)?;
-                let last = self.whole(&ends[1], Purpose::Range)?;
+                let (first, last) = (self.evaluate(&ends[0])?, self.evaluate(&ends[1])?);
+                let spans = [&ends[0].span, &ends[1].span];
+                if let Some(days) = self.values.days_between([&first, &last], spans)? {
+                    return Ok(days);
+                }
+                let first = self.values.integer(&first, spans[0], Purpose::Range)?;
+                let last = self.values.integer(&last, spans[1], Purpose::Range)?;
                 Ok(Index::run(None, first, (last - first + 1).max(0) as usize))
             }
             ExprKind::List(members) => self.listed_set(set, members),
@@ -39,21 +45,21 @@ impl<'a> Lowerer<'a> {
     }
 
     fn listed_set(&mut self, set: &Expr, members: &[Expr]) -> Lowered<Index> {
-        let (mut keys, mut labels) = (Vec::new(), Vec::new());
+        let (mut numbers, mut labels) = (Vec::new(), Vec::new());
         let mut seen = FxHashSet::default();
         for member in members {
             let value = self.evaluate(member)?;
             let new = match self.values.dimensions.text_of(&value) {
                 Some(label) => {
-                    labels.push(label.to_owned());
-                    seen.insert(label.to_owned())
+                    labels.push(label.to_string());
+                    seen.insert(label.into_owned())
                 }
                 None => {
-                    keys.push(self.values.integer(&value, &member.span, Purpose::Range)?);
-                    seen.insert(keys[keys.len() - 1].to_string())
+                    numbers.push(self.values.number(&value, &member.span, Purpose::Range)? + 0.0);
+                    seen.insert(numbers[numbers.len() - 1].to_string())
                 }
             };
-            let (message, fix) = match (new, keys.is_empty() || labels.is_empty()) {
+            let (message, fix) = match (new, numbers.is_empty() || labels.is_empty()) {
                 (true, true) => continue,
                 (false, _) => ("this member is listed twice", "remove one"),
                 (_, false) => (
@@ -63,10 +69,33 @@ impl<'a> Lowerer<'a> {
             };
             return refuse("bad_members", message, &member.span, fix);
         }
-        if labels.is_empty() {
+        if !labels.is_empty() {
+            return Ok(self.values.dimensions.of_list(set.id, labelled(labels)));
+        }
+        if let Some(keys) = numbers
+            .iter()
+            .map(|&number| as_integer(number))
+            .collect::<Option<Vec<_>>>()
+        {
             return Ok(Index::of(None, &keys));
         }
-        Ok(self.values.dimensions.of_labels(set.id, labels))
+        let bins: Vec<_> = numbers
+            .iter()
+            .map(|&number| (number.to_string(), number))
+            .collect();
+        match ordered(bins, None).filter(|_| numbers.is_sorted()) {
+            Some(axis) => Ok(self.values.dimensions.of_list(set.id, axis)),
+            None => {
+                let message =
+                    "members that are not whole numbers must be finite, and in rising order";
+                refuse(
+                    "bad_members",
+                    message,
+                    &set.span,
+                    "sort them, or put them in quotes to make them labels",
+                )
+            }
+        }
     }
 
     /// A set that needs only dimensions and constants, and so is known before any loop is run.
@@ -123,7 +152,11 @@ impl<'a> Lowerer<'a> {
             .name
             .as_ref()
             .map_or(&binder.set.span, |name| &name.span);
-        for position in 0..set.len() {
+        let candidates = self.candidates(binder, set)?;
+        for at in 0..candidates.as_ref().map_or(set.len(), Vec::len) {
+            let position = candidates
+                .as_ref()
+                .map_or(at, |positions| positions[at] as usize);
             self.values.count_member(&binder.set.span)?;
             let member = self.values.dimensions.member(set, position);
             self.frames.locals.push(member);
@@ -185,12 +218,15 @@ impl<'a> Lowerer<'a> {
             let (members, budget) = (self.fewest_members(binders), &mut self.values.budget);
             budget.verify_room(Work::Evaluations, members, &set.span)?;
         }
+        if let (Reduction::Sum, Some(binder)) = (reduction, binders.last()) {
+            self.groupings.summed(binder, body);
+        }
         // Only a sum of constants may have more terms than an array has cells.
         const MANY_TERMS: usize = 100_000;
         let (mut constant, mut constants, mut terms) = (0.0, 0.0, Vec::new());
         self.each(binders, &mut |this| {
             let term = this.evaluate(body)?;
-            if !matches!(term, Value::Number(_) | Value::Node(_) | Value::Missing(..)) {
+            if !this.values.is_number(&term) && !matches!(term, Value::Missing(..)) {
                 return Err(this.values.not_a_number(&term, &body.span).into());
             }
             if let (Reduction::Sum, Value::Number(number), true) =

@@ -1,8 +1,9 @@
 //! Evaluating expressions: operators and conditions here, with `binder` for sets and the sums and
-//! arrays made over them, `subscript` for cells and slices, and `call` for functions.
+//! arrays made over them, `grouping` to skip the members that a `where` would, `subscript` for cells and slices, and `call` for functions.
 
 mod binder;
 mod call;
+mod grouping;
 mod subscript;
 
 use std::rc::Rc;
@@ -13,6 +14,8 @@ use super::value::{Index, Value};
 use crate::check::{Binding, Builtin, Purpose};
 use crate::graph::{Op, Stage};
 use crate::syntax::{BinaryOp, Expr, ExprKind, Name};
+
+pub use grouping::Groupings;
 
 impl Lowerer<'_> {
     #[inline]
@@ -151,6 +154,18 @@ impl Lowerer<'_> {
                 }
             }
             return Ok(Value::truth(found));
+        }
+        if let (ExprKind::Binary(BinaryOp::Range, ends), Value::Label(dimension, key)) =
+            (&set.kind, &value)
+            && self.values.is_number(&value)
+        {
+            let (first, last) = (self.evaluate(&ends[0])?, self.evaluate(&ends[1])?);
+            let (own, spans) = (
+                Index::run(Some(*dimension), *key, 1),
+                [&ends[0].span, &ends[1].span],
+            );
+            let between = self.values.members_between([&first, &last], &own, spans)?;
+            return Ok(Value::truth(between.len() > 0));
         }
         let set = self.set(set)?;
         if matches!(value, Value::Missing(..)) {

@@ -27,6 +27,17 @@ impl Lowerer<'_> {
     fn selection(&mut self, subscript: &Expr, index: &Index, may_vary: bool) -> Lowered<Selection> {
         match subscript.kind {
             ExprKind::All => Ok(Selection::All),
+            ExprKind::Binary(BinaryOp::Range, ref ends)
+                if self.values.dimensions.units(index.dimension).is_some() =>
+            {
+                let (first, last) = (self.evaluate(&ends[0])?, self.evaluate(&ends[1])?);
+                let spans = [&ends[0].span, &ends[1].span];
+                Ok(Selection::Range(self.values.members_between(
+                    [&first, &last],
+                    index,
+                    spans,
+                )?))
+            }
             ExprKind::Binary(BinaryOp::Range, _) => {
                 let mut range = self.set(subscript)?;
                 self.values
@@ -65,9 +76,9 @@ impl Lowerer<'_> {
         for (subscript, extent) in subscripts.iter().zip(&layout.extents) {
             let key = match (&subscript.kind, local(subscript)) {
                 (_, Some(&Value::Label(dimension, key))) if Some(dimension) == extent.dimension => {
-                    key.into()
+                    key
                 }
-                _ if self.values.dimensions.labels(extent.dimension).is_some() => return None,
+                _ if !self.values.dimensions.is_whole_numbers(extent.dimension) => return None,
                 (ExprKind::Binary(BinaryOp::Add, sides), _) => {
                     as_integer(number(&sides[0])? + number(&sides[1])?)?
                 }
@@ -212,7 +223,9 @@ impl Lowerer<'_> {
             true => "check the order of the subscripts, or guard the ends with `if` or `where`",
             false => "guard the ends with `if y == first(year) then ... else ...`, or with `where`",
         };
-        let extent = self.values.dimensions.describe_index(extent);
+        let dimensions = &self.values.dimensions;
+        let key = dimensions.describe(&dimensions.member_at(extent.dimension, key));
+        let extent = dimensions.describe_index(extent);
         let message = format!("{cell} does not exist: {key} is outside {extent}");
         let error = Diagnostic::error("out_of_range", message);
         error.at(span, "").help(fix)
@@ -252,7 +265,9 @@ impl Lowerer<'_> {
                 [] => Place::Cell(Rc::clone(&array.store), array.offset + position),
                 rest => self.locate(array.get(position), array_expr, rest)?,
             };
-            let chosen = self.values.builder.expr(key).equal(member as f64);
+            let units = self.values.dimensions.units(array.index.dimension);
+            let member = units.map_or(member as f64, |units| units.value(member));
+            let chosen = self.values.builder.expr(key).equal(member);
             ways.push((chosen.node, place));
         }
         let found = self.values.graph().sum(ways.iter().map(|way| way.0));

@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use crate::data::is_total;
 use crate::diagnostic::{Diagnostic, Span, nearest};
 use crate::lower::data::{KeySource, TableBinding};
-use crate::lower::value::{Index, Layout, NO_ROW, Value};
+use crate::lower::value::{Dimensions, Index, Layout, NO_ROW, Value};
 use crate::model::Axis;
 use crate::syntax::DataArray;
 
+pub const JOIN_LABELS: &str = "if they are one label, write `labels \"loose\"` after the file name";
 const MISSING_CODES: [f64; 3] = [-99.0, -999.0, -9999.0];
 /// Each is compared with every member. A file with more has rows that are left out on purpose.
 const MOST_STRAY_LABELS: usize = 100;
@@ -32,10 +33,12 @@ impl Filled<'_> {
         for (at, extent) in self.layout.extents.iter().enumerate() {
             let labels = self.binding.dimensions.labels(extent.dimension);
             match (&self.sources[at], labels) {
-                (KeySource::Headers(columns), None) => {
+                (KeySource::Headers(columns), None)
+                    if self.binding.dimensions.is_whole_numbers(extent.dimension) =>
+                {
                     warnings.extend(self.marked_header(extent, columns))
                 }
-                (&KeySource::Column(column), Some(labels)) => {
+                (&KeySource::Column(column, _), Some(labels)) => {
                     warnings.extend(self.misspelt_labels(at, column, labels))
                 }
                 _ => {}
@@ -82,7 +85,12 @@ impl Filled<'_> {
                     "{}: the column `{header}` is left out, and {key} has no column",
                     table.name()
                 );
-                let fix = format!("if it is that of {key}, head it `{key}`");
+                let mark = bare
+                    .trim_start_matches(|each: char| each.is_ascii_digit())
+                    .trim();
+                let fix = format!(
+                    "if it is that of {key}, write `footnotes [\"{mark}\"]` after the file name"
+                );
                 Diagnostic::warning("near_member", message)
                     .at(&self.array.span, "")
                     .help(fix)
@@ -97,7 +105,12 @@ impl Filled<'_> {
         let mut strays: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
         for &row in &opened.rows {
             let label = opened.table.label(row, column);
-            if let Some(label) = label.filter(|label| dimension.key_of(label).is_none()) {
+            if let Some(label) = label.filter(|label| {
+                dimension
+                    .key_of(label)
+                    .or_else(|| dimension.key_of_alike(label))
+                    .is_none()
+            }) {
                 strays.entry(label).or_default().push(row);
             }
         }
@@ -147,4 +160,30 @@ pub fn totals(axis: &Axis, span: &Span, leave_out: impl Fn(&str) -> String) -> V
         .filter(|label| is_total(label))
         .map(warning)
         .collect()
+}
+
+/// A list is matched to dates or bins once they are sorted, but may have been written in the order of their file.
+pub fn list_order(
+    value: &Value,
+    layout: &Layout,
+    dimensions: &Dimensions,
+    span: &Span,
+) -> Option<Diagnostic> {
+    matches!(value, Value::Array(array) if array.index.positional).then_some(())?;
+    let mut listed = layout.extents.iter().rev().take(value.rank());
+    let extent = listed.find(|extent| {
+        extent
+            .dimension
+            .is_some_and(|id| dimensions[id].is_reordered)
+    })?;
+    let message = format!(
+        "this list follows {} in rising order, which is not the order of its file",
+        dimensions.describe_index(extent)
+    );
+    let fix = "check the list; to have no doubt, read these values from a file, beside their keys";
+    Some(
+        Diagnostic::warning("list_order", message)
+            .at(span, "")
+            .help(fix),
+    )
 }

@@ -87,6 +87,9 @@ impl Lowerer<'_> {
             let (steps, budget) = (self.fewest_steps(binders, body), &mut self.values.budget);
             budget.verify_room(Work::Steps, steps, &set.span)?;
         }
+        binders
+            .iter()
+            .for_each(|binder| self.groupings.exclude(binder));
         self.each(binders, &mut |this| {
             this.values.count_step(&set.span)?;
             this.turn(body, set.id)

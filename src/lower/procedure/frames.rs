@@ -125,7 +125,7 @@ impl Frames {
     /// The key of the binder that is `back` places from the top of the locals.
     pub fn bound_key(&self, back: usize) -> i64 {
         match self.locals[self.locals.len() - back] {
-            Value::Label(_, key) => key.into(),
+            Value::Label(_, key) => key,
             Value::Number(number) => number as i64,
             _ => 0,
         }

@@ -86,12 +86,12 @@ impl<'a> Lowerer<'a> {
         {
             let value = self.evaluate(expr)?;
             let dimensions = &self.values.dimensions;
-            let text = dimensions.text_of(&value).unwrap_or("");
+            let text = dimensions.text_of(&value).unwrap_or_default();
             let Some(choice) = choices.iter().position(|choice| *choice == text) else {
                 let message = format!("`{option}` cannot be {}", dimensions.describe(&value));
                 let error = Diagnostic::error("bad_option", message).at(&expr.span, "");
                 let fix = format!("it is one of \"{}\"", choices.join("\", \""));
-                return Err(error.suggest(text, choices.iter().copied(), fix).into());
+                return Err(error.suggest(&text, choices.iter().copied(), fix).into());
             };
             family = family.with_option(choice);
         }

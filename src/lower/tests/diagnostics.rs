@@ -204,7 +204,6 @@ fn dimensions_and_data() {
         "data \"long.csv\" { effort[year, gear]?, hours[year, gear]? = efort }",
         "data \"long.csv\" where year = 2001 and gear = \"net\" { effort[year] }",
         "data \"long.csv\" where gear = \"nets\" { effort[year] }",
-        "data \"long.csv\" where effort > 0 { effort[year] }",
         "data \"long.csv\" where gear > \"a\" { effort[year] }",
         "data \"keys.csv\" { x[year] }",
         "data \"keys.csv\" { x[age = half]? }",

@@ -81,7 +81,7 @@ impl<'a> Values<'a> {
 
     /// Whether slices can be combined. In a procedure, whole numbers need only be the same numbers.
     pub fn go_together(&self, a: &Index, b: &Index) -> bool {
-        let numbered = |index: &Index| self.dimensions.labels(index.dimension).is_none();
+        let numbered = |index: &Index| self.dimensions.is_whole_numbers(index.dimension);
         let in_procedure = self.globals.running.is_some();
         a.matches(b) || (in_procedure && numbered(a) && numbered(b) && a.iter().eq(b.iter()))
     }
@@ -102,25 +102,33 @@ impl<'a> Values<'a> {
             }
             (Value::Missing(..), _) => Ok(left.clone()),
             (_, Value::Missing(..)) => Ok(right.clone()),
-            _ => match op {
-                BinaryOp::Add => self.primitive(Op::Add, left, right, spans),
-                BinaryOp::Subtract => self.primitive(Op::Subtract, left, right, spans),
-                BinaryOp::Multiply => self.primitive(Op::Multiply, left, right, spans),
-                BinaryOp::Divide => self.primitive(Op::Divide, left, right, spans),
-                BinaryOp::Power => self.primitive(Op::Power, left, right, spans),
-                _ => self.compare(op, left, right, spans),
-            },
+            _ if op.precedence() == BinaryOp::COMPARISON => self.compare(op, left, right, spans),
+            _ if matches!(op, BinaryOp::Add | BinaryOp::Subtract)
+                && (self.calendar_of(left).is_some() || self.calendar_of(right).is_some()) =>
+            {
+                Ok(self
+                    .date_arithmetic(op, [left, right], spans)?
+                    .unwrap_or_default())
+            }
+            _ => self.arithmetic(op, left, right, spans),
         }
     }
 
     #[inline]
-    fn primitive(
+    pub(super) fn arithmetic(
         &mut self,
-        op: Op,
+        op: BinaryOp,
         left: &Value,
         right: &Value,
         spans: [&Span; 2],
     ) -> Lowered<Value> {
+        let op = match op {
+            BinaryOp::Add => Op::Add,
+            BinaryOp::Subtract => Op::Subtract,
+            BinaryOp::Multiply => Op::Multiply,
+            BinaryOp::Divide => Op::Divide,
+            _ => Op::Power,
+        };
         if let (Value::Number(a), Value::Number(b)) = (left, right) {
             return Ok(Value::Number(op.apply([*a, *b, *a])));
         }
@@ -136,8 +144,26 @@ impl<'a> Values<'a> {
         right: &Value,
         spans: [&Span; 2],
     ) -> Lowered<Value> {
-        let known = match (left, right) {
-            (Value::Label(..) | Value::Text(_), _) | (_, Value::Label(..) | Value::Text(_)) => {
+        let is_label = |value: &Value| matches!(value, Value::Label(..)) && !self.is_number(value);
+        // Dates that are listed as labels are compared as such, since they always could be.
+        let by_label = (is_label(left) || is_label(right))
+            && matches!(op, BinaryOp::Equal | BinaryOp::NotEqual)
+            && [left, right]
+                .iter()
+                .all(|side| matches!(side, Value::Label(..)));
+        let dates = match by_label {
+            true => None,
+            false => self.in_one_calendar([left, right], spans)?,
+        };
+        let [left, right] = dates
+            .as_ref()
+            .map_or([left, right], |dates| dates.0.each_ref());
+        let known = match self.is_number(left) && self.is_number(right) {
+            false
+                if [left, right]
+                    .iter()
+                    .any(|side| matches!(side, Value::Label(..) | Value::Text(_))) =>
+            {
                 Some(self.order_labels(op, left, right, spans)?)
             }
             _ => self.known(left).zip(self.known(right)),
@@ -175,11 +201,11 @@ impl<'a> Values<'a> {
         let equality = matches!(op, BinaryOp::Equal | BinaryOp::NotEqual);
         match (left, right) {
             (Value::Label(a, first), Value::Label(b, second)) if a == b => {
-                return Ok((f64::from(*first), f64::from(*second)));
+                return Ok((*first as f64, *second as f64));
             }
             (Value::Label(dimension, key), Value::Text(_)) => {
                 let index = self.dimensions[*dimension].index.clone();
-                return Ok((f64::from(*key), self.key(right, &index, spans[1])? as f64));
+                return Ok((*key as f64, self.key(right, &index, spans[1])? as f64));
             }
             (Value::Text(_), Value::Label(..)) => {
                 return self

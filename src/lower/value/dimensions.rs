@@ -1,13 +1,16 @@
 //! The dimensions found so far, and how messages write their members.
 
+use std::borrow::Cow;
+use std::cell::OnceCell;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::{Index, Keys, Value};
+use crate::data::loosened;
 use crate::diagnostic::{Diagnostic, Span};
-use crate::model::Axis;
+use crate::model::{Axis, Units};
 use crate::syntax::ExprId;
 
 pub type DimensionId = u32;
@@ -18,6 +21,12 @@ pub struct Dimension {
     /// False for one that a list of labels stands for.
     pub declared: bool,
     keys_by_label: FxHashMap<String, i64>,
+    /// The same without case and spacing; `None` where that leaves several alike.
+    loose_keys: OnceCell<FxHashMap<String, Option<i64>>>,
+    /// Why its members are labels, if they look like dates.
+    pub doubt: Option<Diagnostic>,
+    /// Whether sorting its dates or bins changed the order in which its file has them.
+    pub is_reordered: bool,
     /// The column that its members were read from, if not named as it is.
     pub column: Option<String>,
     /// The file and table whose rows are its members, and those rows.
@@ -30,6 +39,20 @@ impl Dimension {
     pub fn key_of(&self, label: &str) -> Option<i64> {
         self.keys_by_label.get(label).copied()
     }
+
+    /// The one label that differs from this only in case or spacing.
+    pub fn key_of_alike(&self, label: &str) -> Option<i64> {
+        let loose_keys = self.loose_keys.get_or_init(|| {
+            let mut keys = FxHashMap::default();
+            for (label, &key) in &self.keys_by_label {
+                keys.entry(loosened(label))
+                    .and_modify(|known| *known = None)
+                    .or_insert(Some(key));
+            }
+            keys
+        });
+        *loose_keys.get(&loosened(label))?
+    }
 }
 
 #[derive(Default)]
@@ -37,6 +60,8 @@ pub struct Dimensions {
     all: Vec<Dimension>,
     /// Those that lists of labels stand for.
     listed: FxHashMap<(ExprId, Vec<String>), DimensionId>,
+    /// Those of the dates that a spec writes, which have no members.
+    calendars: Vec<(Units, DimensionId)>,
 }
 
 impl std::ops::Index<DimensionId> for Dimensions {
@@ -51,17 +76,25 @@ impl std::ops::Index<DimensionId> for Dimensions {
 impl Dimensions {
     pub fn add(&mut self, mut axis: Axis, declared: bool) -> &mut Dimension {
         let id = self.all.len() as DimensionId;
-        let keys_by_label: FxHashMap<_, _> =
-            axis.labels.iter().flatten().cloned().zip(0..).collect();
         if let Some(labels) = &axis.labels {
             axis.keys = (0..labels.len() as i64).collect();
         }
+        let labels = axis
+            .labels
+            .as_ref()
+            .unwrap_or(&axis.spellings)
+            .iter()
+            .cloned();
+        let keys_by_label = labels.zip(axis.keys.iter().copied()).collect();
         let index = Index::of(Some(id), &axis.keys);
         self.all.push(Dimension {
             axis: Arc::new(axis),
             index,
             declared,
             keys_by_label,
+            loose_keys: OnceCell::new(),
+            doubt: None,
+            is_reordered: false,
             column: None,
             rows: None,
             positions: Vec::new(),
@@ -69,18 +102,56 @@ impl Dimensions {
         &mut self.all[id as usize]
     }
 
-    /// The members of a list of labels, which are of one dimension each time that it gives them.
-    pub fn of_labels(&mut self, list: ExprId, labels: Vec<String>) -> Index {
-        let key = (list, labels);
+    /// The members of a list of labels or bins, which are of one dimension each time that it gives them.
+    pub fn of_list(&mut self, list: ExprId, axis: Axis) -> Index {
+        let key = (
+            list,
+            axis.labels.as_ref().unwrap_or(&axis.spellings).clone(),
+        );
         if let Some(&id) = self.listed.get(&key) {
             return self[id].index.clone();
         }
-        let axis = Axis {
-            labels: Some(key.1.clone()),
-            ..Axis::default()
-        };
         self.listed.insert(key, self.all.len() as DimensionId);
         self.add(axis, false).index.clone()
+    }
+
+    /// The dimension of any date in these units.
+    pub fn of_units(&mut self, units: Units) -> DimensionId {
+        if let Some(known) = self.calendars.iter().find(|each| each.0 == units) {
+            return known.1;
+        }
+        let id = self.all.len() as DimensionId;
+        self.add(
+            Axis {
+                units: Some(units),
+                ..Axis::default()
+            },
+            false,
+        );
+        self.calendars.push((units, id));
+        id
+    }
+
+    pub fn units(&self, dimension: Option<DimensionId>) -> Option<Units> {
+        self[dimension?].axis.units
+    }
+
+    #[inline]
+    pub fn is_whole_numbers(&self, dimension: Option<DimensionId>) -> bool {
+        dimension.is_none_or(|id| self[id].axis.is_whole_numbers())
+    }
+
+    /// Why a label that looks like a date cannot be used as one.
+    pub fn doubt(&self, value: &Value, span: &Span) -> Option<Diagnostic> {
+        let Value::Label(dimension, _) = value else {
+            return None;
+        };
+        Some(
+            self[*dimension]
+                .doubt
+                .clone()?
+                .at(span, "a date is needed here"),
+        )
     }
 
     pub fn into_declared(self) -> Vec<Arc<Axis>> {
@@ -92,10 +163,10 @@ impl Dimensions {
         self[dimension?].axis.labels.as_deref()
     }
 
-    pub fn text_of<'v>(&'v self, value: &'v Value) -> Option<&'v str> {
+    pub fn text_of<'v>(&'v self, value: &'v Value) -> Option<Cow<'v, str>> {
         match value {
-            Value::Label(dimension, key) => Some(&self.labels(Some(*dimension))?[*key as usize]),
-            Value::Text(text) => Some(text),
+            Value::Label(dimension, key) => self[*dimension].axis.label(*key),
+            Value::Text(text) => Some(text.as_str().into()),
             _ => None,
         }
     }
@@ -107,8 +178,8 @@ impl Dimensions {
 
     #[inline]
     pub fn member_at(&self, dimension: Option<DimensionId>, key: i64) -> Value {
-        match dimension.filter(|_| self.labels(dimension).is_some()) {
-            Some(dimension) => Value::Label(dimension, key as u32),
+        match dimension.filter(|_| !self.is_whole_numbers(dimension)) {
+            Some(dimension) => Value::Label(dimension, key),
             None => Value::Number(key as f64),
         }
     }
@@ -120,6 +191,7 @@ impl Dimensions {
             _ => Arc::new(Axis {
                 name: name.to_owned(),
                 labels: self.labels(dimension).map(<[_]>::to_vec),
+                units: self.units(dimension),
                 ..Axis::default()
             }),
         }
@@ -129,7 +201,7 @@ impl Dimensions {
     pub fn describe(&self, value: &Value) -> String {
         match value {
             Value::Number(number) => number.to_string(),
-            Value::Label(dimension, key) => self[*dimension].axis.subscript((*key).into()),
+            Value::Label(dimension, key) => self[*dimension].axis.subscript(*key),
             Value::Text(text) => format!("\"{text}\""),
             _ => "a value".to_owned(),
         }

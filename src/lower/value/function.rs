@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::principal_component::component;
 use super::reduction::{reduce, reduce_arguments};
-use super::{Array, Index, Value, Values};
+use super::{Array, Index, Value, Values, date};
 use crate::check::{Builtin, Purpose, Reduction};
 use crate::diagnostic::Span;
 use crate::graph::{self, Graph, Node, Op};
@@ -45,6 +45,8 @@ pub fn apply(
             values.binary(BinaryOp::Subtract, &value, &multiple, spans)
         }
         Builtin::Component(part) => component(values, part, &value, span),
+        Builtin::Date => date::make(values, &[vec![value], rest].concat(), &call.span),
+        Builtin::DatePart(part) => date::part(values, part, &value, span),
         Builtin::Present => Ok(present(values, &value)),
         Builtin::Reduce(reduction) if rest.is_empty() => {
             slice(&value, span)?;

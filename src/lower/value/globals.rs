@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{DimensionId, Layout, Value};
 use crate::check::{Checked, SymbolId};
-use crate::data::Table;
+use crate::data::{Calendar, Table};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::graph::{Graph, Node};
 use crate::model::Point;
@@ -33,6 +33,8 @@ pub struct Global {
     pub busy: Vec<bool>,
     /// Its numbers are data, which become nodes when first read.
     pub replaceable: bool,
+    /// For data whose cells are dates.
+    pub calendar: Option<Calendar>,
     /// For data whose cells are members of a dimension.
     pub member_of: Option<DimensionId>,
     pub source: Option<Provenance>,

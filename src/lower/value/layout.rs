@@ -6,6 +6,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::{Index, Value, Values};
+use crate::data::Calendar;
 use crate::diagnostic::Span;
 use crate::lower::budget::verify_cells;
 use crate::lower::stop::{Lowered, refuse};
@@ -191,11 +192,19 @@ impl Values<'_> {
                     keys.pop();
                 }
             }
-            Value::Number(_) | Value::Node(_) if keys.len() == rank => {
+            _ if strict && self.calendar_of(value) == Some(Calendar::Years) => {
+                let message = format!(
+                    "`{}` is a date, and a report must be a number",
+                    quantity.name
+                );
+                let fix = "take `day_of_year(d)` of each date, or count from one, as in `d - date(\"2024-06-01\")`";
+                return refuse("date_as_number", message, &quantity.span, fix);
+            }
+            _ if self.is_number(value) && keys.len() == rank => {
                 quantity.nodes.push(self.node(value, &quantity.span)?);
                 quantity.cells.push(keys);
             }
-            Value::Number(_) | Value::Node(_) if strict => {
+            _ if self.is_number(value) && strict => {
                 let message = "the cells of this array differ in their number of subscripts";
                 let fix = "give every row the same depth";
                 return refuse("slice_mismatch", message, &quantity.span, fix);

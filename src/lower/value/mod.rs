@@ -2,11 +2,12 @@
 //!
 //! A [`Value`] is a number, a node, a label, an `array` or a `place`. [`Values`] holds what they
 //! refer to: the graph, the `dimensions`, and the `globals`, each with a `layout`. It does
-//! `arithmetic` and finds a `member`. The built-in functions are in `function`, `reduction` and
+//! `arithmetic` and finds a `member`. The built-in functions are in `function`, `date`, `reduction` and
 //! `principal_component`.
 
 mod arithmetic;
 mod array;
+pub mod date;
 mod dimensions;
 pub mod function;
 mod globals;
@@ -19,9 +20,12 @@ pub mod reduction;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
+use rustc_hash::FxHashMap;
+
 use super::budget::{Budget, Work};
 use super::stop::{Lowered, refuse};
 use crate::check::{Checked, Purpose};
+use crate::data::Calendar;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::graph::{Builder, Graph, Node, Stage};
 
@@ -40,7 +44,8 @@ pub enum Value {
     Number(f64),
     /// Depends on data or on a parameter.
     Node(Node),
-    Label(DimensionId, u32),
+    /// A label, a date or a bin, by its key. A date need not be a member, as the day after the last is not.
+    Label(DimensionId, i64),
     Text(Rc<String>),
     /// The symbol and the cell that it comes from, or [`Value::WRITTEN`] for `NA`.
     Missing(u32, u32),
@@ -82,6 +87,8 @@ pub struct Values<'a> {
     pub budget: Budget,
     /// The comparisons by `<` and its kin that depend on a parameter.
     pub inequalities: Vec<Node>,
+    /// The nodes of data that are dates.
+    pub dates: FxHashMap<Node, Calendar>,
     /// Stamped on new arrays. Each guard advances it, and so knows which arrays are its own.
     pub clock: u64,
 }
@@ -94,6 +101,7 @@ impl<'a> Values<'a> {
             globals: Globals::new(checked),
             budget,
             inequalities: Vec::new(),
+            dates: FxHashMap::default(),
             clock: Store::FROZEN + 1,
         }
     }
@@ -162,7 +170,19 @@ impl<'a> Values<'a> {
         match *value {
             Value::Node(node) => Ok(node),
             Value::Number(number) => Ok(self.graph().constant(number)),
-            _ => Err(self.not_a_number(value, span).into()),
+            _ => match self.known(value) {
+                Some(number) => Ok(self.graph().constant(number)),
+                None => Err(self.not_a_number(value, span).into()),
+            },
+        }
+    }
+
+    /// Whether arithmetic can be done on it, as on a date or a bin.
+    #[inline]
+    pub fn is_number(&self, value: &Value) -> bool {
+        match *value {
+            Value::Label(dimension, _) => self.dimensions[dimension].axis.units.is_some(),
+            _ => matches!(value, Value::Number(_) | Value::Node(_)),
         }
     }
 
@@ -174,6 +194,7 @@ impl<'a> Values<'a> {
             Value::Node(node) if self.graph().stage(node) != Stage::Parameter => {
                 Some(self.graph().value(node))
             }
+            Value::Label(dimension, key) => Some(self.dimensions[dimension].axis.units?.value(key)),
             _ => None,
         }
     }
@@ -214,6 +235,9 @@ impl<'a> Values<'a> {
 
     #[cold]
     pub fn not_a_number(&self, value: &Value, span: &Span) -> Diagnostic {
+        if let Some(doubt) = self.dimensions.doubt(value, span) {
+            return doubt;
+        }
         let (what, fix) = match value {
             Value::Missing(symbol, cell) => return self.globals.missing(*symbol, *cell, span),
             Value::Label(..) | Value::Text(_) => (

@@ -2,6 +2,7 @@
 
 use super::{Value, Values};
 use crate::check::Reduction;
+use crate::data::Calendar;
 use crate::diagnostic::Span;
 use crate::graph::{Builder, Expr, Node, Op};
 use crate::lower::budget::Work;
@@ -17,6 +18,12 @@ pub fn reduce_arguments(
 ) -> Lowered<Value> {
     if let [second] = &rest[..] {
         return values.zip(&first, second, span, &|values, a, b| {
+            if [a, b].iter().all(|side| values.calendar_of(side).is_some())
+                && let Some((days, calendar)) = values.in_one_calendar([a, b], [span; 2])?
+            {
+                let dates = days.map(|days| values.dated(days, calendar));
+                return reduce(values, reduction, &dates, span);
+            }
             reduce(values, reduction, &[a.clone(), b.clone()], span)
         });
     }
@@ -74,7 +81,27 @@ pub fn reduce(
         .map(|&node| values.builder.expr(node))
         .collect();
     let node = combine(&values.builder, reduction, terms, sorted).node;
-    Ok(values.value_of(node))
+    let value = values.value_of(node);
+    let is_central = matches!(
+        reduction,
+        Reduction::Mean | Reduction::Median | Reduction::Min | Reduction::Max
+    );
+    Ok(
+        match is_central.then(|| shared_calendar(values, cells)).flatten() {
+            Some(calendar) => values.dated(value, calendar),
+            None => value,
+        },
+    )
+}
+
+/// That of all these cells, if they are dates.
+fn shared_calendar(values: &Values, cells: &[Value]) -> Option<Calendar> {
+    let mut calendars = cells.iter().map(|cell| match cell {
+        Value::Array(array) => shared_calendar(values, &array.values()),
+        _ => values.calendar_of(cell),
+    });
+    let first = calendars.next()??;
+    calendars.all(|other| other == Some(first)).then_some(first)
 }
 
 /// Appends the node of every cell, or gives the first missing value.

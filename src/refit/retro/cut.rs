@@ -5,12 +5,13 @@ use std::sync::Arc;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::estimate::{Engine, Fit};
 use crate::lower::Options;
-use crate::model::{Term, Timeline, When};
+use crate::model::{Axis, Term, Timeline, When};
 use crate::words::list;
 
 pub struct Cutter<'a> {
     full: &'a Fit,
     timeline: Timeline<'a>,
+    pub time: &'a Axis,
     /// The members of time, up to the last that has an observation.
     pub times: &'a [i64],
 }
@@ -48,6 +49,7 @@ impl<'a> Cutter<'a> {
         Ok(Self {
             full,
             timeline,
+            time,
             times: &time.keys[..end],
         })
     }
@@ -61,6 +63,7 @@ impl<'a> Cutter<'a> {
         let Engine { spec, options, .. } = self.full.engine();
         let mut options = Options {
             last_time: Some(last),
+            time_units: self.time.units,
             late_members: self.timeline.members_after(last),
             ..options.clone()
         };
@@ -107,7 +110,7 @@ impl<'a> Cutter<'a> {
         };
         let names = list(terms.iter().map(|term| format!("`{}`", term.name)));
         let message = format!("the time of the observations in {names} cannot be told: {effect}");
-        let time = self.full.model().time().map_or("", |axis| &axis.name);
+        let time = &self.time.name;
         let fix = format!(
             "if they have one, key their data by `{time}`, or read it beside them, as in `when[row] in {time}`"
         );

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::cut::Cutter;
 use super::scale::is_logged;
 use crate::estimate::{Fit, Residual, Start, residuals};
-use crate::model::{Member, Model, Term, TermKind, Timeline, When};
+use crate::model::{Axis, Member, Model, Term, TermKind, Timeline, When};
 
 /// The least divisor of the adjusted MASE.
 const LEAST_NAIVE_ERROR: f64 = 0.1;
@@ -31,7 +31,7 @@ pub struct Mase {
     pub index: Vec<Member>,
     pub value: f64,
     pub adjusted: f64,
-    pub years: Vec<i64>,
+    pub years: Vec<Member>,
     /// The model cannot predict a year with no data, so the other terms' observations of it were kept.
     pub uses_other_terms: bool,
 }
@@ -164,7 +164,7 @@ fn errors(
     each.collect()
 }
 
-pub fn scores<'a>(predictions: impl Iterator<Item = &'a Prediction>) -> Vec<Mase> {
+pub fn scores<'a>(time: &Axis, predictions: impl Iterator<Item = &'a Prediction>) -> Vec<Mase> {
     let mut predictions: Vec<&Prediction> = predictions.collect();
     // In a model that can forecast, what it cannot is a catch with a rate of its own, and no index.
     if predictions.iter().any(|each| !each.uses_other_terms) {
@@ -187,7 +187,7 @@ pub fn scores<'a>(predictions: impl Iterator<Item = &'a Prediction>) -> Vec<Mase
             index: index.clone(),
             value: error / naive,
             adjusted: error / naive.max(LEAST_NAIVE_ERROR),
-            years: own.iter().map(|each| each.year).collect(),
+            years: own.iter().map(|each| time.member(each.year)).collect(),
             uses_other_terms: own.iter().any(|each| each.uses_other_terms),
         }
     });

@@ -24,7 +24,7 @@ pub struct Peel {
     /// How many steps of time were removed.
     pub peel: usize,
     /// The last that was kept.
-    pub last: i64,
+    pub last: Member,
     /// `None` if the spec cannot be lowered or started on so few data.
     pub status: Option<Status>,
     pub objective: f64,
@@ -44,7 +44,7 @@ pub struct Rho {
     /// The subscripts other than time.
     pub index: Vec<Member>,
     pub value: f64,
-    pub years: Vec<i64>,
+    pub years: Vec<Member>,
     /// The relative difference in each of those years.
     pub differences: Vec<f64>,
 }
@@ -71,11 +71,11 @@ pub fn retro(
     monitor: Monitor,
 ) -> Result<Retro, Diagnostics> {
     let cutter = Cutter::new(full, peels)?;
-    let times = cutter.times;
+    let (time, times) = (cutter.time, cutter.times);
     let (untimed, is_spoilt) = cutter.untimed(times[times.len() - peels - 1]);
     let numbers: Vec<u64> = (1..=peels as u64).collect();
     let warm = Start::at(full.model(), &full.optimum.x);
-    let mut all = vec![Peel::of(full, 0, times[times.len() - 1])];
+    let mut all = vec![Peel::of(full, 0, time.member(times[times.len() - 1]))];
     all.extend(tasks::run(
         monitor,
         &numbers,
@@ -86,11 +86,11 @@ pub fn retro(
             match fit_until(&cutter, last, [start, &warm]) {
                 Ok(fit) => Peel {
                     predictions: hindcast::predict(&cutter, &fit, times[kept]),
-                    ..Peel::of(&fit, peel, last)
+                    ..Peel::of(&fit, peel, time.member(last))
                 },
                 Err(Diagnostics(errors)) => Peel {
                     peel,
-                    last,
+                    last: time.member(last),
                     status: None,
                     objective: f64::NAN,
                     failure: errors.first().map(ToString::to_string),
@@ -129,10 +129,14 @@ pub fn retro(
             false => &mut rho,
         };
         let compared = usable.iter().filter_map(|peel| {
-            let (year, value) = peel.series.get(key)?.range(..=peel.last).next_back()?;
-            Some((*year, (value - values.get(year)?) / values.get(year)?))
+            let last = times[times.len() - 1 - peel.peel];
+            let (year, value) = peel.series.get(key)?.range(..=last).next_back()?;
+            Some((
+                time.member(*year),
+                (value - values.get(year)?) / values.get(year)?,
+            ))
         });
-        let (years, differences): (Vec<i64>, Vec<f64>) = compared.unzip();
+        let (years, differences): (Vec<Member>, Vec<f64>) = compared.unzip();
         target.push(Rho {
             name: quantities[key.0].name.clone(),
             index: key.1.clone(),
@@ -141,7 +145,7 @@ pub fn retro(
             differences,
         });
     }
-    let mase = hindcast::scores(usable.iter().flat_map(|peel| &peel.predictions));
+    let mase = hindcast::scores(time, usable.iter().flat_map(|peel| &peel.predictions));
     Ok(Retro {
         is_trusted: !is_spoilt
             && all
@@ -166,7 +170,7 @@ fn fit_until(cutter: &Cutter, last: i64, starts: [&Start; 2]) -> Result<Fit, Dia
 }
 
 impl Peel {
-    fn of(fit: &Fit, peel: usize, last: i64) -> Self {
+    fn of(fit: &Fit, peel: usize, last: Member) -> Self {
         let (mut series, mut array) = (Series::new(), 0);
         let model = fit.model();
         let places: Vec<_> = model.quantities().collect();

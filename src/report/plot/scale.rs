@@ -1,6 +1,7 @@
 //! Axes: their range, their ticks, and where a value falls.
 
 use super::{CHARACTER, cut};
+use crate::model::Units;
 use crate::words::fixed;
 
 const LONGEST_LABEL: usize = 20;
@@ -20,6 +21,8 @@ enum Kind {
     Number,
     /// Years, ages and counts: ticks fall on whole numbers.
     Whole,
+    /// The keys of dates or bins.
+    Keys(Units),
     /// Value `i` is the `i`th label.
     Labels(Vec<String>),
 }
@@ -40,6 +43,10 @@ impl Scale {
 
     pub fn whole(title: &str) -> Self {
         Self::new(title, Kind::Whole)
+    }
+
+    pub fn keys(title: &str, units: Units) -> Self {
+        Self::new(title, Kind::Keys(units))
     }
 
     /// On the vertical axis, the first label is at the top.
@@ -92,6 +99,26 @@ impl Ruler {
                 let ticks = labels.iter().enumerate().step_by(every);
                 let ticks = ticks.map(|(at, label)| (at as f64, cut(label, longest)));
                 (range, ticks.collect())
+            }
+            &Kind::Keys(units) => {
+                let (lower, upper) = span(scale, values, true);
+                let spacing = if vertical {
+                    26.0
+                } else if units.calendar.is_some() {
+                    80.0
+                } else {
+                    48.0
+                };
+                let [first, last] = [lower, upper].map(|key| key / units.keys_per_unit);
+                let tick = |(value, label): (f64, String)| {
+                    let date = units.calendar.and_then(|calendar| calendar.date(value));
+                    (
+                        value * units.keys_per_unit,
+                        date.map_or(label, |date| date.to_string()),
+                    )
+                };
+                let ticks = ticks(first, last, length / spacing, units.calendar.is_some());
+                ((lower, upper), ticks.into_iter().map(tick).collect())
             }
             kind => {
                 let whole = matches!(kind, Kind::Whole);
