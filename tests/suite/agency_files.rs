@@ -182,6 +182,16 @@ fn headers_have_several_rows_or_none() {
     ] {
         assert_reads(file, BY_AGE, &[1.0, 2.0, 3.0, 4.0]);
     }
+    let mixed = read(
+        "Year,Catch,,Weight,\n,3,,,4\n2001,1,2,3,4\n2002,1,2,3,4\n",
+        &BY_AGE.replace("catch", "n"),
+    );
+    assert_eq!(problem_codes(&mixed.json()), ["mixed_columns"]);
+    assert_reads(
+        "Year,Catch,,Weight,\n,3.0,4.0,3.0,4.0\n2001,1,2,8,9\n2002,3,4,8,9\n",
+        BY_AGE,
+        &[1.0, 2.0, 3.0, 4.0],
+    );
     let stacked = "dim year from F\ndata F { total_return[year], total_escapement[year] }\nreport total_return\nreport total_escapement";
     assert_reads(
         "Brood,Total,Total\nYear,Escapement,Return\n2001,1,2\n2002,3,4\n",

@@ -204,6 +204,7 @@ fn bins_are_numbers_in_order() {
     assert_reads("12.1,12.2,13.0,13.5\n1,2,3,4\n", &listed, &expected);
     assert_reads("n12.1,n12.2,n13.0,n13.5\n1,2,3,4\n", &listed, &expected);
 
+    assert_refused("bin,n\n12.5,1\nn/a,2\n13,3\n", spec, "bad_key", "row 3");
     let list = read(file, "dim bin from F\ndata m[bin] = [1, 2, 3, 4]\nreport m")
         .exits(0)
         .json();

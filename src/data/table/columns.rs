@@ -80,6 +80,13 @@ impl Columns {
             .entry(simplify(&name))
             .or_default()
             .push(column);
+        let plain = |part: &String| {
+            part.parse::<f64>()
+                .ok()
+                .filter(|_| looks_numeric(part))
+                .map_or(part.clone(), |number| number.to_string())
+        };
+        let parts: Vec<String> = parts.iter().map(plain).collect();
         // Any of the parts of a header of several rows, in their order.
         let chosen = |mask: usize| {
             joined(
@@ -132,6 +139,18 @@ impl Table {
             bare.parse().ok()
         };
         number.filter(|number| number.is_finite())
+    }
+
+    /// What stands over a column in the top row of a header of several.
+    pub fn heading_of(&self, column: usize) -> Option<&str> {
+        let parts = self
+            .header
+            .parts
+            .get(self.columns.place(column).checked_sub(self.body.shift)?)?;
+        parts
+            .first()
+            .filter(|_| parts.len() > 1)
+            .map(String::as_str)
     }
 
     pub fn unnamed(&self) -> Range<usize> {

@@ -220,7 +220,7 @@ impl TableBinding<'_> {
     }
 
     /// Warns once of each label.
-    fn doubt(&self, label: &str, warning: impl FnOnce() -> Diagnostic) {
+    pub(super) fn doubt(&self, label: &str, warning: impl FnOnce() -> Diagnostic) {
         const MOST_DOUBTS: usize = 20;
         let mut doubts = self.doubts.borrow_mut();
         if doubts.len() < MOST_DOUBTS && !doubts.contains_key(label) {

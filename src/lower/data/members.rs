@@ -239,6 +239,21 @@ pub fn from_column(opened: &Opened, column: usize, time: bool) -> Lowered<Listin
                 + "; if these are labels, list them in the `dim`, in quotes";
             Err(opened.fault("bad_key", firsts[at], column, &cause, &fix))
         }
+        Some(&at) if numbers.len() >= words.len() && !numbers.iter().all(is_whole) => {
+            let message = format!(
+                "{}: `{}` is not a number, as most of the keys are",
+                table.place(firsts[at], column),
+                texts[at]
+            );
+            let doubt =
+                Diagnostic::error("bad_key", message).help(opened.how_to_drop(firsts[at], column));
+            let mut listing = as_labels().doubted(doubt, opened);
+            // In rising order, they do no harm as labels.
+            if numbers.iter().map(|&at| members[at].1).is_sorted() {
+                listing.warnings.pop();
+            }
+            Ok(listing)
+        }
         _ => Ok(as_labels()),
     }
 }

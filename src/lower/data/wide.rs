@@ -67,6 +67,19 @@ impl TableBinding<'_> {
                 ));
             }
         }
+        let heading = |column: usize| table.heading_of(column);
+        if let Some(pair) = columns
+            .windows(2)
+            .find(|pair| heading(pair[0].1) != heading(pair[1].1))
+            && open.len() == 1
+            && family.affixes.iter().all(String::is_empty)
+        {
+            let [first, second] = [0, 1].map(|at| table.header_of(pair[at].1));
+            self.doubt(first, || {
+                let message = format!("{}: `{}` reads the columns `{first}` and `{second}`, which stand under different headings", table.name(), array.name);
+                Diagnostic::warning("mixed_columns", message).at(&array.span, "").help("if it belongs under one heading, name that with `=` after the array")
+            });
+        }
         // A misspelt header must not pass for a column of missing values.
         let spare = table
             .headers()
