@@ -27,6 +27,18 @@ pub enum Builtin {
     Component(Component),
     Date,
     DatePart(DatePart),
+    Matrix(MatrixFunction),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MatrixFunction {
+    Transpose,
+    Diagonal,
+    Inverse,
+    Solve,
+    Cholesky,
+    LogDeterminant,
+    Exponential,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,6 +118,16 @@ impl Builtin {
         ("principal_component", Self::Component(Component::Index)),
         ("principal_loadings", Self::Component(Component::Loadings)),
         ("principal_share", Self::Component(Component::Share)),
+        ("transpose", Self::Matrix(MatrixFunction::Transpose)),
+        ("diagonal", Self::Matrix(MatrixFunction::Diagonal)),
+        ("inverse", Self::Matrix(MatrixFunction::Inverse)),
+        ("solve", Self::Matrix(MatrixFunction::Solve)),
+        ("cholesky", Self::Matrix(MatrixFunction::Cholesky)),
+        (
+            "log_determinant",
+            Self::Matrix(MatrixFunction::LogDeterminant),
+        ),
+        ("matrix_exp", Self::Matrix(MatrixFunction::Exponential)),
         ("date", Self::Date),
         ("year_of", Self::DatePart(DatePart::Year)),
         ("month_of", Self::DatePart(DatePart::Month)),
@@ -126,7 +148,7 @@ impl Builtin {
     pub fn arity(self) -> RangeInclusive<usize> {
         match self {
             Self::CurrentPhase => 0..=0,
-            Self::Mod | Self::Reindex => 2..=2,
+            Self::Mod | Self::Reindex | Self::Matrix(MatrixFunction::Solve) => 2..=2,
             Self::Date => 1..=3,
             Self::Reduce(_) => 1..=usize::MAX,
             _ => 1..=1,

@@ -100,6 +100,14 @@ impl<'a> Checker<'a> {
         for dimension in keys.chain(&array.member_of) {
             self.set(dimension);
         }
+        if let Some(default) = array.default.as_ref().filter(|_| array.member_of.is_some()) {
+            self.reject(
+                "misplaced_option",
+                &default.span,
+                "an array of members has no `default`",
+                "allow missing cells with `?`",
+            );
+        }
     }
 
     fn unknown(&mut self, unknown: &'a Unknown) {
@@ -111,6 +119,7 @@ impl<'a> Checker<'a> {
         }
         self.all_data(&unknown.start, Purpose::Start);
         self.all_data(&unknown.phase, Purpose::Phase);
+        self.all_data(&unknown.fixed_where, Purpose::Filter);
         let shape = match (unknown.simplex, unknown.sum_to_zero) {
             (true, _) => Some("simplex"),
             (_, sums) => sums.then_some("sum_to_zero"),
@@ -120,7 +129,10 @@ impl<'a> Checker<'a> {
             let fix = format!("give it a dimension: `param {name}[age] {shape}`");
             self.reject("shape_without_cells", &name.span, &message, &fix);
         }
-        if unknown.fixed && unknown.start.is_none() && shape.is_none() {
+        if (unknown.fixed || unknown.fixed_where.is_some())
+            && unknown.start.is_none()
+            && shape.is_none()
+        {
             let message = format!("`{name}` is fixed, but at no value");
             let fix = format!("give it one: `param {name} = 0.2 fixed`");
             self.reject("fixed_without_value", &name.span, &message, &fix);

@@ -1,6 +1,8 @@
 //! Names, subscripts and calls.
 
-use super::{Binding, Builtin, Checker, Local, Purpose, SymbolId, SymbolKind, defined_twice};
+use super::{
+    Binding, Builtin, Checker, Local, MatrixFunction, Purpose, SymbolId, SymbolKind, defined_twice,
+};
 use crate::diagnostic::{Diagnostic, suggestion};
 use crate::distribution::Family;
 use crate::syntax::{
@@ -295,13 +297,24 @@ impl<'a> Checker<'a> {
             ("cumsum", "cumulative_sum(x[:])"),
             ("ifelse", "if c then a else b"),
             ("length", "size(d)"),
-            ("solve", "solve(x in (0, 5): left == right)"),
+            ("t", "transpose(m)"),
+            ("diag", "diagonal(m)"),
+            ("chol", "cholesky(m)"),
+            ("expm", "matrix_exp(m)"),
+            ("mexp", "matrix_exp(m)"),
+            ("matinv", "inverse(m)"),
+            ("inv", "inverse(m)"),
+            ("logdet", "log_determinant(m)"),
+            ("det", "exp(log_determinant(m))"),
+            ("inprod", "a[:] @ b[:]"),
         ];
         let fix = if self.lookup(name).is_some() {
             format!(
                 "`{name}` is a variable: subscripts go in square brackets, and a product needs `*`"
             )
-        } else if Family::ALL.iter().any(|family| family.0 == name) {
+        } else if Family::ALL.iter().any(|family| family.0 == name)
+            || super::Series::ALL.iter().any(|series| series.0 == name)
+        {
             format!("`{name}` is a distribution, which can only follow `~`")
         } else if let Some((_, ours)) = elsewhere.iter().find(|each| each.0 == name) {
             format!("write `{ours}`")
@@ -344,6 +357,7 @@ impl<'a> Checker<'a> {
         let least = *builtin.arity().start();
         if !builtin.arity().contains(&arguments.len()) {
             let help = match builtin {
+                Builtin::Matrix(MatrixFunction::Solve) => "write `solve(a, b)` for matrices, `inverse(a)`, or `solve(x in (0, 5): left == right)` for a root".into(),
                 Builtin::Reduce(_) => format!("write `{name}(x[:])` or `{name}(a in age: x[a])`"),
                 _ => format!("write `{name}({})`", ["x", "y"][..least].join(", ")),
             };

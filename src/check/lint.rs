@@ -86,7 +86,7 @@ impl Checker<'_> {
     fn given_density(&self, declaration: &Declaration) -> Option<SymbolId> {
         match &declaration.kind {
             DeclarationKind::Term(term) if term.role != Role::Observe => {
-                self.checked.symbol(term.left.base(), SymbolKind::Unknown)
+                self.checked.subject(&term.left).map(|subject| subject.1)
             }
             _ => None,
         }

@@ -18,8 +18,9 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use builtin::{Builtin, Component, DatePart, Reduction};
+pub use builtin::{Builtin, Component, DatePart, MatrixFunction, Reduction};
 pub use dependence::Purpose;
+pub use term::Series;
 
 use crate::diagnostic::{Diagnostic, Span};
 use crate::distribution::Family;
@@ -36,6 +37,7 @@ pub struct Symbol {
     /// Its place among the arrays of a `data` statement, or the steps of a procedure.
     pub item: usize,
     pub kind: SymbolKind,
+    pub is_random: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +65,7 @@ pub enum Binding {
     Builtin(Builtin),
     /// With the form of its arguments.
     Distribution(Family, usize),
+    Series(Series),
 }
 
 #[derive(Default)]
@@ -90,6 +93,17 @@ impl Checked {
     /// Whether a term or a penalty is given this name.
     pub fn has_named_term(&self, name: &str) -> bool {
         self.term_names.contains(name)
+    }
+
+    /// The cell or slice of an unknown that the left side of a `process` is a density for. Anything may
+    /// be added to it; of several unknowns, it is the first that is random, or else has subscripts.
+    pub fn subject<'e>(&self, left: &'e Expr) -> Option<(&'e Expr, SymbolId)> {
+        let added = left.summands().into_iter().filter(|each| each.0);
+        let unknowns = added
+            .filter_map(|(_, each)| Some((each, self.symbol(each.base(), SymbolKind::Unknown)?)));
+        unknowns.min_by_key(|&(each, symbol)| {
+            (!self.symbols[symbol].is_random, each.as_name().is_some())
+        })
     }
 
     /// The symbol that an expression names, if it is of this kind.
@@ -233,6 +247,7 @@ impl<'a> Checker<'a> {
             declaration,
             item,
             kind,
+            is_random: matches!(&self.declarations[declaration].kind, DeclarationKind::Unknown(each) if each.random),
         });
     }
 

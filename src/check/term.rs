@@ -5,6 +5,42 @@ use crate::diagnostic::{Diagnostic, nearest};
 use crate::distribution::Family;
 use crate::syntax::{Argument, DeclarationKind, Expr, ExprKind, Name, Role, Term};
 
+/// A normal distribution for each cell of a slice, given the cells before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Series {
+    RandomWalk,
+    Autoregressive,
+}
+
+impl Series {
+    pub const ALL: [(&str, Self); 2] = [
+        ("random_walk", Self::RandomWalk),
+        ("ar1", Self::Autoregressive),
+    ];
+
+    fn signature(self) -> Signature {
+        match self {
+            Self::RandomWalk => Signature {
+                forms: &[&["sd"]],
+                optional: vec!["order", "mean", "drift"],
+            },
+            Self::Autoregressive => Signature {
+                forms: &[
+                    &["mean", "marginal_sd", "rho"],
+                    &["mean", "innovation_sd", "rho"],
+                ],
+                optional: Vec::new(),
+            },
+        }
+    }
+}
+
+/// The sets of arguments that a distribution takes, and those that may be added to any.
+struct Signature {
+    forms: &'static [&'static [&'static str]],
+    optional: Vec<&'static str>,
+}
+
 impl<'a> Checker<'a> {
     pub(super) fn term(&mut self, term: &'a Term) {
         self.binders(&term.heading.binders);
@@ -21,7 +57,8 @@ impl<'a> Checker<'a> {
         };
         self.expression(&limits.lower);
         self.expression(&limits.upper);
-        if family.is_some_and(|family| !family.can_truncate()) {
+        let is_series = matches!(self.checked.binding(&term.distribution), Binding::Series(_));
+        if is_series || family.is_some_and(|family| !family.can_truncate()) {
             self.error(
                 Diagnostic::error("cannot_truncate", "this distribution cannot be truncated")
                     .at(&limits.span, "")
@@ -45,7 +82,10 @@ impl<'a> Checker<'a> {
                 "process"
             },
         );
-        let Some(symbol) = self.checked.symbol(left.base(), SymbolKind::Unknown) else {
+        let subject = self.checked.subject(left);
+        let Some((_, symbol)) =
+            subject.filter(|each| each.0.id == left.id || term.role == Role::Process)
+        else {
             let message = format!(
                 "the left side of a `{keyword}` must be a parameter or a random effect, not `{}`",
                 left.span.text()
@@ -101,12 +141,23 @@ impl<'a> Checker<'a> {
         arguments
             .iter()
             .for_each(|argument| self.expression(&argument.value));
+        if let Some(&(_, series)) = Series::ALL.iter().find(|each| each.0 == name.text) {
+            match form_of(&series.signature(), name, call, arguments) {
+                Ok(_) => self.bind(call, Binding::Series(series)),
+                Err(error) => self.error(error),
+            }
+            return Some(Family::Normal);
+        }
         let Some(&(_, family)) = Family::ALL.iter().find(|each| each.0 == name.text) else {
             self.error(undefined_distribution(name));
             return None;
         };
-        match form_of(family, name, call, arguments) {
-            Ok(form) => self.bind(call, Binding::Distribution(family, form)),
+        let signature = Signature {
+            forms: family.forms(),
+            optional: Vec::from_iter(family.option().map(|each| each.0)),
+        };
+        match form_of(&signature, name, call, arguments) {
+            Ok(form) => self.bind(call, Binding::Distribution(family.in_form(form), form)),
             Err(error) => self.error(error),
         }
         Some(family)
@@ -114,7 +165,11 @@ impl<'a> Checker<'a> {
 }
 
 fn undefined_distribution(name: &Name) -> Diagnostic {
-    let names: Vec<_> = Family::ALL.iter().map(|each| each.0).collect();
+    let names: Vec<_> = Family::ALL
+        .iter()
+        .map(|each| each.0)
+        .chain(Series::ALL.map(|each| each.0))
+        .collect();
     // R and JAGS write `dnorm`, `dlnorm`, `dpois`.
     let short = name
         .text
@@ -138,12 +193,11 @@ fn undefined_distribution(name: &Name) -> Diagnostic {
 
 /// Which of the family's sets of arguments a call gives.
 fn form_of(
-    family: Family,
+    signature: &Signature,
     name: &Name,
     call: &Expr,
     arguments: &[Argument],
 ) -> Result<usize, Diagnostic> {
-    let option = family.option().map(|(option, _)| option);
     let written = |form: &&[&str]| {
         format!(
             "`{}({})`",
@@ -156,19 +210,19 @@ fn form_of(
     };
     let forms = format!(
         "write {}",
-        family
-            .forms()
+        signature
+            .forms
             .iter()
             .map(written)
             .collect::<Vec<_>>()
             .join(" or ")
     );
     let known = || {
-        family
-            .forms()
+        signature
+            .forms
             .iter()
             .flat_map(|form| form.iter().copied())
-            .chain(option)
+            .chain(signature.optional.iter().copied())
     };
     let mut given: Vec<&str> = Vec::new();
     for argument in arguments {
@@ -180,9 +234,11 @@ fn form_of(
         };
         if !known().any(|each| each == label.text) {
             let message = format!("`{}` has no argument `{}`", name.text, label.text);
-            return Err(Diagnostic::error("argument_name", message)
-                .at(&label.span, "")
-                .suggest(&label.text, known(), forms));
+            let error = Diagnostic::error("argument_name", message).at(&label.span, "");
+            return Err(match label.text == "sd" && known().any(|each| each == "marginal_sd") {
+                true => error.help("write `marginal_sd` for the sd of a cell, or `innovation_sd` for that of a cell given the one before"),
+                false => error.suggest(&label.text, known(), forms),
+            });
         }
         if given.contains(&label.text.as_str()) {
             let message = format!("`{}` is given twice", label.text);
@@ -192,11 +248,11 @@ fn form_of(
         }
         given.push(&label.text);
     }
-    given.retain(|each| Some(*each) != option);
+    given.retain(|each| !signature.optional.contains(each));
     let holds_given = |form: &&[&str]| given.iter().all(|each| form.contains(each));
     let fits = |form: &&[&str]| form.len() == given.len() && holds_given(form);
-    family.forms().iter().position(fits).ok_or_else(|| {
-        let message = match family.forms().iter().any(holds_given) {
+    signature.forms.iter().position(fits).ok_or_else(|| {
+        let message = match signature.forms.iter().any(holds_given) {
             true => format!("`{}` needs more arguments", name.text),
             false => format!(
                 "`{}` cannot take {} together",

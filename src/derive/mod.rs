@@ -1,8 +1,11 @@
 //! Values and derivatives of some outputs of a graph, by compiled code.
 //!
 //! Values and gradients run kernel by kernel. For higher orders, compiled code writes each
-//! instance's own partial derivatives once, and sweeps carry eight directions at a time through them.
+//! instance's own partial derivatives once, and sweeps carry eight directions at a time through them,
+//! and through each `block`. `curvature` has what Laplace's method needs of the inner steps alone.
 
+mod block;
+mod curvature;
 mod sparsity;
 mod sweep;
 #[cfg(test)]
@@ -13,11 +16,12 @@ use std::sync::{Arc, OnceLock};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
+pub use curvature::Seeds;
 pub use sweep::{LANES, Lanes};
 
 use crate::graph::{Graph, Node, Stage};
 use crate::jit::{Compiler, Machine, Memory};
-use crate::program::Program;
+use crate::program::{Program, Task};
 use sweep::{Expansion, Workspace};
 
 /// Compiled code for some outputs of a graph. Cheap to clone, and shared between threads.
@@ -57,7 +61,7 @@ impl Compiled {
         }))
     }
 
-    fn program(&self) -> &Program {
+    pub fn program(&self) -> &Program {
         self.0.machine.program()
     }
 
@@ -119,7 +123,7 @@ impl Evaluator {
     /// Computes every output.
     pub fn run(&mut self, inputs: &[f64]) {
         self.memory.values[..self.compiled.program().inputs].copy_from_slice(inputs);
-        self.compiled.0.machine.forward(&mut self.memory);
+        self.compiled.0.machine.forward(&mut self.memory, false);
         self.order = 0;
     }
 
@@ -145,7 +149,7 @@ impl Evaluator {
                 .into_iter()
                 .for_each(|adjoint| *adjoint += weight);
         }
-        self.compiled.0.machine.reverse(&mut self.memory);
+        self.compiled.0.machine.reverse(&mut self.memory, None);
         gradient.copy_from_slice(&self.memory.adjoints[..program.inputs]);
     }
 
@@ -163,7 +167,7 @@ impl Evaluator {
         if self.order < order {
             shared
                 .machine
-                .expand(order, &mut self.memory, &mut self.partials);
+                .expand(Task::Partials(order), &mut self.memory, &mut self.partials);
             self.finite = self
                 .partials
                 .iter()
@@ -186,21 +190,16 @@ impl Evaluator {
                 order: self.order,
                 partials,
                 adjoints,
+                values: &self.memory.values,
                 finite: self.finite,
                 nonlinear,
+                first_steps: [0; 2],
             },
             &mut self.workspace,
         )
     }
 
-    /// The Hessian of the sum whose gradient was last taken, times eight directions.
-    /// `direct` fills them in, an input to a row, starting from zeros.
-    pub fn hessian_times_lanes(&mut self, direct: impl FnOnce(&mut [Lanes])) -> &[Lanes] {
-        let (expansion, workspace) = self.expansion(2);
-        expansion.hessian_times(workspace, direct)
-    }
-
-    /// That Hessian among these inputs.
+    /// The Hessian of the sum whose gradient was last taken, among these inputs.
     pub fn hessian(&mut self, inputs: &[usize]) -> DMatrix<f64> {
         /// Slots times sweeps below which other threads are not worth waking.
         const LEAST_WORK_FOR_THREADS: usize = 2_000_000;
@@ -247,10 +246,18 @@ impl Evaluator {
     }
 
     /// That Hessian, among all inputs, times each column. Eight columns cost as much as one.
-    pub fn hessian_times(&mut self, directions: &DMatrix<f64>) -> DMatrix<f64> {
+    /// With `inner`, only the rows of random effects are right.
+    pub fn hessian_times(&mut self, directions: &DMatrix<f64>, inner: bool) -> DMatrix<f64> {
         let mut products = DMatrix::zeros(directions.nrows(), directions.ncols());
+        let (mut expansion, workspace) = self.expansion(2);
+        expansion.first_steps[1] = if inner {
+            expansion.machine.program().outer_steps
+        } else {
+            0
+        };
         for first in (0..directions.ncols()).step_by(LANES) {
-            let lanes = self.hessian_times_lanes(|lanes| load_columns(directions, first, lanes));
+            let lanes =
+                expansion.hessian_times(workspace, |lanes| load_columns(directions, first, lanes));
             store_columns(&mut products, first, |row| lanes[row]);
         }
         products
@@ -308,26 +315,6 @@ impl Evaluator {
             *total += curvatures
                 .get(slot as usize)
                 .map_or(0.0, |lanes| lanes.0.iter().sum());
-        }
-    }
-
-    /// Computes the partial derivatives to third order now, which saves computing the second apart.
-    pub fn prepare_third_order(&mut self) {
-        self.expansion(3);
-    }
-
-    /// Adds to `gradient` that of the sum over eight lanes of u'Hv, where `direct` fills in u and v.
-    pub fn add_curvature_gradient(
-        &mut self,
-        direct: impl FnOnce(&mut [Lanes], &mut [Lanes]),
-        gradient: &mut [f64],
-    ) {
-        let (expansion, workspace) = self.expansion(3);
-        for (total, lanes) in gradient
-            .iter_mut()
-            .zip(expansion.curvature_gradient(workspace, direct))
-        {
-            *total += lanes.0.iter().sum::<f64>();
         }
     }
 }

@@ -4,6 +4,7 @@ use smallvec::SmallVec;
 
 use super::{Compiled, Evaluator};
 use crate::jit::Machine;
+use crate::program::{Block, Task, Work};
 
 /// For each step: whether any of its results reaches an operand that has a second derivative.
 pub fn nonlinear_steps(machine: &Machine, order: u8) -> Vec<bool> {
@@ -13,7 +14,16 @@ pub fn nonlinear_steps(machine: &Machine, order: u8) -> Vec<bool> {
         vec![false; program.steps.len()],
     );
     for (step, nonlinear) in program.steps.iter().zip(&mut steps).rev() {
-        let listed = machine.partials(order, step);
+        if let Some(block) = &step.block {
+            *nonlinear = slots[block.results.clone()].contains(&true);
+            if *nonlinear || matches!(block.work, Work::Apply(..)) {
+                block
+                    .operands()
+                    .filter(|&slot| slot < program.varying)
+                    .for_each(|slot| slots[slot] = true);
+            }
+        }
+        let listed = machine.partials(Task::Partials(order), step);
         for row in program.rows(step) {
             if slots[row[0] as usize] {
                 *nonlinear = true;
@@ -59,8 +69,56 @@ impl Set {
     }
 }
 
+/// Gives each of the slots `to` all that the slots `from` have.
+fn share(
+    sets: &mut [Set],
+    from: impl Iterator<Item = usize>,
+    to: impl Iterator<Item = usize>,
+    mut all: Set,
+) {
+    from.for_each(|slot| all.add(sets.get_mut(slot).map_or(&[], Set::order)));
+    for slot in to {
+        sets.get_mut(slot)
+            .into_iter()
+            .for_each(|set| set.add(all.order()));
+    }
+}
+
+/// Every result of an operation is taken to depend on every operand.
+fn pass_forward(block: &Block, sets: &mut [Set]) {
+    match block.work {
+        Work::Apply(..) => share(
+            sets,
+            block.operands(),
+            block.results.clone(),
+            Set::default(),
+        ),
+        Work::Gather(_) => block
+            .operands()
+            .zip(block.results.clone())
+            .for_each(|(from, to)| share(sets, from..from + 1, to..to + 1, Set::default())),
+    }
+}
+
+fn pass_backward(block: &Block, values: &mut [Set], adjoints: &mut [Set]) {
+    if let Work::Gather(_) = block.work {
+        return block
+            .operands()
+            .zip(block.results.clone())
+            .for_each(|(to, from)| share(adjoints, from..from + 1, to..to + 1, Set::default()));
+    }
+    let mut all = Set::default();
+    block
+        .operands()
+        .for_each(|slot| all.add(values.get_mut(slot).map_or(&[], Set::order)));
+    let moved = block
+        .operands()
+        .filter(|&slot| values.get(slot).is_some_and(|set| !set.members.is_empty()));
+    share(adjoints, block.results.clone(), moved, all);
+}
+
 impl Compiled {
-    /// For each of these inputs: the places in the same list of those that share a second derivative with it.
+    /// For each of these random effects: the places in the same list of those that share a second derivative with it.
     /// `order` is the highest that will be needed, so that no other is compiled.
     pub fn hessian_pattern(&self, inputs: &[usize], order: u8) -> Vec<Vec<u32>> {
         let (machine, program) = (&self.0.machine, self.program());
@@ -78,9 +136,13 @@ impl Compiled {
             .steps
             .iter()
             .zip(nonlinear)
+            .skip(program.outer_steps)
             .filter(|(_, nonlinear)| **nonlinear)
         {
-            let listed = machine.partials(order, step);
+            step.block
+                .iter()
+                .for_each(|block| pass_forward(block, &mut values));
+            let listed = machine.partials(Task::Partials(order), step);
             for row in program.rows(step) {
                 let mut result = std::mem::take(&mut values[row[0] as usize]);
                 listed
@@ -90,9 +152,12 @@ impl Compiled {
                 values[row[0] as usize] = result;
             }
         }
-        for step in program.steps.iter().rev() {
+        for step in program.steps[program.outer_steps..].iter().rev() {
+            step.block
+                .iter()
+                .for_each(|block| pass_backward(block, &mut values, &mut adjoints));
             let (listed, accumulates) = (
-                machine.partials(order, step),
+                machine.partials(Task::Partials(order), step),
                 program.kernel(step).accumulates,
             );
             for row in program.rows(step) {
@@ -134,6 +199,15 @@ impl Evaluator {
             .zip(inputs)
             .for_each(|(place, &input)| slots[input] = Some([(place, 1.0)].into()));
         for batch in expansion.batches() {
+            if let Some(block) = batch.block
+                && block.operands().any(|slot| {
+                    slots
+                        .get(slot)
+                        .is_some_and(|own| own.as_ref().is_none_or(|own| !own.is_empty()))
+                })
+            {
+                slots[block.results.clone()].fill(None);
+            }
             for (row, partials) in batch.instances() {
                 let result = slots[row[0] as usize].take().and_then(|mut result| {
                     for &([a], at) in batch

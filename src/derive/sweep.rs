@@ -5,8 +5,9 @@ use std::slice::ChunksExact;
 
 use fearless_simd::{Level, dispatch};
 
+use super::block;
 use crate::jit::{Machine, zeros};
-use crate::program::{Partials, Step};
+use crate::program::{Block, Partials, Step, Task};
 
 pub const LANES: usize = 8;
 
@@ -88,16 +89,20 @@ pub struct Expansion<'a> {
     pub machine: &'a Machine,
     pub order: u8,
     pub partials: &'a [f64],
+    pub values: &'a [f64],
     pub adjoints: &'a [f64],
     pub finite: bool,
     /// The steps whose results matter to second derivatives; `None` when all results are wanted.
     pub nonlinear: Option<&'a [bool]>,
+    /// Where forward sweeps start, and where backward ones end: at 0, or at the first inner step.
+    pub first_steps: [usize; 2],
 }
 
 /// One step's instances, each with its partial derivatives.
 pub struct Batch<'a> {
     pub listed: &'a Partials,
     pub accumulates: bool,
+    pub block: Option<&'a Block>,
     nonlinear: bool,
     cleared_before: &'a [Range<usize>],
     rows: ChunksExact<'a, u32>,
@@ -124,14 +129,15 @@ fn zero(array: &mut [Lanes], ranges: &[Range<usize>]) {
 
 impl<'a> Expansion<'a> {
     #[inline(always)]
-    fn batch(&self, at: usize, step: &Step, take: impl FnOnce(usize) -> &'a [f64]) -> Batch<'a> {
+    fn batch(&self, at: usize, step: &'a Step, take: impl FnOnce(usize) -> &'a [f64]) -> Batch<'a> {
         let (program, listed) = (
             self.machine.program(),
-            self.machine.partials(self.order, step),
+            self.machine.partials(Task::Partials(self.order), step),
         );
         Batch {
             listed,
             accumulates: program.kernel(step).accumulates,
+            block: step.block.as_deref(),
             nonlinear: self.nonlinear.is_none_or(|nonlinear| nonlinear[at]),
             cleared_before: program.cleared_before(step),
             rows: program.rows(step),
@@ -143,17 +149,25 @@ impl<'a> Expansion<'a> {
     pub fn batches(&self) -> impl Iterator<Item = Batch<'a>> {
         let mut rest = self.partials;
         let steps = self.machine.program().steps.iter().enumerate();
-        steps.map(move |(at, step)| {
+        let all = steps.map(move |(at, step)| {
             self.batch(at, step, |length| {
                 rest.split_off(..length).unwrap_or_default()
             })
-        })
+        });
+        all.skip(self.first_steps[0])
     }
 
     #[inline(always)]
     fn batches_backward(&self) -> impl Iterator<Item = Batch<'a>> {
         let mut rest = self.partials;
-        let steps = self.machine.program().steps.iter().enumerate().rev();
+        let steps = self
+            .machine
+            .program()
+            .steps
+            .iter()
+            .enumerate()
+            .skip(self.first_steps[1])
+            .rev();
         steps.map(move |(at, step)| {
             self.batch(at, step, |length| {
                 rest.split_off(rest.len() - length..).unwrap_or_default()
@@ -161,11 +175,23 @@ impl<'a> Expansion<'a> {
         })
     }
 
-    /// Zeroes the inputs and sums of an array, and returns the inputs.
+    /// Zeroes what a forward sweep does not write, and returns the inputs.
     fn clear<'p>(&self, array: &'p mut [Lanes]) -> &'p mut [Lanes] {
         let program = self.machine.program();
         array[..program.sums.end].fill(Lanes::default());
+        if self.first_steps[0] > 0 {
+            zero(array, &program.outer);
+        }
         &mut array[..program.inputs]
+    }
+
+    /// Zeroes what a backward sweep does not zero as it goes.
+    #[inline(always)]
+    fn clear_backward(&self, array: &mut [Lanes]) {
+        zero(array, self.machine.program().first_cleared());
+        if self.first_steps[1] > 0 {
+            zero(array, &self.machine.program().outer);
+        }
     }
 
     /// How every slot changes along these directions.
@@ -189,7 +215,7 @@ impl<'a> Expansion<'a> {
         direct(self.clear(tangents));
         sweep!(self.forward(tangents));
         sweep!(self.backward(tangents, changes));
-        &changes[..self.machine.program().inputs]
+        changes
     }
 
     /// The second derivative of every slot along these directions.
@@ -221,7 +247,7 @@ impl<'a> Expansion<'a> {
         self.clear(mixed);
         sweep!(self.forward_mixed([u, v], mixed));
         sweep!(self.backward_mixed([u, v, u_changes, v_changes, mixed], gradient));
-        &gradient[..self.machine.program().inputs]
+        gradient
     }
 
     #[inline(always)]
@@ -229,6 +255,9 @@ impl<'a> Expansion<'a> {
         for batch in self.batches() {
             if !batch.nonlinear {
                 continue;
+            }
+            if let Some(own) = batch.block {
+                block::forward(own, self.values, &[], tangents);
             }
             for (row, partials) in batch.instances() {
                 let mut total = if batch.accumulates {
@@ -247,9 +276,19 @@ impl<'a> Expansion<'a> {
     /// How every adjoint changes along the directions.
     #[inline(always)]
     fn backward<P: Product>(&self, tangents: &[Lanes], changes: &mut [Lanes]) {
-        zero(changes, self.machine.program().first_cleared());
+        self.clear_backward(changes);
         for batch in self.batches_backward() {
             zero(changes, batch.cleared_before);
+            if let Some(own) = batch.block {
+                block::backward(
+                    own,
+                    [self.values, self.adjoints],
+                    &[tangents],
+                    batch.nonlinear,
+                    &[],
+                    changes,
+                );
+            }
             let first = if batch.nonlinear {
                 &batch.listed.first[..]
             } else {
@@ -281,6 +320,9 @@ impl<'a> Expansion<'a> {
             if !batch.nonlinear {
                 continue;
             }
+            if let Some(own) = batch.block {
+                block::forward(own, self.values, &[u, v], mixed);
+            }
             for (row, partials) in batch.instances() {
                 let mut total = if batch.accumulates {
                     mixed[row[0] as usize]
@@ -309,9 +351,19 @@ impl<'a> Expansion<'a> {
         [u, v, u_changes, v_changes, mixed]: [&[Lanes]; 5],
         gradient: &mut [Lanes],
     ) {
-        zero(gradient, self.machine.program().first_cleared());
+        self.clear_backward(gradient);
         for batch in self.batches_backward() {
             zero(gradient, batch.cleared_before);
+            if let Some(own) = batch.block {
+                block::backward(
+                    own,
+                    [self.values, self.adjoints],
+                    &[u, v, mixed],
+                    batch.nonlinear,
+                    &[u_changes, v_changes],
+                    gradient,
+                );
+            }
             let first = if batch.nonlinear {
                 &batch.listed.first[..]
             } else {

@@ -106,11 +106,11 @@ fn generated_specs_match_the_graph_and_finite_differences() {
             .column(0)
             .into_owned();
         let second = hessian(&mut evaluator, &x) * &w;
-        let mut third = vec![0.0; x.len()];
+
         let direct = |left: &mut [super::Lanes], right: &mut [super::Lanes]| {
             (0..x.len()).for_each(|at| (left[at].0[3], right[at].0[3]) = (u[at], v[at]));
         };
-        evaluator.add_curvature_gradient(direct, &mut third);
+        let third = third_order(&mut evaluator, direct)[..x.len()].to_vec();
         let one = |value: f64| Vector::from_element(1, value);
         let results = [
             assert_slope(
@@ -129,7 +129,7 @@ fn generated_specs_match_the_graph_and_finite_differences() {
                 |step| {
                     gradient(&mut evaluator, &(&x + &w * step));
                     one(evaluator
-                        .hessian_times(&DMatrix::from_columns(std::slice::from_ref(&v)))
+                        .hessian_times(&DMatrix::from_columns(std::slice::from_ref(&v)), false)
                         .column(0)
                         .dot(&u))
                 },
@@ -147,6 +147,16 @@ fn generated_specs_match_the_graph_and_finite_differences() {
     );
 }
 
+/// The gradient of u'Hv, by slot.
+fn third_order(
+    evaluator: &mut Evaluator,
+    direct: impl FnOnce(&mut [super::Lanes], &mut [super::Lanes]),
+) -> Vec<f64> {
+    let (expansion, workspace) = evaluator.expansion(3);
+    let lanes = expansion.curvature_gradient(workspace, direct);
+    lanes.iter().map(|lanes| lanes.0.iter().sum()).collect()
+}
+
 #[test]
 fn a_branch_not_taken_adds_exactly_zero() {
     let (_, evaluators) = compile(
@@ -157,9 +167,8 @@ fn a_branch_not_taken_adds_exactly_zero() {
     for mut evaluator in evaluators {
         assert_eq!(gradient(&mut evaluator, &x)[0], -32.0);
         assert_eq!(hessian(&mut evaluator, &x)[0], 48.0);
-        let mut third = [0.0];
-        evaluator.add_curvature_gradient(|u, v| (u[0].0[0], v[0].0[0]) = (1.0, 1.0), &mut third);
-        assert_eq!(third, [-48.0]);
+        let third = third_order(&mut evaluator, |u, v| (u[0].0[0], v[0].0[0]) = (1.0, 1.0));
+        assert_eq!(third[0], -48.0);
     }
 }
 
@@ -172,8 +181,7 @@ fn a_root_has_exact_derivatives_to_third_order() {
         assert_near(gradient(&mut evaluator, &x)[0], 1.0 / 12.0, 1e-15);
         assert_near(evaluator.output(0), 2.0, 1e-15);
         assert_near(hessian(&mut evaluator, &x)[0], -2.0 / 9.0 / 32.0, 1e-15);
-        let mut third = [0.0];
-        evaluator.add_curvature_gradient(|u, v| (u[0].0[0], v[0].0[0]) = (1.0, 1.0), &mut third);
+        let third = third_order(&mut evaluator, |u, v| (u[0].0[0], v[0].0[0]) = (1.0, 1.0));
         assert_near(third[0], 10.0 / 27.0 / 256.0, 1e-15);
     }
 }

@@ -1,7 +1,5 @@
 //! Which values and arguments each family allows, and what to tell the user about the rest.
 
-use nalgebra::DMatrix;
-
 use super::{Family, Scale};
 
 /// How far proportions may sum from 1: enough for a table rounded to four places.
@@ -36,23 +34,6 @@ impl Check<'_> {
         let need = format!("{what} to sum to 1, and the sum is {total:.4}");
         let fix = "wrap it in `normalize(...)`, or declare an unknown one `simplex`";
         Err(self.violation(0, &need, fix))
-    }
-
-    fn covariance(&self) -> Result<(), Violation> {
-        let size = self.1.len().isqrt();
-        let matrix = DMatrix::from_row_slice(size, size, self.1);
-        let lopsided = |cell: &usize| {
-            let (i, j) = (cell / size, cell % size);
-            let scale = (matrix[(i, i)] * matrix[(j, j)]).abs().sqrt();
-            (matrix[(i, j)] - matrix[(j, i)]).abs() > 1e-8 * scale
-        };
-        if let Some(cell) = (0..self.1.len()).find(lopsided) {
-            let fix = "give the cell across the diagonal the same value";
-            return Err(self.violation(cell, "`covariance` to be symmetric", fix));
-        }
-        let fix = "make every variance positive, and start the correlations nearer 0";
-        let indefinite = || self.violation(0, "`covariance` to be positive definite", fix);
-        matrix.cholesky().map(|_| ()).ok_or_else(indefinite)
     }
 
     fn violation(&self, cell: usize, need: &str, fix: &str) -> Violation {
@@ -141,6 +122,7 @@ impl Family {
             | Self::Cauchy
             | Self::Logistic
             | Self::MultivariateNormal
+            | Self::MarkovField
             | Self::LeastSquares(Scale::Identity) => Ok(()),
         }
     }
@@ -184,9 +166,8 @@ impl Family {
             };
         must_be(f64::is_finite, "finite")?;
         match (self, name) {
-            (_, "covariance") => check.covariance(),
             (_, "location" | "meanlog" | "lower" | "upper")
-            | (Self::Normal | Self::MultivariateNormal, "mean")
+            | (Self::Normal | Self::MultivariateNormal | Self::MarkovField, "mean")
             | (Self::LeastSquares(Scale::Identity), _) => Ok(()),
             (_, "p") => {
                 must_be(|p| p >= 0.0, "0 or more")?;

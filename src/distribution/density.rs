@@ -7,7 +7,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
 use super::checks::TOTAL_TOLERANCE;
-use super::{Exprs, Family, Scale, row_start};
+use super::{Exprs, Family, Scale, gaussian, row_start};
 use crate::graph::{Expr, Function, Op};
 use crate::math::LN_SQRT_TWO_PI;
 
@@ -73,6 +73,7 @@ impl Family {
                 x.builder.sum(cells) - total(canonical).lgamma() + unless_total_is_one(left)
             }
             Self::MultivariateNormal => multivariate_normal(left, canonical),
+            Self::MarkovField => gaussian::by_precision(left, canonical),
             Self::LeastSquares(Scale::Identity) => (x - first).square(),
             Self::LeastSquares(Scale::Log) => (x.log() - first.log()).square(),
             Self::LeastSquares(Scale::Sqrt) => (x.sqrt() - first.sqrt()).square(),

@@ -5,6 +5,7 @@
 
 mod checks;
 mod density;
+mod gaussian;
 mod residual;
 mod simulate;
 mod tails;
@@ -15,9 +16,10 @@ mod truncation;
 use smallvec::{SmallVec, smallvec};
 
 pub use checks::Violation;
+pub use gaussian::Gaussian;
 pub use residual::Distribution;
 
-use crate::graph::Expr;
+use crate::graph::{Expr, Matrix};
 
 pub type Exprs<'g> = SmallVec<[Expr<'g>; 4]>;
 
@@ -62,6 +64,9 @@ pub enum Family {
     DirichletMultinomial,
     /// Each mean, then the lower Cholesky factor of the covariance, row by row.
     MultivariateNormal,
+    /// A multivariate normal by its precision: each mean, then the row, the column and the value of
+    /// each entry of the lower triangle that is not 0.
+    MarkovField,
     /// The fitted value. The scale comes from a text argument: see [`Family::with_option`].
     LeastSquares(Scale),
 }
@@ -99,8 +104,32 @@ impl Family {
     ];
 
     pub fn name(self) -> &'static str {
-        let named = Self::ALL.iter().find(|(_, family)| *family == self);
-        named.map_or("least_squares", |(name, _)| name)
+        match Self::ALL.iter().find(|(_, family)| *family == self) {
+            Some((name, _)) => name,
+            None if self.is_gaussian_vector() => Self::MultivariateNormal.name(),
+            None => "least_squares",
+        }
+    }
+
+    pub fn is_gaussian_vector(self) -> bool {
+        matches!(self, Self::MultivariateNormal | Self::MarkovField)
+    }
+
+    /// The family that one of its [`Family::forms`] stands for.
+    pub fn in_form(self, form: usize) -> Self {
+        if self == Self::MultivariateNormal && form == 1 {
+            Self::MarkovField
+        } else {
+            self
+        }
+    }
+
+    /// Whether adding to the first argument of any form moves the whole distribution by as much.
+    pub fn has_location(self) -> bool {
+        matches!(
+            self,
+            Self::Normal | Self::StudentT | Self::Cauchy | Self::Logistic
+        ) || self.is_gaussian_vector()
     }
 
     /// The accepted sets of numeric arguments, by name.
@@ -133,7 +162,9 @@ impl Family {
             Self::BetaBinomial => &[&["size", "p", "concentration"]],
             Self::Dirichlet => &[&["alpha"]],
             Self::DirichletMultinomial => &[&["p", "concentration"]],
-            Self::MultivariateNormal => &[&["mean", "covariance"]],
+            Self::MultivariateNormal | Self::MarkovField => {
+                &[&["mean", "covariance"], &["mean", "precision"]]
+            }
             Self::LeastSquares(_) => &[&["fitted"]],
         }
     }
@@ -156,13 +187,14 @@ impl Family {
                 | Self::Dirichlet
                 | Self::DirichletMultinomial
                 | Self::MultivariateNormal
+                | Self::MarkovField
         ))
     }
 
     /// 0 for a number, 1 for a slice as long as the left side, 2 for a square matrix of that size.
     pub fn argument_rank(self, name: &str) -> usize {
         match name {
-            "covariance" => 2,
+            "covariance" | "precision" if self.is_gaussian_vector() => 2,
             "concentration" => 0,
             _ => self.rank(),
         }
@@ -196,6 +228,7 @@ impl Family {
             | Self::Logistic
             | Self::Uniform
             | Self::MultivariateNormal
+            | Self::MarkovField
             | Self::LeastSquares(Scale::Identity) => (f64::NEG_INFINITY, f64::INFINITY),
             Self::Beta | Self::Bernoulli | Self::Dirichlet => (0.0, 1.0),
             _ => (0.0, f64::INFINITY),
@@ -230,9 +263,18 @@ impl Family {
             (Self::Beta, ["mean", _], &[mean, concentration]) => {
                 smallvec![concentration * mean, concentration * (1.0 - mean)]
             }
-            (Self::MultivariateNormal, ..) => {
-                let factor = cholesky(arguments[1], arguments[0].len());
-                arguments[0].iter().copied().chain(factor).collect()
+            (Self::MultivariateNormal | Self::MarkovField, ..) => {
+                let (builder, nodes) = (
+                    given[0].builder,
+                    arguments[1]
+                        .iter()
+                        .map(|each| each.node)
+                        .collect::<Vec<_>>(),
+                );
+                let matrix = Matrix::dense(&builder.view(), arguments[0].len(), &nodes);
+                let gaussian = Gaussian::new(builder, &matrix, self);
+                let spread = gaussian.arguments.iter().map(|&node| builder.expr(node));
+                arguments[0].iter().copied().chain(spread).collect()
             }
             _ => given,
         }
@@ -242,21 +284,4 @@ impl Family {
 /// Where a row starts in a lower triangle that is stored row by row.
 fn row_start(row: usize) -> usize {
     row * (row + 1) / 2
-}
-
-fn cholesky<'g>(matrix: &[Expr<'g>], size: usize) -> Vec<Expr<'g>> {
-    let mut factor: Vec<Expr> = Vec::with_capacity(row_start(size));
-    for row in 0..size {
-        for column in 0..=row {
-            let (ours, theirs) = (row_start(row), row_start(column));
-            let rest = (0..column).fold(matrix[row * size + column], |rest, k| {
-                rest - factor[ours + k] * factor[theirs + k]
-            });
-            factor.push(match column < row {
-                true => rest * (1.0 / factor[theirs + column]),
-                false => rest.sqrt(),
-            });
-        }
-    }
-    factor
 }

@@ -1,6 +1,6 @@
 //! A distribution at known argument values: its fitted values and residuals.
 
-use super::{Family, Scale, row_start};
+use super::{Family, Scale, gaussian, row_start};
 use crate::math::normal_score;
 
 #[derive(Clone, Copy, Debug)]
@@ -79,6 +79,8 @@ impl Distribution<'_> {
     pub fn residuals(&self, observed: &[f64]) -> Vec<Residual> {
         let scale = self.family.residual_scale();
         let total = observed.iter().sum();
+        let scores = (self.family == Family::MarkovField)
+            .then(|| gaussian::scores(observed, self.arguments));
         let mut residuals: Vec<Residual> = Vec::with_capacity(observed.len());
         for (cell, &x) in observed.iter().enumerate() {
             let (fitted, variance) = match self.limits {
@@ -89,6 +91,7 @@ impl Distribution<'_> {
             let standardised = match (self.family, self.limits) {
                 (Family::LeastSquares(_), _) => residual,
                 (Family::Normal | Family::Lognormal, None) => residual / self.arguments[1],
+                _ if let Some(scores) = &scores => scores[cell],
                 (Family::MultivariateNormal, _) => {
                     let row = &self.arguments[observed.len() + row_start(cell)..];
                     let earlier = row.iter().zip(&residuals).map(|(w, r)| w * r.standardised);
@@ -115,6 +118,9 @@ impl Distribution<'_> {
             return Err(obstacle);
         }
         let (scale, a) = (self.family.residual_scale(), self.arguments);
+        if self.family == Family::MarkovField {
+            return Ok(gaussian::with_scores(standardised, a));
+        }
         let value = |(cell, &z): (usize, &f64)| match (self.family, self.limits) {
             (Family::LeastSquares(_), _) => scale.invert(scale.apply(a[0]) + z),
             (Family::Normal | Family::Lognormal, None) => scale.invert(a[0] + a[1] * z),

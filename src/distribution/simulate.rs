@@ -26,7 +26,7 @@ impl Distribution<'_> {
                 let alpha: Vec<f64> = p.iter().map(|p| p * concentration).collect();
                 dirichlet(&alpha, random).and_then(|p| multinomial(total, &p, random))
             }
-            Family::MultivariateNormal => {
+            Family::MultivariateNormal | Family::MarkovField => {
                 let scores: Vec<f64> = observed.iter().map(|_| normal(random)).collect();
                 self.with_residuals(&scores).ok()
             }

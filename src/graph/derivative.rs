@@ -160,9 +160,9 @@ impl<'g> Chain<'g> {
                 | Op::Equal
                 | Op::Floor
                 | Op::Detach
-                | Op::Root,
-                _,
-            ) => adjoint.builder.constant(0.0),
+                | Op::Root
+// No formula holds these: inside a `solve`, matrices are written out.
+| Op::Matrix | Op::Block | Op::Part, _, ) => adjoint.builder.constant(0.0),
         }
     }
 }

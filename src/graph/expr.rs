@@ -1,6 +1,6 @@
 //! Graph building in ordinary arithmetic notation.
 
-use std::cell::{Ref, RefCell};
+use std::cell::{Ref, RefCell, RefMut};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use smallvec::SmallVec;
@@ -30,6 +30,11 @@ impl Builder {
 
     pub fn view(&self) -> Ref<'_, Graph> {
         self.0.borrow()
+    }
+
+    /// No expression can be built while this is held.
+    pub fn edit(&self) -> RefMut<'_, Graph> {
+        self.0.borrow_mut()
     }
 
     pub fn graph(&mut self) -> &mut Graph {

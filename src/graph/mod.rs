@@ -1,12 +1,16 @@
 //! Scalar expression graphs: the form of a whole lowered model, and of each small kernel.
 //!
 //! Equal expressions share a node, so a subexpression is computed once for the indices it uses.
-//! A node's arguments are always older than it is, so every pass is a plain loop.
+//! A node's arguments are always older than it is, so every pass is a plain loop. A large operation
+//! on a `matrix` is one `block`; `algebra` writes out the small ones.
 
+mod algebra;
+mod block;
 mod derivative;
 mod expr;
 mod formula;
 mod mass;
+mod matrix;
 mod op;
 mod root;
 mod simplify;
@@ -21,6 +25,7 @@ use smallvec::SmallVec;
 pub use expr::{Builder, Expr};
 pub use formula::Formula;
 pub use mass::log_mass;
+pub use matrix::Matrix;
 pub use op::{Function, Op};
 pub use root::find_root;
 
@@ -65,13 +70,16 @@ pub const MOST_ORIGINS: usize = 1 << 22;
 /// Sixteen bytes, as a large model has tens of millions.
 #[derive(Clone, Copy)]
 struct Record {
-    /// Unused places repeat the first argument. A root or a mass indexes its own list here,
+    /// Unused places repeat the first argument. A root, a mass or a block indexes its own list here,
     /// and a leaf keeps the two halves of its value.
     arguments: [Node; 3],
     op: Op,
-    /// The stage in the lowest two bits, and the origin above them.
+    /// The stage or [`RANDOM`] in the lowest two bits, and the origin above them.
     tag: [u8; 3],
 }
+
+/// In place of [`Stage::Parameter`], for what depends on a random effect.
+const RANDOM: u8 = 3;
 
 const _: () = assert!(size_of::<Record>() == 16);
 
@@ -91,6 +99,7 @@ struct Sharing {
     constants: FxHashMap<u64, Node>,
     roots: FxHashMap<(Arc<Formula>, Vec<Node>), Node>,
     masses: FxHashMap<mass::Arguments<Node>, Node>,
+    blocks: FxHashMap<block::BlockRecord, Node>,
     /// Equal equations share an address, by which the planner knows them.
     equations: FxHashSet<Arc<Formula>>,
     /// For some varying nodes, what the data alone say of their values. See `vanishing`.
@@ -106,9 +115,13 @@ pub struct Graph {
     recomputed: OnceLock<Vec<f64>>,
     roots: Vec<RootRecord>,
     masses: Vec<mass::Arguments<Node>>,
+    blocks: Vec<block::BlockRecord>,
     sharing: Sharing,
     /// Stamped on new nodes.
     pub origin: Origin,
+    /// The unknowns of the equations that are being built for [`Graph::solve`], oldest first.
+    pub trials: Vec<Node>,
+    has_random: bool,
 }
 
 impl Graph {
@@ -139,6 +152,20 @@ impl Graph {
     #[inline]
     pub fn varies(&self, node: Node) -> bool {
         self.stage(node) == Stage::Parameter
+    }
+
+    /// Whether it depends on an input that Laplace's method may integrate out.
+    #[inline]
+    pub fn is_random(&self, node: Node) -> bool {
+        self.records[node.index()].tag[0] & 3 == RANDOM
+    }
+
+    /// Such an input.
+    pub fn random_leaf(&mut self, value: f64) -> Node {
+        let node = self.leaf(Stage::Parameter, value);
+        self.records[node.index()].tag[0] |= RANDOM;
+        self.has_random = true;
+        node
     }
 
     #[inline]
@@ -191,6 +218,7 @@ impl Graph {
                 )
             }
             Op::LogMass => log_mass(self.masses[a.index()].map(value)),
+            Op::Matrix | Op::Block | Op::Part => self.compute_matrix(node, &value),
             _ => op.apply([value(a), value(b), value(c)]),
         }
     }
@@ -201,6 +229,7 @@ impl Graph {
         match record.op {
             Op::Root => &self.roots[record.arguments[0].index()].arguments,
             Op::LogMass => &self.masses[record.arguments[0].index()],
+            Op::Matrix | Op::Block => &self.blocks[record.arguments[0].index()].arguments,
             op => &record.arguments[..op.arity()],
         }
     }
@@ -370,6 +399,14 @@ impl Graph {
             op,
             tag: [low, middle, high],
         });
+        if self.has_random
+            && self
+                .arguments(node)
+                .iter()
+                .any(|&each| self.is_random(each))
+        {
+            self.records[node.index()].tag[0] |= RANDOM;
+        }
         self.values
             .push(self.compute(node, |each| self.values[each.index()]));
         self.sharing.links.push([Node::NONE; 2]);
@@ -431,6 +468,22 @@ impl Graph {
             changed[node.index()] |= stale;
             stale
         })
+    }
+
+    /// Whether any of `nodes` is or depends on one of `sources`, which are in order.
+    /// `None` if that takes a search of more than `most` nodes.
+    pub fn depends_on(&self, nodes: &[Node], sources: &[Node], most: usize) -> Option<bool> {
+        let (mut seen, mut pending) = (FxHashSet::default(), nodes.to_vec());
+        while let Some(node) = pending.pop().filter(|_| !sources.is_empty()) {
+            if sources.binary_search(&node).is_ok() {
+                return Some(true);
+            } else if seen.len() > most {
+                return None;
+            } else if node > sources[0] && seen.insert(node) {
+                pending.extend(self.arguments(node));
+            }
+        }
+        Some(false)
     }
 
     /// Marks every node that these depend on, themselves included.

@@ -34,6 +34,12 @@ pub enum Op {
     Root,
     /// The log probability between two limits, or a derivative of it. See [`super::Expr::log_mass`].
     LogMass,
+    /// Its arguments as one matrix, for a `Block` to read.
+    Matrix,
+    /// An operation on such matrices. Its `Part`s follow it.
+    Block,
+    /// One number of the result of a `Block`.
+    Part,
 }
 
 /// Functions of one argument that cost more than a call.
@@ -125,13 +131,13 @@ impl Function {
 }
 
 impl Op {
-    /// The number of arguments. A root keeps its own, of any number, apart.
+    /// The number of arguments. A root, a matrix and a block keep their own, of any number, apart.
     #[inline]
     pub fn arity(self) -> usize {
         use Op::*;
         match self {
-            Leaf | Root => 0,
-            Negate | Square | Sqrt | Abs | Floor | Detach | Function(_) => 1,
+            Leaf | Root | Matrix | Block => 0,
+            Negate | Square | Sqrt | Abs | Floor | Detach | Function(_) | Part => 1,
             Add | Subtract | Multiply | MultiplyOrZero | Divide | Min | Max | Less
             | LessOrEqual | Equal | Power => 2,
             Select => 3,
@@ -140,11 +146,11 @@ impl Op {
     }
 
     /// The value for these arguments; those past the arity are ignored.
-    /// Leaves, roots and masses have no rule here and give NaN.
+    /// Leaves, roots, masses and matrices have no rule here and give NaN.
     #[inline]
     pub fn apply(self, [a, b, c]: [f64; 3]) -> f64 {
         match self {
-            Op::Leaf | Op::Root | Op::LogMass => f64::NAN,
+            Op::Leaf | Op::Root | Op::LogMass | Op::Matrix | Op::Block | Op::Part => f64::NAN,
             Op::Add => a + b,
             Op::Subtract => a - b,
             Op::Multiply => a * b,

@@ -49,7 +49,13 @@ impl Graph {
         let unknown = self.constant(f64::NAN);
         let is_unknown = |graph: &Self, node| graph.as_constant(node).is_some_and(f64::is_nan);
         let value = match op {
-            Op::Leaf | Op::Root | Op::Less | Op::LessOrEqual | Op::Equal => unknown,
+            Op::Leaf
+            | Op::Root
+            | Op::LogMass
+            | Op::Part
+            | Op::Less
+            | Op::LessOrEqual
+            | Op::Equal => unknown,
             Op::Select if self.varies(a) => unknown,
             Op::Select => self.select(a, self.found_from_data(b)?, self.found_from_data(c)?),
             Op::Multiply | Op::MultiplyOrZero => {

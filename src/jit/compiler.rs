@@ -20,8 +20,8 @@ use super::operations::Callees;
 use crate::diagnostic::Diagnostic;
 use crate::program::{Kernel, Partials, Task};
 
-/// Values, adjoints or partials, slopes, and the start and end of a table that is not empty.
-pub type Entry = unsafe extern "C" fn(*mut f64, *mut f64, *const f64, *const u32, *const u32);
+/// Values, adjoints, slopes or partials, and the start and end of a table that is not empty.
+pub type Entry = unsafe extern "C" fn(*mut f64, *mut f64, *mut f64, *const u32, *const u32);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Variant {

@@ -24,7 +24,7 @@ pub fn signature(isa: &dyn TargetIsa) -> Signature {
     signature
 }
 
-/// Builds the function for a routine. Each instance writes `partials` partial derivatives.
+/// Builds the function for a routine. Each instance has `partials` partial derivatives.
 pub fn function(
     function: &mut Function,
     context: &mut FunctionBuilderContext,
@@ -74,7 +74,7 @@ struct Emitter<'a> {
     operations: Operations<'a>,
     routine: &'a Routine,
     columns: Vec<Access>,
-    /// The start of the values, of the adjoints or partials, and of the slopes.
+    /// The start of the values, of the adjoints, and of the slopes or partials.
     arrays: [Value; 3],
     /// The first slot of the current run, for each column that is not listed.
     firsts: Vec<Option<Value>>,
@@ -104,8 +104,8 @@ struct Instance {
 fn array_number(array: Array) -> usize {
     match array {
         Array::Values => 0,
-        Array::Adjoints | Array::Partials => 1,
-        Array::Slopes => 2,
+        Array::Adjoints => 1,
+        Array::Slopes | Array::Partials => 2,
     }
 }
 
@@ -172,11 +172,11 @@ impl<'a> Emitter<'a> {
     }
 
     fn rows(&mut self, table: Value, end: Value, partials: usize) {
-        let carried = [table, self.arrays[1]];
+        let carried = [table, self.arrays[2]];
         let carried = &carried[..1 + usize::from(partials > 0)];
         self.repeat(carried, end, |this, carried| {
             let mut turn = this.turn(carried[0], Vec::new());
-            turn.arrays[1] = *carried.get(1).unwrap_or(&turn.arrays[1]);
+            turn.arrays[2] = *carried.get(1).unwrap_or(&turn.arrays[2]);
             this.instance(&mut turn, false);
             let strides = [this.listed() * SLOT, partials as i64 * NUMBER];
             let advance = |(&value, stride)| this.ins().iadd_imm_s(value, stride);
@@ -335,6 +335,12 @@ impl<'a> Emitter<'a> {
     }
 
     fn load(&mut self, address: Address, turn: &Turn, instance: &mut Instance) -> Value {
+        if address.0 == Array::Partials {
+            let place = self
+                .ins()
+                .iadd_imm_s(turn.arrays[2], address.1 as i64 * NUMBER);
+            return self.load_twice(place);
+        }
         if self.columns[address.1] == Access::Consecutive {
             let place = self.first_place(turn.arrays, address);
             return match instance.paired {
@@ -393,7 +399,7 @@ impl<'a> Emitter<'a> {
             if array == Array::Partials {
                 let number = self.ins().extractlane(value, 0);
                 let offset = (column as i64 * NUMBER) as i32;
-                self.ins().store(FLAGS, number, turn.arrays[1], offset);
+                self.ins().store(FLAGS, number, turn.arrays[2], offset);
                 continue;
             }
             match self.columns[column] {

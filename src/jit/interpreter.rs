@@ -41,8 +41,14 @@ impl Interpreter {
         }
     }
 
-    /// Writes the value of each store for each row of the table.
-    pub fn evaluate(&self, table: &[u32], memory: &mut Memory, results: &mut [f64]) {
+    /// Writes the value of each store for each row of the table. Each row has its share of `partials` to read.
+    pub fn evaluate(
+        &self,
+        table: &[u32],
+        memory: &mut Memory,
+        partials: &[f64],
+        results: &mut [f64],
+    ) {
         let Routine { graph, stores, .. } = &self.routine;
         if stores.is_empty() {
             return;
@@ -50,7 +56,11 @@ impl Interpreter {
         let nodes = &mut memory.scratch.nodes;
         nodes.resize(nodes.len().max(graph.len() * BLOCK), 0.0);
         let blocks = table.chunks(BLOCK * self.width);
-        for (block, results) in blocks.zip(results.chunks_mut(BLOCK * stores.len())) {
+        let stride = partials.len() / (table.len() / self.width).max(1);
+        for (first, (block, results)) in (0..)
+            .step_by(BLOCK)
+            .zip(blocks.zip(results.chunks_mut(BLOCK * stores.len())))
+        {
             let count = block.len() / self.width;
             for &(node, source) in &self.nodes {
                 let (older, own) = nodes.split_at_mut(node.index() * count);
@@ -60,7 +70,13 @@ impl Interpreter {
                 };
                 let array = match array {
                     Array::Values => &memory.values,
-                    Array::Adjoints | Array::Partials => &memory.adjoints,
+                    Array::Adjoints => &memory.adjoints,
+                    Array::Partials => {
+                        (first..)
+                            .zip(&mut own[..count])
+                            .for_each(|(at, value)| *value = partials[at * stride + column]);
+                        continue;
+                    }
                     Array::Slopes => &memory.slopes,
                 };
                 for (at, value) in own[..count].iter_mut().enumerate() {
@@ -77,7 +93,7 @@ impl Interpreter {
 
     /// Runs a forward or reverse routine on each row of the table.
     #[inline(never)]
-    pub fn run(&self, table: &[u32], memory: &mut Memory) {
+    pub fn run(&self, table: &[u32], memory: &mut Memory, partials: &[f64]) {
         let Routine { stores, adds, .. } = &self.routine;
         let Some(&((array, _), _)) = stores.first() else {
             return;
@@ -85,7 +101,7 @@ impl Interpreter {
         let count = table.len() / self.width;
         let mut results = std::mem::take(&mut memory.scratch.results);
         results.resize(results.len().max(count * stores.len()), 0.0);
-        self.evaluate(table, memory, &mut results);
+        self.evaluate(table, memory, partials, &mut results);
         let array = match array {
             Array::Values => &mut memory.values,
             _ => &mut memory.adjoints,

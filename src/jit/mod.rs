@@ -6,6 +6,7 @@
 
 mod access;
 mod batch;
+mod block;
 mod compiler;
 mod emit;
 mod interpreter;
@@ -23,8 +24,18 @@ pub use pages::zeros;
 use crate::graph::Function;
 use crate::program::{Kernel, Partials, Program, Step, Task};
 use access::AccessPattern;
-use compiler::{Body, Code, Variant};
+use compiler::{Body, Code, Entry, Variant};
 use interpreter::Scratch;
+
+/// The tasks whose instances each have partial derivatives.
+const EXPANSIONS: [Task; 6] = [
+    Task::Partials(1),
+    Task::Partials(2),
+    Task::Partials(3),
+    Task::Curvature,
+    Task::CurvatureReverse { guarded: false },
+    Task::CurvatureReverse { guarded: true },
+];
 
 /// A program with its code. Code for derivatives is compiled when first needed.
 pub struct Machine {
@@ -38,7 +49,8 @@ pub struct Machine {
     batched: Vec<Option<[Option<Function>; 2]>>,
     forward: Vec<Arc<Code>>,
     reverse: OnceLock<Vec<Arc<Code>>>,
-    partials: [OnceLock<Vec<Arc<Code>>>; 3],
+    /// For each of [`EXPANSIONS`].
+    partials: [OnceLock<Vec<Arc<Code>>>; EXPANSIONS.len()],
     /// Owns the memory that the code is in.
     compiler: Arc<Compiler>,
 }
@@ -101,19 +113,33 @@ impl Machine {
     /// The code of each group.
     fn compile(&self, task: Task) -> Vec<Arc<Code>> {
         let mut reduced = FxHashMap::default();
-        let variant = |(kernel, pattern): (&Arc<Kernel>, &AccessPattern)| {
+        let idle = Arc::new(Kernel::idle());
+        let is_inner = matches!(task, Task::Curvature | Task::CurvatureReverse { .. });
+        let mut is_run = vec![false; self.program.kernels.len()];
+        let steps = &self.program.steps[if is_inner {
+            self.program.outer_steps
+        } else {
+            0
+        }..];
+        steps
+            .iter()
+            .for_each(|step| is_run[step.group as usize] = step.count > 0);
+        let variant = |((kernel, pattern), is_run): ((&Arc<Kernel>, &AccessPattern), bool)| {
+            let kernel = if is_run { kernel } else { &idle };
             let entry = reduced.entry(Arc::as_ptr(kernel));
             Variant {
                 kernel: Arc::clone(entry.or_insert_with(|| Arc::new(kernel.for_task(task)))),
                 task,
                 pattern: match task {
-                    Task::Partials(_) => AccessPattern::Rows,
-                    _ => pattern.clone(),
+                    _ if !is_run => AccessPattern::Rows,
+                    Task::Forward | Task::Reverse => pattern.clone(),
+                    _ => AccessPattern::Rows,
                 },
             }
         };
         let groups = self.program.kernels.iter().zip(&self.patterns);
-        self.compiler.compile(groups.map(variant).collect())
+        self.compiler
+            .compile(groups.zip(is_run).map(variant).collect())
     }
 
     /// The bytes of machine code that this program has needed so far.
@@ -136,7 +162,9 @@ impl Machine {
     fn run(&self, code: &Code, step: &Step, part: &Range<usize>, memory: &mut Memory) {
         let entry = match &code.body {
             Body::Native(entry) => entry,
-            Body::Interpreted(routine) => return routine.run(self.program.table(step), memory),
+            Body::Interpreted(routine) => {
+                return routine.run(self.program.table(step), memory, &[]);
+            }
         };
         let table = if part.is_empty() {
             self.program.table(step)
@@ -151,19 +179,31 @@ impl Machine {
             entry(
                 memory.values.as_mut_ptr(),
                 memory.adjoints.as_mut_ptr(),
-                memory.slopes.as_ptr(),
+                memory.slopes.as_mut_ptr(),
                 start,
                 end,
             )
         }
     }
 
-    /// Computes every slot from the inputs and the data.
-    pub fn forward(&self, memory: &mut Memory) {
+    /// Computes every slot from the inputs and the data. With `inner`, the outer ones are already right.
+    pub fn forward(&self, memory: &mut Memory, inner: bool) {
         self.verify(memory);
-        memory.values[self.program.sums.clone()].fill(0.0);
-        let mut next = self.program.sums.end;
-        for (step, part) in self.program.steps.iter().zip(&self.parts) {
+        let program = &self.program;
+        let (first_step, first_sum, mut next) = match inner {
+            true => (
+                program.outer_steps,
+                program.outer[0].end,
+                program.outer[2].end,
+            ),
+            false => (0, program.sums.start, program.first_result),
+        };
+        memory.values[first_sum..program.sums.end].fill(0.0);
+        for (step, part) in program.steps.iter().zip(&self.parts).skip(first_step) {
+            if let Some(block) = &step.block {
+                block::forward(block, &mut memory.values);
+                continue;
+            }
             self.run(&self.forward[step.group as usize], step, part, memory);
             let Some([function, slope]) = self.batched[step.group as usize] else {
                 continue;
@@ -180,58 +220,99 @@ impl Machine {
         }
     }
 
-    /// Carries the adjoints of the outputs back to every slot. The caller has zeroed those in
-    /// [`Program::first_cleared`], and then set the outputs'.
-    pub fn reverse(&self, memory: &mut Memory) {
+    /// Carries the adjoints back through these steps, or through all. For all, the caller need only have
+    /// zeroed those in [`Program::first_cleared`] before setting the outputs'.
+    pub fn reverse(&self, memory: &mut Memory, steps: Option<Range<usize>>) {
         self.verify(memory);
         let codes = self.reverse.get_or_init(|| self.compile(Task::Reverse));
-        for (step, part) in self.program.steps.iter().zip(&self.parts).rev() {
-            for slots in self.program.cleared_before(step) {
+        let (clears, steps) = (
+            steps.is_none(),
+            steps.unwrap_or(0..self.program.steps.len()),
+        );
+        for (step, part) in self.program.steps[steps.clone()]
+            .iter()
+            .zip(&self.parts[steps])
+            .rev()
+        {
+            for slots in self.program.cleared_before(step).iter().filter(|_| clears) {
                 memory.adjoints[slots.clone()].fill(0.0);
             }
-            self.run(&codes[step.group as usize], step, part, memory);
+            match &step.block {
+                Some(block) => block::reverse(block, memory),
+                None => self.run(&codes[step.group as usize], step, part, memory),
+            }
         }
     }
 
-    fn partials_code(&self, order: u8) -> &[Arc<Code>] {
-        self.partials[usize::from(order) - 1].get_or_init(|| self.compile(Task::Partials(order)))
+    fn partials_code(&self, task: Task) -> &[Arc<Code>] {
+        let at = EXPANSIONS.iter().position(|each| *each == task);
+        self.partials[at.expect("the task has partial derivatives")]
+            .get_or_init(|| self.compile(task))
     }
 
     /// What [`Machine::expand`] writes for each instance of a step.
-    pub fn partials(&self, order: u8, step: &Step) -> &Partials {
-        &self.partials_code(order)[step.group as usize].partials
+    pub fn partials(&self, task: Task, step: &Step) -> &Partials {
+        &self.partials_code(task)[step.group as usize].partials
     }
 
-    /// Every instance's partial derivatives up to `order`, from 1 to 3, in the order of the steps.
-    pub fn expand(&self, order: u8, memory: &mut Memory, partials: &mut Vec<f64>) {
+    /// Every instance's partial derivatives, in the order of the steps.
+    pub fn expand(&self, task: Task, memory: &mut Memory, partials: &mut Vec<f64>) {
         self.verify(memory);
-        let (codes, steps) = (self.partials_code(order), &self.program.steps);
+        let (codes, steps) = (self.partials_code(task), &self.program.steps);
         let length = |step: &Step| step.count as usize * codes[step.group as usize].partials.count;
         partials.resize(steps.iter().map(length).sum(), 0.0);
         let mut rest = &mut partials[..];
-        for step in steps {
-            let own;
-            (own, rest) = rest.split_at_mut(length(step));
-            let table = self.program.table(step);
-            let entry = match &codes[step.group as usize].body {
-                Body::Native(entry) => entry,
-                Body::Interpreted(routine) => {
-                    routine.evaluate(table, memory, own);
-                    continue;
+        for step in steps.iter().filter(|step| length(step) > 0) {
+            let own = rest.split_off_mut(..length(step)).unwrap_or_default();
+            match &codes[step.group as usize].body {
+                Body::Native(entry) => {
+                    self.run_with_partials(*entry, &codes[step.group as usize], step, memory, own)
                 }
-            };
-            let Range { start, end } = table.as_ptr_range();
-            // SAFETY: as in `run`. In place of adjoints the code writes `partials.count` numbers
-            // for each instance, which is the length of `own`.
-            unsafe {
-                entry(
-                    memory.values.as_mut_ptr(),
-                    own.as_mut_ptr(),
-                    memory.slopes.as_ptr(),
-                    start,
-                    end,
-                )
+                Body::Interpreted(routine) => {
+                    routine.evaluate(self.program.table(step), memory, &[], own)
+                }
             }
+        }
+    }
+
+    /// Carries back through the inner steps both the slots' adjoints and those of [`Task::Curvature`].
+    pub fn reverse_curvature(&self, memory: &mut Memory, mut adjoints: &mut [f64], guarded: bool) {
+        self.verify(memory);
+        let codes = self.partials_code(Task::CurvatureReverse { guarded });
+        for step in self.program.steps[self.program.outer_steps..]
+            .iter()
+            .rev()
+            .filter(|step| step.count > 0)
+        {
+            let code = &codes[step.group as usize];
+            let start = adjoints.len() - step.count as usize * code.partials.count;
+            let own = adjoints.split_off_mut(start..).unwrap_or_default();
+            match &code.body {
+                Body::Native(entry) => self.run_with_partials(*entry, code, step, memory, own),
+                Body::Interpreted(routine) => routine.run(self.program.table(step), memory, own),
+            }
+        }
+    }
+
+    fn run_with_partials(
+        &self,
+        entry: Entry,
+        code: &Code,
+        step: &Step,
+        memory: &mut Memory,
+        partials: &mut [f64],
+    ) {
+        assert!(step.count > 0 && partials.len() == step.count as usize * code.partials.count);
+        let Range { start, end } = self.program.table(step).as_ptr_range();
+        // SAFETY: as in `run`. In place of slopes, the code has `partials.count` numbers for each instance.
+        unsafe {
+            entry(
+                memory.values.as_mut_ptr(),
+                memory.adjoints.as_mut_ptr(),
+                partials.as_mut_ptr(),
+                start,
+                end,
+            )
         }
     }
 }

@@ -116,6 +116,7 @@ impl Operations<'_> {
                     this.call(apply as *const (), op, halves, F64)
                 })
             }
+            Op::Matrix | Op::Block | Op::Part => unreachable!("no kernel holds a matrix"),
             Op::Root => {
                 let equation = graph.equation(node).expect("a root has an equation");
                 self.callees.equations.push(Arc::clone(equation));

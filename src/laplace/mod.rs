@@ -3,13 +3,13 @@
 //! With u the modes and H the Hessian in them, the marginal is f(θ, u) + ½ log |H| − (n/2) log 2π.
 //! Its gradient is exact: that of log |H| is tr(H⁻¹ dH), which needs H⁻¹ only where H has entries.
 //!
-//! `colouring` finds H from a few products, `cholesky` factors it, `modes` searches for u, and
-//! `uncertainty` gives what the random effects add to a report's variance and bias. `rounding` says
-//! where the arithmetic gives out.
+//! `pushing` assembles H term by term, and `colouring` finds it from products where that cannot. `modes`
+//! searches for u, and `uncertainty` gives what the random effects add to a report's variance and bias.
+//! `rounding` says where the arithmetic gives out.
 
-mod cholesky;
 mod colouring;
 mod modes;
+mod pushing;
 mod rounding;
 #[cfg(test)]
 mod tests;
@@ -17,9 +17,11 @@ mod uncertainty;
 
 use std::sync::Arc;
 
-use crate::derive::{Compiled, Evaluator, LANES, Lanes};
-use cholesky::{Factor, SparsityPattern};
+use crate::derive::{Compiled, Evaluator, Lanes, Seeds};
+use crate::math::dense::add_scaled;
+use crate::math::sparse::{Factor, Ordering, SparsityPattern};
 use colouring::Colouring;
+use pushing::{EdgePushing, Tape};
 
 /// What is the same at every evaluation. Cheap to clone, and shared between threads.
 #[derive(Clone)]
@@ -29,35 +31,17 @@ struct Structure {
     compiled: Compiled,
     /// The inputs that are random effects, in the order of elimination.
     random: Vec<usize>,
+    /// The others.
+    parameters: Vec<usize>,
     sparsity: Arc<SparsityPattern>,
-    blocks: Vec<Block>,
+    /// For each entry of H's upper triangle: its place in the inverse, and its share of ½ tr(H⁻¹ dH).
+    in_inverse: Vec<(u32, f32)>,
+    assembly: Assembly,
 }
 
-/// Eight colours: one product of the Hessian.
-#[derive(Clone, Default)]
-struct Block {
-    /// The inputs that its directions move, each with its lane.
-    directions: Vec<(u32, u8)>,
-    entries: Vec<Entry>,
-}
-
-/// One entry of the Hessian's upper triangle.
-#[derive(Clone, Copy)]
-struct Entry {
-    /// Where the product holds it.
-    input: u32,
-    lane: u8,
-    diagonal: bool,
-    in_matrix: u32,
-    in_inverse: u32,
-}
-
-impl Block {
-    fn direct(&self, lanes: &mut [Lanes]) {
-        self.directions
-            .iter()
-            .for_each(|&(input, lane)| lanes[input as usize].0[usize::from(lane)] = 1.0);
-    }
+enum Assembly {
+    Pushed(EdgePushing),
+    Coloured(Colouring),
 }
 
 /// Why the modes could not be found.
@@ -74,37 +58,41 @@ pub enum Failure {
 impl Laplace {
     /// Integrates the first output over these inputs.
     pub fn new(compiled: &Compiled, random: &[usize]) -> Self {
-        let mut neighbours = compiled.hessian_pattern(random, 3);
-        let mut colouring = Colouring::new(&neighbours);
-        let (sparsity, order) = SparsityPattern::new(&mut neighbours);
-        colouring.renumber(&order);
-        let random: Vec<usize> = order.iter().map(|&place| random[place]).collect();
-        let mut blocks = vec![Block::default(); colouring.count.div_ceil(LANES)];
-        for (&input, &colour) in random.iter().zip(&colouring.colours) {
-            blocks[colour as usize / LANES]
-                .directions
-                .push((input as u32, (colour as usize % LANES) as u8));
-        }
-        for (in_matrix, (row, column)) in (0..).zip(sparsity.entries()) {
-            let (source, colour) = colouring.locate(row, column);
-            let in_inverse = sparsity
-                .place(row, column)
-                .expect("a factor has every entry of its matrix")
-                as u32;
-            let (input, lane) = (random[source] as u32, (colour % LANES) as u8);
-            blocks[colour / LANES].entries.push(Entry {
-                input,
-                lane,
-                diagonal: row == column,
-                in_matrix,
-                in_inverse,
-            });
-        }
+        Self::assembled(compiled, random, EdgePushing::new(compiled, random))
+    }
+
+    fn assembled(
+        compiled: &Compiled,
+        random: &[usize],
+        pushing: Option<(EdgePushing, Vec<Vec<u32>>)>,
+    ) -> Self {
+        let (pushing, neighbours) = pushing.unzip();
+        let neighbours = neighbours.unwrap_or_else(|| compiled.hessian_pattern(random, 3));
+        let (sparsity, order) = SparsityPattern::new(&neighbours, Ordering::Sparse);
+        let entries = sparsity
+            .entries()
+            .map(|(row, column)| (order[row], order[column]));
+        let assembly = match pushing {
+            Some(pushing) => Assembly::Pushed(pushing.giving(&neighbours, entries)),
+            None => Assembly::Coloured(Colouring::new(&neighbours, random, entries)),
+        };
+        let share = |(place, (row, column))| (place as u32, if row == column { 0.5 } else { 1.0 });
+        let in_inverse = sparsity
+            .places()
+            .zip(sparsity.entries())
+            .map(share)
+            .collect();
+        let mut is_random = vec![false; compiled.program().inputs];
+        random.iter().for_each(|&input| is_random[input] = true);
         Self(Arc::new(Structure {
             compiled: compiled.clone(),
-            random,
+            random: order.iter().map(|&place| random[place]).collect(),
+            parameters: (0..is_random.len())
+                .filter(|&input| !is_random[input])
+                .collect(),
             sparsity: Arc::new(sparsity),
-            blocks,
+            in_inverse,
+            assembly,
         }))
     }
 
@@ -114,11 +102,16 @@ impl Laplace {
         Marginal {
             evaluator: structure.compiled.evaluator(),
             factor: Factor::new(&structure.sparsity),
-            hessian: vec![0.0; structure.sparsity.entries().count()],
+            hessian: vec![0.0; structure.sparsity.entry_count()],
+            factored: Vec::new(),
+            tape: Tape::new(&structure.compiled),
             inverse: Vec::new(),
             x: x.to_vec(),
             gradient: vec![0.0; x.len()],
-            determinant_gradient: vec![0.0; x.len()],
+            determinant: structure.compiled.seeds(),
+            seeds: structure.compiled.seeds(),
+            marginal_gradient: vec![0.0; x.len()],
+            ran_at: Vec::new(),
             origin: x.to_vec(),
             settled: x.to_vec(),
             failure: None,
@@ -132,14 +125,21 @@ impl Laplace {
 pub struct Marginal {
     structure: Arc<Structure>,
     evaluator: Evaluator,
-    /// Where the evaluator last ran, and the joint gradient there.
+    /// Where the evaluator last ran all its steps, or empty.
+    ran_at: Vec<f64>,
+    /// The last point accepted, and the joint gradient in the random effects there.
     x: Vec<f64>,
     gradient: Vec<f64>,
     hessian: Vec<f64>,
+    tape: Tape,
     factor: Factor,
+    /// The matrix that the factor is of, or empty.
+    factored: Vec<f64>,
     inverse: Vec<f64>,
     /// The gradient of ½ log |H|.
-    determinant_gradient: Vec<f64>,
+    determinant: Seeds,
+    seeds: Seeds,
+    marginal_gradient: Vec<f64>,
     /// Where searches began, and the last point at which one succeeded.
     origin: Vec<f64>,
     settled: Vec<f64>,
@@ -152,6 +152,7 @@ impl Marginal {
     /// Takes new data from the values of all the graph's nodes.
     pub fn load_data(&mut self, values: &[f64]) {
         self.evaluator.load_data(values);
+        self.ran_at.clear();
         self.current = false;
     }
 
@@ -188,48 +189,58 @@ impl Marginal {
                 return f64::NAN;
             }
             self.settled.copy_from_slice(&self.x);
-            self.differentiate_determinant();
+            self.differentiate();
         }
-        for (total, (joint, determinant)) in gradient
-            .iter_mut()
-            .zip(self.gradient.iter().zip(&self.determinant_gradient))
-        {
-            *total = joint + determinant;
-        }
-        self.through_modes(gradient);
+        gradient.copy_from_slice(&self.marginal_gradient);
         let constant = self.structure.random.len() as f64 * crate::math::LN_SQRT_TWO_PI;
         self.evaluator.output(0) + self.factor.half_log_determinant() - constant
     }
 
+    /// Runs only the inner steps if the parameters have not changed.
+    fn run(&mut self, x: &[f64]) {
+        let is_same = |&input: &usize| self.ran_at[input].to_bits() == x[input].to_bits();
+        if !self.ran_at.is_empty() && self.structure.parameters.iter().all(is_same) {
+            return self.evaluator.run_inner(x);
+        }
+        self.evaluator.run(x);
+        x.clone_into(&mut self.ran_at);
+    }
+
     /// Computes the Hessian in the random effects where the gradient was last taken.
     fn compute_hessian(&mut self) {
-        self.evaluator.prepare_third_order();
-        for block in &self.structure.blocks {
-            let products = self
-                .evaluator
-                .hessian_times_lanes(|lanes| block.direct(lanes));
-            for entry in &block.entries {
-                self.hessian[entry.in_matrix as usize] =
-                    products[entry.input as usize].0[usize::from(entry.lane)];
+        match &self.structure.assembly {
+            Assembly::Pushed(pushing) => {
+                pushing.hessian(&mut self.evaluator, &mut self.tape, &mut self.hessian)
+            }
+            Assembly::Coloured(colouring) => {
+                colouring.hessian(&mut self.evaluator, &mut self.hessian)
             }
         }
     }
 
-    fn differentiate_determinant(&mut self) {
+    fn differentiate(&mut self) {
         self.factor.selected_inverse(&mut self.inverse);
-        self.determinant_gradient.fill(0.0);
-        for block in &self.structure.blocks {
-            let direct = |weights: &mut [Lanes], directions: &mut [Lanes]| {
-                block.direct(directions);
-                for entry in &block.entries {
-                    let weight = self.inverse[entry.in_inverse as usize]
-                        * if entry.diagonal { 0.5 } else { 1.0 };
-                    weights[entry.input as usize].0[usize::from(entry.lane)] += weight;
-                }
-            };
-            self.evaluator
-                .add_curvature_gradient(direct, &mut self.determinant_gradient);
+        let weight = |&(place, share): &(u32, f32)| self.inverse[place as usize] * f64::from(share);
+        let weights: Vec<f64> = self.structure.in_inverse.iter().map(weight).collect();
+        self.determinant.clear();
+        match &self.structure.assembly {
+            Assembly::Pushed(pushing) => pushing.add_trace_gradient(
+                &mut self.evaluator,
+                &mut self.tape,
+                &weights,
+                &mut self.determinant,
+            ),
+            Assembly::Coloured(colouring) => {
+                colouring.add_trace_gradient(&mut self.evaluator, &weights, &mut self.determinant)
+            }
         }
+        self.seeds.clone_from(&self.determinant);
+        self.evaluator.add_inner_gradient(&mut self.seeds);
+        let slopes = self.random_part(|input| self.seeds.of_input(input));
+        let mut gradient = std::mem::take(&mut self.marginal_gradient);
+        gradient.fill(0.0);
+        self.add_through_modes(slopes, &mut gradient);
+        self.marginal_gradient = gradient;
     }
 
     /// The random entries of a vector, in the order of elimination.
@@ -243,19 +254,37 @@ impl Marginal {
 
     /// Turns a gradient at fixed modes into one in which the modes follow the parameters.
     pub fn through_modes(&mut self, gradient: &mut [f64]) {
-        let mut pull = self.random_part(|input| gradient[input]);
-        self.factor.solve(&mut pull);
+        self.seeds.clear();
+        self.add_through_modes(self.random_part(|input| gradient[input]), gradient);
+    }
+
+    /// Adds the seeds, and what these slopes in the random effects come to as the modes move.
+    fn add_through_modes(&mut self, mut slopes: Vec<f64>, gradient: &mut [f64]) {
+        self.factor.solve(&mut slopes);
         let random = &self.structure.random;
-        let products = self.evaluator.hessian_times_lanes(|lanes| {
-            random
-                .iter()
-                .zip(&pull)
-                .for_each(|(&input, &pull)| lanes[input].0[0] = pull);
-        });
-        gradient
-            .iter_mut()
-            .zip(products)
-            .for_each(|(total, product)| *total -= product.0[0]);
+        let direction = random
+            .iter()
+            .zip(&slopes)
+            .map(|(&input, slope)| (input, -slope));
+        match &self.structure.assembly {
+            Assembly::Pushed(pushing) => pushing.add_hessian_times(
+                &mut self.evaluator,
+                &mut self.tape,
+                direction,
+                &mut self.seeds,
+            ),
+            Assembly::Coloured(_) => {
+                let direct = |lanes: &mut [Lanes]| {
+                    direction.for_each(|(input, entry)| lanes[input].0[0] = entry)
+                };
+                self.evaluator.add_hessian_times(direct, &mut self.seeds);
+            }
+        }
+        add_scaled(
+            gradient,
+            1.0,
+            self.evaluator.finish_gradient(&mut self.seeds),
+        );
         random.iter().for_each(|&input| gradient[input] = 0.0);
     }
 }

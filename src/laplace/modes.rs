@@ -3,8 +3,6 @@
 //! A factor is kept for as long as its steps converge quickly, since a step costs far less than
 //! a new Hessian. The search ends only on a fresh one, which the determinant needs.
 
-use nalgebra::DMatrix;
-
 use super::{Failure, Marginal};
 
 const MOST_HESSIANS: usize = 300;
@@ -18,24 +16,7 @@ const QUICK: f64 = 0.05;
 impl Marginal {
     /// Leaves the modes for the parameters in `wanted` in `self.x`, with their Hessian factored.
     pub(super) fn find_modes(&mut self, wanted: &[f64]) -> Result<(), Failure> {
-        let mut predicted = None;
-        if self.current {
-            let mut shift =
-                DMatrix::from_fn(wanted.len(), 1, |input, _| wanted[input] - self.x[input]);
-            self.extend(&mut shift);
-            let mut guess = wanted.to_vec();
-            self.structure
-                .random
-                .iter()
-                .for_each(|&input| guess[input] += shift[input]);
-            predicted = Some(guess);
-        }
-        let warm = self.value_at(wanted);
-        let start = predicted
-            .as_deref()
-            .filter(|guess| self.value_at(guess) < warm)
-            .unwrap_or(wanted);
-        let found = self.descend(start, self.current);
+        let found = self.descend(wanted, self.current);
         // Modes left by a wild trial can be a worse start than the first one.
         if found.is_ok()
             || self
@@ -55,7 +36,7 @@ impl Marginal {
     }
 
     pub(super) fn value_at(&mut self, x: &[f64]) -> f64 {
-        self.evaluator.run(x);
+        self.run(x);
         Some(self.evaluator.output(0))
             .filter(|value| value.is_finite())
             .unwrap_or(f64::INFINITY)
@@ -64,7 +45,8 @@ impl Marginal {
     /// Takes the gradient at the last run. False if it is not finite.
     pub(super) fn accept(&mut self, x: &[f64]) -> bool {
         self.x.copy_from_slice(x);
-        self.evaluator.gradient(&[(0, 1.0)], &mut self.gradient);
+        self.gradient
+            .copy_from_slice(self.evaluator.inner_gradient());
         self.structure
             .random
             .iter()
@@ -136,7 +118,13 @@ impl Marginal {
         if self.hessian.iter().any(|entry| !entry.is_finite()) {
             return Err(Failure::NotFinite);
         }
+        // Where the objective is quadratic in the random effects, their Hessian does not move with them.
+        if self.factored == self.hessian {
+            return Ok(None);
+        }
+        self.factored.clear();
         let Err(column) = self.factor.compute(&self.hessian) else {
+            self.factored.extend(&self.hessian);
             return Ok(None);
         };
         let (sparsity, flat) = (&self.structure.sparsity, self.structure.random[column]);
@@ -191,7 +179,7 @@ impl Marginal {
                 };
             }
         }
-        self.evaluator.run(&self.x);
+        self.run(&self.x.clone());
         Ok(None)
     }
 }

@@ -33,7 +33,12 @@ impl Marginal {
     }
 
     /// The derivative of ½ log |H| in one input, at the last evaluation that succeeded.
-    pub fn determinant_slope(&self, input: usize) -> f64 {
-        self.determinant_gradient[input]
+    pub fn determinant_slope(&mut self, input: usize) -> f64 {
+        if self.x != self.settled {
+            self.current = false;
+            self.run(&self.settled.clone());
+        }
+        self.seeds.clone_from(&self.determinant);
+        self.evaluator.finish_gradient(&mut self.seeds)[input]
     }
 }

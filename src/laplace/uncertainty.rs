@@ -13,7 +13,7 @@ impl Marginal {
             .random
             .iter()
             .for_each(|&input| directions.row_mut(input).fill(0.0));
-        let products = self.evaluator.hessian_times(directions);
+        let products = self.evaluator.hessian_times(directions, true);
         for (mut direction, product) in directions.column_iter_mut().zip(products.column_iter()) {
             let mut shift = self.random_part(|input| -product[input]);
             self.factor.solve(&mut shift);
@@ -104,7 +104,7 @@ impl Marginal {
             };
             outputs.add_curvatures(direct, &mut traces);
         }
-        let mut shift = self.random_part(|input| -self.determinant_gradient[input]);
+        let mut shift = self.random_part(|input| -self.determinant.of_input(input));
         self.factor.solve(&mut shift);
         let mut direction = DMatrix::zeros(self.x.len(), 1);
         random

@@ -1,4 +1,4 @@
-//! Special functions on one number or a whole slice, random numbers, statistics and dense algebra.
+//! Special functions on one number or a whole slice, random numbers, statistics, and dense and sparse algebra.
 //!
 //! Compiled code calls the functions, so outside its domain each gives NaN; none panics or hangs.
 
@@ -9,8 +9,10 @@ mod gamma;
 mod kernels;
 mod lehmann;
 mod mass;
+pub mod matrix;
 mod normal;
 mod random;
+pub mod sparse;
 mod statistics;
 #[cfg(test)]
 mod tests;

@@ -65,7 +65,8 @@ impl Tracer<'_> {
         for node in downward.filter(|&node| self.graph.varies(node)) {
             let op = self.graph.op(node);
             if users[node.index()].is_none()
-                || !(0..op.arity()).any(|position| op.is_differentiable_in(position))
+                || !(0..self.graph.arguments(node).len())
+                    .any(|position| op.is_differentiable_in(position))
             {
                 continue;
             }
@@ -197,6 +198,16 @@ impl Tracer<'_> {
                 None,
                 "widen the truncation, or choose start values that give it some probability",
             ),
+            Op::Block
+                if let Some((what, why)) =
+                    self.graph.operation(node).map(|each| each.describe()) =>
+            {
+                (
+                    format!("the {what} that is {why}"),
+                    None,
+                    "choose other start values, or bound the parameters that the matrix is made from",
+                )
+            }
             Op::Select => (
                 "what this condition leads to".into(),
                 None,

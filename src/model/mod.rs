@@ -12,6 +12,8 @@ mod unknown;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 pub use cells::{Axis, Cells, Member};
 pub use response::{Place, Responses};
 pub use sizes::{Sizes, notes};
@@ -132,6 +134,8 @@ pub struct Term {
     pub statements: Vec<Statement>,
     /// For a multivariate family: the subscript along the left side, and its members.
     pub along: Option<(Arc<Axis>, Vec<i64>)>,
+    /// The members of each statement that has others, as when some are missing.
+    pub other_members: FxHashMap<u32, Vec<i64>>,
     /// Statements whose left side is missing.
     pub skipped: usize,
 }

@@ -414,15 +414,5 @@ impl<'a> Chooser<'a> {
 /// `cells` are in order, and nothing older can depend on them. `None` if the search grows long.
 fn depends_on(graph: &Graph, nodes: &[Node], cells: &[Node]) -> Option<bool> {
     const LONGEST_SEARCH: usize = 500;
-    let (mut seen, mut work) = (FxHashSet::default(), nodes.to_vec());
-    while let Some(node) = work.pop() {
-        if cells.binary_search(&node).is_ok() {
-            return Some(true);
-        } else if seen.len() > LONGEST_SEARCH {
-            return None;
-        } else if node > cells[0] && seen.insert(node) {
-            work.extend(graph.arguments(node));
-        }
-    }
-    Some(false)
+    graph.depends_on(nodes, cells, LONGEST_SEARCH)
 }

@@ -16,12 +16,20 @@ impl Program {
                 .iter()
                 .for_each(|&slot| last_readers[slot as usize] = at);
         }
+        for slot in self
+            .steps
+            .iter()
+            .flat_map(|step| &step.block)
+            .flat_map(|block| block.operands())
+        {
+            last_readers[slot] = NEVER;
+        }
         // An output's adjoint is set before the pass starts.
         for &slot in &self.outputs {
             last_readers[slot as usize] = NEVER;
         }
         let (mut first, mut later) = (Vec::new(), Vec::new());
-        let (mut pending, mut next) = (0, self.sums.end);
+        let (mut pending, mut next) = (0, self.first_result);
         let steps = self.steps.iter();
         for step in steps.filter(|step| !self.kernel(step).accumulates) {
             let results = next..next + step.count as usize;

@@ -1,7 +1,7 @@
 //! Cuts a graph into units, each one instance of a kernel.
 //!
 //! A node used by one unit alone joins it. A shared or costly node ends a unit of its own, and
-//! each term of a long sum is a unit that adds to the total.
+//! each term of a long sum is a unit that adds to the total. A matrix or a block is a unit with no formula.
 
 use std::sync::Arc;
 
@@ -32,9 +32,12 @@ pub struct Units {
 
 impl Units {
     #[inline]
-    pub fn operands_of(&self, unit: &Unit) -> &[Node] {
-        &self.operands[unit.operands as usize..]
-            [..self.kernels[unit.group as usize].formula.operands()]
+    pub fn operands_of(&self, unit: usize) -> &[Node] {
+        let end = self
+            .list
+            .get(unit + 1)
+            .map_or(self.operands.len(), |next| next.operands as usize);
+        &self.operands[self.list[unit].operands as usize..end]
     }
 }
 
@@ -46,6 +49,19 @@ struct Cut {
     size: u8,
     accumulates: bool,
     subtracts: bool,
+}
+
+impl Cut {
+    fn of(graph: &Graph, node: Node) -> Self {
+        Self {
+            top: node,
+            result: node,
+            origin: graph.origin_of(node),
+            size: 0,
+            accumulates: false,
+            subtracts: false,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -135,6 +151,14 @@ fn cut(graph: &Graph, outputs: &[Node], usage: &mut [Usage]) -> (Vec<Cut>, usize
         if user == UNUSED || op == Op::Leaf || !graph.varies(node) {
             continue;
         }
+        if matches!(op, Op::Matrix | Op::Block | Op::Part) {
+            graph
+                .arguments(node)
+                .iter()
+                .for_each(|argument| users[argument.index()] = SHARED);
+            cuts.extend((op != Op::Part).then(|| Cut::of(graph, node)));
+            continue;
+        }
         if usage[node.index()].terms == LONG_SUM {
             sums += 1;
             let mut link = Some(node);
@@ -159,18 +183,12 @@ fn cut(graph: &Graph, outputs: &[Node], usage: &mut [Usage]) -> (Vec<Cut>, usize
             }
             continue;
         }
-        let joins = user != SHARED && !op.is_costly() && cuts[user as usize].size < MOST_OPERATIONS;
+        let has_room = |cut: &Cut| {
+            cut.size < MOST_OPERATIONS && graph.is_random(cut.result) == graph.is_random(node)
+        };
+        let joins = user != SHARED && !op.is_costly() && has_room(&cuts[user as usize]);
         let unit = if joins { user as usize } else { cuts.len() };
-        if !joins {
-            cuts.push(Cut {
-                top: node,
-                result: node,
-                origin: graph.origin_of(node),
-                size: 0,
-                accumulates: false,
-                subtracts: false,
-            });
-        }
+        cuts.extend((!joins).then(|| Cut::of(graph, node)));
         usage[node.index()].inside = joins;
         cuts[unit].size += 1;
         for &argument in graph.arguments(node) {
@@ -185,6 +203,7 @@ fn cut(graph: &Graph, outputs: &[Node], usage: &mut [Usage]) -> (Vec<Cut>, usize
 enum Token {
     Operand {
         varying: bool,
+        random: bool,
     },
     /// The value of an earlier token.
     Again(u32),
@@ -194,7 +213,10 @@ enum Token {
     End {
         accumulates: bool,
         guarded: bool,
+        random: bool,
     },
+    /// In place of a formula: 0 for a matrix, and 1 for a block.
+    Whole(u8),
 }
 
 /// Sorts units into groups by origin and shape.
@@ -216,12 +238,18 @@ impl Grouper<'_> {
         let operands = self.units.operands.len() as u32;
         self.tokens.clear();
         self.seen.clear();
-        self.visit(cut.top, !cut.accumulates);
+        if let op @ (Op::Matrix | Op::Block) = self.graph.op(cut.top) {
+            self.units.operands.extend(self.graph.arguments(cut.top));
+            self.tokens.push(Token::Whole(u8::from(op == Op::Block)));
+        } else {
+            self.visit(cut.top, !cut.accumulates);
+        }
         self.tokens
             .extend(cut.subtracts.then_some(Token::Apply(Op::Negate)));
         self.tokens.push(Token::End {
             accumulates: cut.accumulates,
             guarded: !self.usage[cut.result.index()].certain,
+            random: self.graph.is_random(cut.result),
         });
         let group = self.group(cut);
         self.units.list.push(Unit {
@@ -250,6 +278,7 @@ impl Grouper<'_> {
             self.units.operands.push(node);
             self.tokens.push(Token::Operand {
                 varying: graph.varies(node),
+                random: graph.is_random(node),
             });
         }
         self.seen
@@ -280,13 +309,15 @@ impl Grouper<'_> {
 
 fn kernel(tokens: &[Token], equation: Option<&Arc<Formula>>) -> Kernel {
     let operands = tokens.iter().filter_map(|token| match token {
-        Token::Operand { varying } => Some(*varying),
+        Token::Operand { varying, random } => Some((*varying, *random)),
+        Token::Whole(_) => Some((false, false)),
         _ => None,
     });
-    let varying: Vec<bool> = operands.collect();
+    let (varying, random): (Vec<bool>, _) = operands.unzip();
     let mut kernel = Kernel {
         formula: Formula::new(varying.len()),
         varying,
+        random,
         accumulates: false,
         guarded: false,
     };
@@ -300,7 +331,7 @@ fn kernel(tokens: &[Token], equation: Option<&Arc<Formula>>) -> Kernel {
             results.next()
         };
         let place = match token {
-            Token::Operand { .. } => operands.next(),
+            Token::Operand { .. } | Token::Whole(_) => operands.next(),
             Token::Again(earlier) => Some(places[earlier as usize]),
             Token::Apply(op) => apply(op, op.arity(), None),
             Token::Solve(_) => apply(
@@ -311,6 +342,7 @@ fn kernel(tokens: &[Token], equation: Option<&Arc<Formula>>) -> Kernel {
             Token::End {
                 accumulates,
                 guarded,
+                ..
             } => {
                 (kernel.accumulates, kernel.guarded) = (accumulates, guarded);
                 None

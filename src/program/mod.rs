@@ -4,11 +4,12 @@
 //! flat array of values. A **program** is a schedule of steps, each running one kernel over
 //! instances that do not depend on one another. Its code therefore does not grow with the data.
 //!
-//! `fuse` finds the instances, `schedule` orders them, and `clearing` plans the zeroing of adjoints.
+//! `fuse` finds the instances, `schedule` orders them, `layout` gives them slots, and `clearing` plans the zeroing of adjoints.
 //! `validate` checks the result, and `routine` says what a kernel's code must do.
 
 mod clearing;
 mod fuse;
+mod layout;
 mod routine;
 mod schedule;
 mod validate;
@@ -18,7 +19,8 @@ use std::sync::Arc;
 
 pub use routine::{Address, Array, Partials, Routine, Task};
 
-use crate::graph::{Formula, Graph, Node};
+use crate::graph::{Formula, Node};
+use crate::math::matrix::Operation;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Kernel {
@@ -26,6 +28,8 @@ pub struct Kernel {
     pub formula: Formula,
     /// Which operands depend on an input.
     pub varying: Vec<bool>,
+    /// Which depend on a random effect.
+    pub random: Vec<bool>,
     /// It adds to its output slot, which other instances share.
     pub accumulates: bool,
     /// Its value may be ignored, as in a branch not taken, and may then be NaN.
@@ -33,10 +37,46 @@ pub struct Kernel {
 }
 
 impl Kernel {
+    /// One that stands in where no code is needed.
+    pub fn idle() -> Self {
+        Self {
+            formula: Formula::new(1),
+            varying: vec![false],
+            random: vec![false],
+            accumulates: false,
+            guarded: false,
+        }
+    }
+
     /// Slots in an instance: the output, then the operands.
     #[inline]
     pub fn width(&self) -> usize {
         1 + self.formula.operands()
+    }
+}
+
+/// An operation on whole matrices, each of which lies in consecutive slots.
+pub struct Block {
+    pub work: Work,
+    pub results: Range<usize>,
+}
+
+pub enum Work {
+    /// Copies these slots into one matrix.
+    Gather(Vec<u32>),
+    Apply(Operation, Vec<Range<usize>>),
+}
+
+impl Block {
+    pub fn operands(&self) -> impl Iterator<Item = usize> {
+        let (slots, matrices) = match &self.work {
+            Work::Gather(slots) => (&slots[..], &[][..]),
+            Work::Apply(_, matrices) => (&[][..], &matrices[..]),
+        };
+        slots
+            .iter()
+            .map(|&slot| slot as usize)
+            .chain(matrices.iter().flat_map(Range::clone))
     }
 }
 
@@ -48,10 +88,15 @@ pub struct Step {
     start: usize,
     /// Its part of `Program::cleared`.
     cleared: Range<u32>,
+    /// What it does instead, if it has no instances.
+    pub block: Option<Box<Block>>,
 }
 
-/// The slots are the inputs, then the sums, then the other results, then the data. The results of
-/// a step that does not accumulate are consecutive.
+/// The slots are the inputs, then the sums, then the results of blocks, then the other results, then
+/// the data. The results of a step that does not accumulate are consecutive.
+///
+/// What depends on no random effect is **outer**, and comes first: in the steps, and in each kind of slot.
+/// A search for the modes need not repeat it.
 pub struct Program {
     /// The kernel of each group. Groups with equal kernels share one.
     pub kernels: Vec<Arc<Kernel>>,
@@ -62,6 +107,10 @@ pub struct Program {
     first_cleared: Vec<Range<usize>>,
     pub inputs: usize,
     pub sums: Range<usize>,
+    pub first_result: usize,
+    pub outer_steps: usize,
+    /// The outer sums, results of blocks, and other results.
+    pub outer: [Range<usize>; 3],
     /// The number of slots that depend on an input.
     pub varying: usize,
     /// The node whose value each data slot holds.
@@ -70,78 +119,6 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn new(graph: &Graph, inputs: &[Node], outputs: &[Node]) -> Self {
-        const UNPLACED: u32 = u32::MAX;
-        let units = fuse::fuse(graph, outputs);
-        let batches = schedule::schedule(graph, &units);
-        let mut slots = vec![UNPLACED; graph.len()];
-        for (slot, input) in inputs.iter().enumerate() {
-            slots[input.index()] = slot as u32;
-        }
-        let sums = inputs.len()..inputs.len() + units.sums;
-        let is_result = |unit: &&fuse::Unit| !units.kernels[unit.group as usize].accumulates;
-        let varying = sums.end + units.list.iter().filter(is_result).count();
-        let (mut next_sum, mut next_result, mut data) = (sums.start, sums.end, Vec::new());
-        let mut place = |node: Node, accumulates: bool| {
-            if slots[node.index()] == UNPLACED {
-                slots[node.index()] = if !graph.varies(node) {
-                    data.push(node);
-                    varying + data.len() - 1
-                } else if accumulates {
-                    next_sum += 1;
-                    next_sum - 1
-                } else {
-                    next_result += 1;
-                    next_result - 1
-                } as u32;
-            }
-            slots[node.index()]
-        };
-
-        let mut table = vec![0; units.list.len() + units.operands.len()];
-        let (mut steps, mut start) = (Vec::new(), 0);
-        for batch in batches.iter() {
-            let group = units.list[batch[0] as usize].group;
-            let kernel = &units.kernels[group as usize];
-            let rows = &mut table[start..][..batch.len() * kernel.width()];
-            // Column by column, so that data first read together lie together.
-            for column in 0..kernel.width() {
-                for (row, &unit) in rows.chunks_exact_mut(kernel.width()).zip(batch) {
-                    let unit = &units.list[unit as usize];
-                    let node = if column == 0 {
-                        unit.result
-                    } else {
-                        units.operands_of(unit)[column - 1]
-                    };
-                    row[column] = place(node, kernel.accumulates);
-                }
-            }
-            steps.push(Step {
-                group,
-                count: batch.len() as u32,
-                start,
-                cleared: 0..0,
-            });
-            start += rows.len();
-        }
-        let outputs = outputs.iter().map(|&output| place(output, false)).collect();
-        let (cleared, first_cleared) = Default::default();
-        let mut program = Self {
-            kernels: units.kernels,
-            steps,
-            table,
-            cleared,
-            first_cleared,
-            inputs: inputs.len(),
-            sums,
-            varying,
-            data,
-            outputs,
-        };
-        program.plan_clearing();
-        program
-    }
-
     pub fn slots(&self) -> usize {
         self.varying + self.data.len()
     }

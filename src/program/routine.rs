@@ -11,6 +11,10 @@ pub enum Task {
     Reverse,
     /// Every partial derivative up to this order.
     Partials(u8),
+    /// The first and second ones in the operands that are random.
+    Curvature,
+    /// As `Reverse`, where those partial derivatives have adjoints too. If guarded, 0 times anything is 0.
+    CurvatureReverse { guarded: bool },
 }
 
 /// An array that a routine reads or writes.
@@ -20,7 +24,7 @@ pub enum Array {
     Adjoints,
     /// The derivative of a last function, where that is batched too.
     Slopes,
-    /// Not by slot: each instance writes its partial derivatives after those of the one before.
+    /// Not by slot: each instance has its partial derivatives, or their adjoints, after those of the one before.
     Partials,
 }
 
@@ -85,6 +89,14 @@ impl Body {
         self.loads.push((node, address));
         node
     }
+
+    /// What to add to the adjoint of each varying operand.
+    fn shares(&mut self, output: Node, seed: Node, guarded: bool) -> Vec<(Address, Node)> {
+        let shares = self.graph.gradient(output, seed, &self.variables, guarded);
+        let each = self.columns.iter().zip(shares);
+        each.filter_map(|(&column, share)| Some(((Array::Adjoints, column), share?)))
+            .collect()
+    }
 }
 
 impl Kernel {
@@ -114,6 +126,10 @@ impl Kernel {
                 false => self.formula.clone(),
             },
             varying: self.varying.iter().map(|&each| each || forward).collect(),
+            random: match task {
+                Task::Curvature | Task::CurvatureReverse { .. } => self.random.clone(),
+                _ => Vec::new(),
+            },
             accumulates: self.accumulates && forward,
             guarded: self.guarded && task == Task::Reverse && self.formula.last_op().is_some(),
         }
@@ -148,16 +164,23 @@ impl Kernel {
             task != Task::Forward && (task != Task::Reverse || self.batched_slope().is_none()),
         );
         let mut partials = Partials::default();
+        let is_random = |column: usize| self.random[column - 1];
         let stores = match task {
             Task::Forward => vec![((Array::Values, 0), body.value)],
             Task::Reverse => self.reverse(&mut body),
-            Task::Partials(order) => expand(&mut body, order, &mut partials),
+            Task::Partials(order) => expand(&mut body, order, &|_| true, &mut partials),
+            Task::Curvature => expand(&mut body, 2, &is_random, &mut partials),
+            Task::CurvatureReverse { guarded } => {
+                let slopes = expand(&mut body, 2, &is_random, &mut partials);
+                reverse_through(&mut body, slopes, guarded)
+            }
         };
         let routine = Routine {
             graph: body.graph,
             loads: body.loads,
             stores,
-            adds: task == Task::Reverse || (task == Task::Forward && self.accumulates),
+            adds: matches!(task, Task::Reverse | Task::CurvatureReverse { .. })
+                || (task == Task::Forward && self.accumulates),
         };
         (routine, partials)
     }
@@ -172,18 +195,42 @@ impl Kernel {
             };
             seed = body.graph.binary(times, seed, slope);
         }
-        let shares = body
-            .graph
-            .gradient(body.value, seed, &body.variables, self.guarded);
-        body.columns
-            .iter()
-            .zip(shares)
-            .filter_map(|(&column, share)| Some(((Array::Adjoints, column), share?)))
-            .collect()
+        body.shares(body.value, seed, self.guarded)
     }
 }
 
-fn expand(body: &mut Body, order: u8, partials: &mut Partials) -> Vec<(Address, Node)> {
+/// The reverse of a kernel's value and of these partial derivatives together.
+fn reverse_through(
+    body: &mut Body,
+    mut slopes: Vec<(Address, Node)>,
+    guarded: bool,
+) -> Vec<(Address, Node)> {
+    slopes.push(((Array::Adjoints, 0), body.value));
+    slopes.retain(|each| body.graph.varies(each.1));
+    let times = if guarded {
+        Op::MultiplyOrZero
+    } else {
+        Op::Multiply
+    };
+    let (mut total, one) = (body.graph.constant(0.0), body.graph.constant(1.0));
+    for (address, slope) in slopes {
+        let adjoint = body.load(address);
+        let term = body.graph.binary(times, adjoint, slope);
+        total = body.graph.binary(Op::Add, total, term);
+    }
+    body.shares(total, one, false)
+}
+
+/// The partial derivatives by the columns that are `wanted`.
+fn expand(
+    body: &mut Body,
+    order: u8,
+    wanted: &dyn Fn(usize) -> bool,
+    partials: &mut Partials,
+) -> Vec<(Address, Node)> {
+    let each = body.columns.iter().zip(&body.variables);
+    let (all_columns, all_variables): (Vec<usize>, Vec<Node>) =
+        each.filter(|each| wanted(*each.0)).unzip();
     let one = body.graph.constant(1.0);
     let mut nodes: Vec<Node> = Vec::new();
     // Each derivative, with the variables that it is taken by, in rising order.
@@ -192,7 +239,7 @@ fn expand(body: &mut Body, order: u8, partials: &mut Partials) -> Vec<(Address, 
         let mut next = Vec::new();
         for (taken, node) in level {
             let from = taken.last().copied().unwrap_or(0);
-            let variables = &body.variables[from..];
+            let variables = &all_variables[from..];
             let slopes = body.graph.gradient(node, one, variables, false);
             for (variable, slope) in (from..).zip(slopes) {
                 let Some(slope) = slope.filter(|&slope| body.graph.as_constant(slope) != Some(0.0))
@@ -203,7 +250,7 @@ fn expand(body: &mut Body, order: u8, partials: &mut Partials) -> Vec<(Address, 
                 let place = known.unwrap_or(nodes.len());
                 nodes.extend(known.is_none().then_some(slope));
                 let taken = [&taken[..], &[variable]].concat();
-                let columns: Vec<_> = taken.iter().map(|&each| body.columns[each]).collect();
+                let columns: Vec<_> = taken.iter().map(|&each| all_columns[each]).collect();
                 match columns[..] {
                     [a] => partials.first.push(([a], place)),
                     [a, b] => partials.second.extend([([a, b], place), ([b, a], place)]),

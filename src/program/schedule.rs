@@ -51,8 +51,10 @@ impl Dependencies {
             writers[unit.result.index()] = at as u32;
         }
         let computed = |at: usize| {
-            let operands = units.operands_of(&units.list[at]).iter();
-            let results = operands.map(|operand| writers[operand.index()]);
+            let operands = units.operands_of(at).iter();
+            let whole =
+                operands.map(|&operand| graph.part_of(operand).map_or(operand, |part| part.0));
+            let results = whole.map(|operand| writers[operand.index()]);
             results.filter_map(|result| (result != GIVEN).then_some(result as usize))
         };
         let (mut starts, mut awaited, mut unwritten) =

@@ -6,16 +6,21 @@ impl Program {
     /// Checks every slot of every instance. A failure is a fault in the planner.
     pub fn validate(&self) -> Result<(), &'static str> {
         let require = |holds: bool, what: &'static str| if holds { Ok(()) } else { Err(what) };
-        let is_ordered = self.inputs == self.sums.start && self.sums.end <= self.varying;
+        let is_ordered = self.inputs == self.sums.start
+            && self.sums.end <= self.first_result
+            && self.first_result <= self.varying;
         require(is_ordered, "the regions are in order")?;
         let most_slots = u32::MAX as usize / size_of::<f64>();
         require(self.slots() <= most_slots, "a slot's offset fits 32 bits")?;
         let is_slot = |&slot: &u32| (slot as usize) < self.slots();
         require(self.outputs.iter().all(is_slot), "outputs are slots")?;
-        let (mut written, mut sums_read) = (self.sums.end, vec![false; self.sums.len()]);
+        let (mut written, mut sums_read) = (self.first_result, vec![false; self.sums.len()]);
         for step in &self.steps {
             let (kernel, before) = (self.kernel(step), written);
-            require(step.count > 0, "a step has instances")?;
+            require(
+                (step.count > 0) == step.block.is_none(),
+                "a step has instances or a block",
+            )?;
             let is_classed = kernel.varying.len() == kernel.formula.operands();
             require(is_classed, "every operand is data or varies")?;
             for row in self.rows(step) {

@@ -83,7 +83,7 @@ pub fn add(page: &mut Page, basis: &Basis) {
             residuals: &residuals,
             axes: Residual::axes(term).collect(),
         };
-        match term.along.is_some() && term.family != Some(Family::MultivariateNormal) {
+        match term.along.is_some() && !term.family.is_some_and(Family::is_gaussian_vector) {
             true => plots.add_compositions(page),
             false => plots.add_series(page),
         }

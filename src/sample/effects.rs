@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::prior::Prior;
 use crate::derive::Compiled;
-use crate::graph::{Builder, Expr, Formula, Graph, Node, Stage};
+use crate::graph::{Builder, Expr, Formula, Graph, Node, Op, Stage};
 use crate::jit::Compiler;
 use crate::model::{Coordinate, Model, Shape, TermKind, Transform};
 
@@ -115,11 +115,18 @@ impl<'g> Copies<'g> {
     pub fn add(&mut self, node: Node, to: &mut Graph) {
         let (from, arguments) = (self.original, self.original.arguments(node));
         to.origin = from.origin_of(node);
+        let operands = || {
+            arguments
+                .iter()
+                .map(|&each| self.get(each))
+                .collect::<Vec<_>>()
+        };
+        let is_block = matches!(from.op(node), Op::Matrix | Op::Block | Op::Part);
         let copy = match from.stage(node) {
+            _ if is_block && let Some(copy) = to.copy_of_block(from, node, operands()) => copy,
             Stage::Constant => to.constant(from.value(node)),
             Stage::Parameter if !arguments.is_empty() => {
-                let operands: Vec<_> = arguments.iter().map(|&each| self.get(each)).collect();
-                Formula::cut(from, arguments, &[node]).instantiate(to, &operands)
+                Formula::cut(from, arguments, &[node]).instantiate(to, &operands())
             }
             stage => to.leaf(stage, from.value(node)),
         };

@@ -122,12 +122,19 @@ impl Reader<'_> {
     fn data_item(&mut self, pair: Pair<Rule>) -> DataArray {
         let span = self.span(&pair);
         let mut parts = Parts::of(pair);
-        let array = self.data_array(parts.any());
-        DataArray {
+        let mut array = DataArray {
             span,
-            column: parts.0.next().map(|column| self.name(column)),
-            ..array
+            ..self.data_array(parts.any())
+        };
+        for part in parts.0 {
+            match part.as_rule() {
+                Rule::default => {
+                    array.default = Some(self.primary(Parts::of(part).required(Rule::number)))
+                }
+                _ => array.column = Some(self.name(part)),
+            }
         }
+        array
     }
 
     fn data_array(&mut self, pair: Pair<Rule>) -> DataArray {
@@ -152,6 +159,7 @@ impl Reader<'_> {
             keys,
             optional,
             member_of,
+            default: None,
             column: None,
         }
     }
@@ -164,6 +172,7 @@ impl Reader<'_> {
             start: None,
             phase: None,
             fixed: false,
+            fixed_where: None,
             simplex: false,
             sum_to_zero: false,
         };
@@ -173,7 +182,12 @@ impl Reader<'_> {
                 (Rule::bounds, _) => unknown.bounds.replace(self.interval(clause)).is_some(),
                 (Rule::start, _) => unknown.start.replace(self.clause(clause)).is_some(),
                 (Rule::phase, _) => unknown.phase.replace(self.clause(clause)).is_some(),
-                (_, "fixed") => std::mem::replace(&mut unknown.fixed, true),
+                (Rule::fixed_where, _) => {
+                    unknown.fixed_where.replace(self.clause(clause)).is_some() || unknown.fixed
+                }
+                (_, "fixed") => {
+                    std::mem::replace(&mut unknown.fixed, true) || unknown.fixed_where.is_some()
+                }
                 (_, flag) => {
                     let shaped = unknown.simplex || unknown.sum_to_zero;
                     (unknown.simplex, unknown.sum_to_zero) = (flag == "simplex", flag != "simplex");

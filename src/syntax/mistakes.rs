@@ -29,8 +29,9 @@ const FORMS: [&str; 15] = [
 ];
 
 /// Habits from other languages, each with what Redd writes.
-const HABITS: [(&str, &str); 14] = [
+const HABITS: [(&str, &str); 15] = [
     ("**", "a power is written `^`"),
+    ("%*%", "a product of matrices is written `@`"),
     ("<-", "a name is defined with `=`"),
     ("&", "write `and`"),
     ("|", "write `or`"),

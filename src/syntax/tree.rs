@@ -78,6 +78,8 @@ pub struct DataArray {
     pub optional: bool,
     /// The dimension that its values are members of.
     pub member_of: Option<Expr>,
+    /// The value of a cell that has no row.
+    pub default: Option<Expr>,
     pub column: Option<Name>,
 }
 
@@ -95,6 +97,7 @@ pub struct Unknown {
     pub start: Option<Expr>,
     pub phase: Option<Expr>,
     pub fixed: bool,
+    pub fixed_where: Option<Expr>,
     pub simplex: bool,
     pub sum_to_zero: bool,
 }
@@ -256,10 +259,11 @@ pub enum BinaryOp {
     Multiply,
     Divide,
     Power,
+    MatrixProduct,
 }
 
 impl BinaryOp {
-    const ALL: [(&str, BinaryOp, u8); 15] = [
+    const ALL: [(&str, BinaryOp, u8); 16] = [
         ("or", Self::Or, 1),
         ("and", Self::And, 2),
         ("==", Self::Equal, Self::COMPARISON),
@@ -275,6 +279,7 @@ impl BinaryOp {
         ("*", Self::Multiply, 7),
         ("/", Self::Divide, 7),
         ("^", Self::Power, 9),
+        ("@", Self::MatrixProduct, 7),
     ];
     /// Precedences that no operator of two operands has to itself.
     pub const NOT: u8 = 3;
@@ -333,6 +338,24 @@ impl Expr {
             ExprKind::Name(name) => Some(name),
             _ => None,
         }
+    }
+
+    /// What it adds and subtracts, each with whether it is added.
+    pub fn summands(&self) -> Vec<(bool, &Expr)> {
+        let (mut summands, mut pending) = (Vec::new(), vec![(true, self)]);
+        while let Some((is_added, expr)) = pending.pop() {
+            match &expr.kind {
+                ExprKind::Binary(op @ (BinaryOp::Add | BinaryOp::Subtract), sides) => {
+                    pending.extend([
+                        (is_added == (*op == BinaryOp::Add), &sides[1]),
+                        (is_added, &sides[0]),
+                    ]);
+                }
+                ExprKind::Negate(inner) => pending.push((!is_added, inner)),
+                _ => summands.push((is_added, expr)),
+            }
+        }
+        summands
     }
 
     /// The expression under any subscripts.

@@ -122,6 +122,7 @@ covariance <- matrix(c(4, 1, -0.6, 1, 2, 0.3, -0.6, 0.3, 1), 3)
 for (x in list(c(0, 1, 4), c(-90, 200, 7))) {
   value <- -0.5 * (mahalanobis(x, 1:3, covariance) + log(det(2 * pi * covariance)))
   add("density", "multivariate_normal", list(mean = 1:3, covariance = covariance), x, value)
+  add("density", "multivariate_normal", list(mean = 1:3, precision = solve(covariance)), x, value)
 }
 
 writeLines(rows, "distributions.csv")

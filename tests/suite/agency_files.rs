@@ -183,7 +183,7 @@ fn headers_have_several_rows_or_none() {
         assert_reads(file, BY_AGE, &[1.0, 2.0, 3.0, 4.0]);
     }
     let mixed = read(
-        "Year,Catch,,Weight,\n,3,,,4\n2001,1,2,3,4\n2002,1,2,3,4\n",
+        "Year,Catch,,Weight,\n,3,5,2,4\n2001,1,2,3,4\n2002,1,2,3,4\n",
         &BY_AGE.replace("catch", "n"),
     );
     assert_eq!(problem_codes(&mixed.json()), ["mixed_columns"]);

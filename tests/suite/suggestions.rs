@@ -20,6 +20,9 @@ fn follow(spec: &str, problem: &Value, word: &str) -> String {
         .map_or(lines.iter().position(names_file).unwrap(), |line| {
             line as usize - 1
         });
+    if help.contains("wherever it is read") {
+        return spec.replace("\"d.csv\"", &format!("\"d.csv\" {suggestion}"));
+    }
     let line = &mut lines[at];
     if help.contains("in the subscripts") {
         let name = suggestion.split(' ').next().unwrap();

@@ -23,6 +23,11 @@ impl Table {
         Some(self.cell(row, column)).filter(|cell| !cell.is_empty())
     }
 
+    /// Whether a cell is empty or a dash, as spreadsheets show a count of none.
+    pub fn is_blank(&self, row: usize, column: usize) -> bool {
+        matches!(self.cell(row, column), "" | "-" | "--" | "–" | "—")
+    }
+
     /// A cell as a value. `None` if it is missing.
     pub fn text(&self, row: usize, column: usize) -> Option<&str> {
         let cell = self.cell(row, column);

@@ -119,7 +119,7 @@ fn is_counted(term: &Term) -> bool {
 fn observations(term: &Term) -> usize {
     let composition = term
         .family
-        .is_some_and(|family| family.rank() == 1 && family != Family::MultivariateNormal);
+        .is_some_and(|family| family.rank() == 1 && !family.is_gaussian_vector());
     let counted = term.statements.iter().filter(|each| each.is_counted());
     counted
         .map(|each| (each.width as usize).saturating_sub(usize::from(composition)))

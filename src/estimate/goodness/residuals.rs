@@ -32,7 +32,7 @@ impl Residual {
         let along = term
             .along
             .as_ref()
-            .map(|(_, keys)| keys.get(cell).copied().unwrap_or(cell as i64));
+            .map(|(_, keys)| term.other_members.get(&self.statement).unwrap_or(keys)[cell]);
         term.cells
             .keys(self.statement as usize)
             .iter()

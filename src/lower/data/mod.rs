@@ -16,11 +16,12 @@ use std::rc::Rc;
 
 use super::Lowerer;
 use super::stop::{Lowered, Stop, refuse};
-use super::value::{Global, Index, Layout, Value};
+use super::value::{Global, Index, IndexedMatrix, Layout, Value};
 use crate::check::{Purpose, SymbolId, SymbolKind};
-use crate::model::{self, Reading};
+use crate::graph::Matrix;
+use crate::model::{self, Cells, Reading};
 use crate::syntax::{DataArray, Expr, TableSource};
-use table::allow_missing;
+use table::{allow_missing, is_sparse};
 
 pub use keys::KeySource;
 pub use members::{labelled, ordered};
@@ -35,6 +36,9 @@ impl Lowerer<'_> {
         let member_of = member_of.transpose()?;
         let axis = |each: &Index| self.values.dimensions.axis(each.dimension, "index");
         let axes = extents.iter().map(axis).collect();
+        if is_sparse(array) {
+            return Ok((Layout::sparse(extents, Cells::new(axes), 0), member_of));
+        }
         Ok((Layout::full(extents, axes, &array.name.span)?, member_of))
     }
 
@@ -117,6 +121,9 @@ impl Lowerer<'_> {
             .count();
         for (symbol, global) in filled {
             self.values.globals[symbol] = global;
+            if is_sparse(&arrays[self.checked.symbols[symbol].item]) {
+                self.gather_sparse(symbol)?;
+            }
         }
         let rows_used = used.iter().filter(|&&used| used).count();
         self.assembly.readings.push(Reading {
@@ -132,6 +139,25 @@ impl Lowerer<'_> {
             table: opened.table,
             span: opened.span,
         });
+        Ok(())
+    }
+
+    fn gather_sparse(&mut self, symbol: SymbolId) -> Lowered<()> {
+        let (layout, mut entries) = (Rc::clone(&self.values.globals[symbol].layout), Vec::new());
+        let (rows, columns) = (&layout.extents[0], &layout.extents[1]);
+        for cell in 0..layout.count {
+            let keys = layout.cells.keys(cell);
+            if let (Some(row), Some(column), Value::Node(node)) = (
+                rows.position(keys[0]),
+                columns.position(keys[1]),
+                self.cell(symbol, cell)?,
+            ) {
+                entries.push((row, column, node));
+            }
+        }
+        let entries = Matrix::of_entries(self.values.graph(), [rows.len(), columns.len()], entries);
+        self.values.globals[symbol].whole =
+            Some(Value::Matrix(IndexedMatrix::new(rows, columns, entries)));
         Ok(())
     }
 

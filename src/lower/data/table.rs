@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::KeySource;
 use super::opened::Opened;
 use crate::check::SymbolId;
@@ -12,8 +14,9 @@ use crate::data::{Calendar, Dates};
 use crate::diagnostic::Diagnostic;
 use crate::lower::lint::misreading::Filled;
 use crate::lower::stop::{Lowered, Stop, refuse};
-use crate::lower::value::{Dimensions, Global, Index, Layout, NO_ROW, Provenance, Value};
-use crate::syntax::DataArray;
+use crate::lower::value::{Dimensions, Global, Index, KeyList, Layout, NO_ROW, Provenance, Value};
+use crate::model::Cells;
+use crate::syntax::{DataArray, ExprKind};
 
 /// Binds the cells of one table to those of arrays.
 pub struct TableBinding<'t> {
@@ -38,7 +41,7 @@ impl TableBinding<'_> {
         &mut self,
         symbol: SymbolId,
         array: &DataArray,
-        layout: Rc<Layout>,
+        mut layout: Rc<Layout>,
         member_of: Option<Index>,
     ) -> Lowered<(Global, Vec<usize>)> {
         let (sources, columns) = self.sources(array, &layout)?;
@@ -55,6 +58,11 @@ impl TableBinding<'_> {
             .map(|cell| Value::Missing(symbol as u32, cell as u32))
             .collect();
         let mut places = vec![(NO_ROW, 0); layout.count];
+        let (default, mut sparse) = (
+            default_of(array),
+            is_sparse(array).then(FxHashMap::<KeyList, usize>::default),
+        );
+        let mut listed = Cells::new(layout.cells.axes.clone());
         for &row in &self.opened.rows {
             let Some(mut keys) = self.row_keys(row, &sources, &layout)? else {
                 continue;
@@ -66,10 +74,21 @@ impl TableBinding<'_> {
                         *key = members[nth].0;
                     }
                 }
-                let Some(cell) = layout.cell(&keys) else {
+                let is_blank = default.is_some() && self.opened.table.is_blank(row, column);
+                let cell = match &mut sparse {
+                    _ if is_blank => None,
+                    Some(cells) => Some(*cells.entry(keys.clone()).or_insert_with(|| {
+                        listed.push(&keys);
+                        values.push(Value::Nothing);
+                        places.push((NO_ROW, 0));
+                        places.len() - 1
+                    })),
+                    None => layout.cell(&keys),
+                };
+                let Some(cell) = cell else {
                     continue;
                 };
-                let name = || layout.cells.name(&array.name.text, cell);
+                let name = || Cells::name_at(&array.name.text, &layout.cells.axes, &keys);
                 let first = places[cell].0;
                 if first != NO_ROW && self.opened.table.is_repeated([first as usize, row], column) {
                     continue;
@@ -94,9 +113,18 @@ impl TableBinding<'_> {
                 }
             }
         }
+        if sparse.is_some() {
+            layout = Layout::sparse(layout.extents.clone(), listed, places.len());
+        } else if let Some(default) = default {
+            let absent = values
+                .iter_mut()
+                .zip(&places)
+                .filter(|each| each.1.0 == NO_ROW);
+            absent.for_each(|(value, _)| *value = Value::Number(default));
+        }
         let absent = places.iter().filter(|place| place.0 == NO_ROW).count();
         let first_absent = places.iter().position(|place| place.0 == NO_ROW);
-        if let Some(cell) = first_absent.filter(|_| !array.optional) {
+        if let Some(cell) = first_absent.filter(|_| !array.optional && default.is_none()) {
             let more = match absent {
                 1 => String::new(),
                 _ => format!(", nor for {} more of its cells", absent - 1),
@@ -244,6 +272,18 @@ impl TableBinding<'_> {
         self.opened
             .fault("duplicate_key", row, column, &cause, &fix)
     }
+}
+
+fn default_of(array: &DataArray) -> Option<f64> {
+    match array.default.as_ref()?.kind {
+        ExprKind::Number(number) => Some(number),
+        _ => None,
+    }
+}
+
+/// Whether only the cells that have a row are kept.
+pub fn is_sparse(array: &DataArray) -> bool {
+    array.keys.len() == 2 && !array.optional && default_of(array) == Some(0.0)
 }
 
 pub fn allow_missing(array: &DataArray) -> String {

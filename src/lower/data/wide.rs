@@ -102,7 +102,9 @@ impl TableBinding<'_> {
                 nearest(&name, spare.iter().copied())
                     .is_some_and(|near| letters(near) != letters(&name))
             };
-            if !array.optional || (has_labels && open.len() == 1 && is_misspelt()) {
+            if !(array.optional || array.default.is_some())
+                || (has_labels && open.len() == 1 && is_misspelt())
+            {
                 self.opened.require_header(&name, &array.span)?;
             }
         }

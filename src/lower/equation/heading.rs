@@ -1,5 +1,6 @@
 //! The cells that the binders of a heading give.
 
+use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -67,12 +68,11 @@ impl Lowerer<'_> {
         })
     }
 
-    /// Whether an expression mentions any of the `count` binders of its heading.
-    pub fn mentions_binder(&self, expr: &Expr, count: usize) -> bool {
-        let mut found =
-            matches!(self.checked.binding(expr), Binding::Local(place) if (place as usize) < count);
+    /// Whether an expression mentions any of these binders of its heading.
+    pub fn mentions_binder(&self, expr: &Expr, binders: Range<usize>) -> bool {
+        let mut found = matches!(self.checked.binding(expr), Binding::Local(place) if binders.contains(&(place as usize)));
         expr.kind
-            .for_each_child(|child| found |= self.mentions_binder(child, count));
+            .for_each_child(|child| found |= self.mentions_binder(child, binders.clone()));
         found
     }
 

@@ -176,13 +176,33 @@ impl Lowerer<'_> {
         cell: usize,
     ) -> Lowered<Value> {
         let (binders, span) = (&equation.heading.binders, &equation.value.span);
-        let shared = self.values.globals[symbol].shared.clone();
-        let value = shared.map_or_else(|| self.evaluate(&equation.value), Ok)?;
-        if cell == 0 && value.rank() > 0 && !self.mentions_binder(&equation.value, binders.len()) {
-            self.values.globals[symbol].shared = Some(value.clone());
+        if binders.is_empty() {
+            let value = self.evaluate_sparse(&equation.value)?;
+            value.freeze();
+            return match value {
+                Value::Nothing => Err(self.values.not_a_number(&value, span).into()),
+                _ => Ok(value),
+            };
+        }
+        let value = self.evaluate(&equation.value)?;
+        // A slice stands for the last subscripts, if it does not mention them, and gives all their cells at once.
+        if let Some(first) = binders
+            .len()
+            .checked_sub(value.rank())
+            .filter(|&first| first < binders.len())
+            && !self.mentions_binder(&equation.value, first..binders.len())
+        {
+            let is_in_row = |&other: &usize| {
+                layout.cells.keys(other)[..first] == layout.cells.keys(cell)[..first]
+            };
+            let start = (0..cell).rev().take_while(is_in_row).last().unwrap_or(cell);
+            for other in (start..layout.count).take_while(is_in_row) {
+                self.values.globals[symbol].values[other] =
+                    self.share_of(value.clone(), layout, other, span)?;
+            }
+            return Ok(self.values.globals[symbol].values[cell].clone());
         }
         match &value {
-            Value::Array(_) if binders.is_empty() => value.freeze(),
             Value::Array(array)
                 if array.index.positional || binders.iter().all(|each| each.name.is_none()) =>
             {

@@ -4,11 +4,11 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use crate::check::{Builtin, SymbolKind};
+use crate::check::{Builtin, Reduction, SymbolKind};
 use crate::lower::Lowerer;
 use crate::lower::stop::{Lowered, Stop};
 use crate::lower::value::function::{apply, slice};
-use crate::lower::value::{Place, Value};
+use crate::lower::value::{Index, Place, Value, matrix};
 use crate::syntax::{Argument, Body, DeclarationKind, Expr};
 
 impl Lowerer<'_> {
@@ -30,6 +30,9 @@ impl Lowerer<'_> {
                     Place::Value(value) => value,
                     place => Value::Reference(Rc::new(place)),
                 },
+                false if matches!(function.body, Body::Expression(_)) => {
+                    self.evaluate_sparse(value)?
+                }
                 false => self.evaluate(value)?,
             });
         }
@@ -37,7 +40,7 @@ impl Lowerer<'_> {
         self.values.budget.verify_depth(&call.span)?;
         let caller = self.frames.call(declaration, values);
         let value = match &function.body {
-            Body::Expression(body) => self.evaluate(body),
+            Body::Expression(body) => self.evaluate_sparse(body),
             Body::Block(steps) => self.function_block(call, steps),
         };
         let is_recursive = self.frames.end_call(declaration, caller);
@@ -59,7 +62,29 @@ impl Lowerer<'_> {
         if matches!(builtin, Builtin::First | Builtin::Last | Builtin::Size) {
             return self.about_index(builtin, first);
         }
-        let value = self.evaluate(first)?;
+        if let Builtin::Matrix(function) = builtin {
+            let given = arguments
+                .iter()
+                .map(|each| self.evaluate_sparse(&each.value))
+                .collect::<Lowered<Vec<_>>>()?;
+            let spans: Vec<_> = arguments.iter().map(|each| &each.value.span).collect();
+            self.values.graph().origin = call.id;
+            return matrix::apply(&mut self.values, function, &given, &spans);
+        }
+        let value = match self.evaluate_sparse(first)? {
+            Value::Matrix(matrix)
+                if builtin == Builtin::Reduce(Reduction::Sum) && arguments.len() == 1 =>
+            {
+                let entries: Vec<_> = matrix
+                    .entries
+                    .entries()
+                    .map(|each| Value::Node(each.2))
+                    .collect();
+                self.values
+                    .array(Index::run(None, 1, entries.len()), entries)
+            }
+            value => self.values.plain(value, &first.span)?,
+        };
         let rest = arguments[1..].iter().map(|each| self.evaluate(&each.value));
         let rest = rest.collect::<Lowered<_>>()?;
         apply(&mut self.values, call, builtin, arguments, value, rest)

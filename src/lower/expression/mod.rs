@@ -20,6 +20,13 @@ pub use grouping::Groupings;
 impl Lowerer<'_> {
     #[inline]
     pub fn evaluate(&mut self, expr: &Expr) -> Lowered<Value> {
+        let value = self.evaluate_sparse(expr)?;
+        self.values.plain(value, &expr.span)
+    }
+
+    /// As `evaluate`, but a matrix is not written out.
+    #[inline]
+    pub fn evaluate_sparse(&mut self, expr: &Expr) -> Lowered<Value> {
         match expr.kind {
             ExprKind::Number(number) => Ok(Value::Number(number)),
             ExprKind::Name(_) => self.name(expr),
@@ -55,13 +62,16 @@ impl Lowerer<'_> {
             }
             ExprKind::Binary(BinaryOp::In, sides) => self.membership(&sides[0], &sides[1]),
             ExprKind::Binary(op, sides) => {
-                let (left, right) = (self.evaluate(&sides[0])?, self.evaluate(&sides[1])?);
+                let (left, right) = (
+                    self.evaluate_sparse(&sides[0])?,
+                    self.evaluate_sparse(&sides[1])?,
+                );
                 self.values.graph().origin = expr.id;
                 self.values
                     .binary(*op, &left, &right, [&sides[0].span, &sides[1].span])
             }
             ExprKind::Negate(inner) => {
-                let value = self.evaluate(inner)?;
+                let value = self.evaluate_sparse(inner)?;
                 self.values.graph().origin = expr.id;
                 self.values.unary(Op::Negate, &value, &inner.span)
             }
@@ -107,16 +117,19 @@ impl Lowerer<'_> {
         for (at, (condition, value)) in branches.iter().enumerate() {
             let test = self.evaluate(condition)?;
             match self.values.decide(&test, &condition.span)? {
-                Some(true) => return self.evaluate(value),
+                Some(true) => return self.evaluate_sparse(value),
                 Some(false) => {}
                 None => {
                     self.values.budget.verify_depth(&expr.span)?;
-                    let rest = |this: &mut Self| this.choose(expr, &branches[at + 1..], otherwise);
+                    let rest = |this: &mut Self| {
+                        let value = this.choose(expr, &branches[at + 1..], otherwise)?;
+                        this.values.plain(value, &expr.span)
+                    };
                     return self.both_ways(&test, expr, |this| this.evaluate(value), rest);
                 }
             }
         }
-        self.evaluate(otherwise)
+        self.evaluate_sparse(otherwise)
     }
 
     /// `and` and `or` look at their right side only if the left leaves the answer open.
@@ -187,9 +200,11 @@ impl Lowerer<'_> {
         let unknown = self.values.graph().leaf(Stage::Parameter, f64::NAN);
         let slot = self.frames.locals.len();
         self.frames.locals.push(Value::Node(unknown));
+        self.values.graph().trials.push(unknown);
         let sides = self.without_effects(expr, |this| {
             Ok([this.evaluate(left)?, this.evaluate(right)?])
         })?;
+        self.values.graph().trials.pop();
         self.frames.pop_locals(slot);
         let mut parts = limits.iter().chain(&sides);
         if let Some(missing) = parts.find(|each| matches!(each, Value::Missing(..))) {

@@ -9,7 +9,7 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::graph::Node;
 use crate::lower::Lowerer;
 use crate::lower::stop::{Lowered, Stop, refuse};
-use crate::lower::value::{Array, Index, KeyList, Layout, Place, Value, as_integer};
+use crate::lower::value::{Array, Index, IndexedMatrix, KeyList, Layout, Place, Value, as_integer};
 use crate::model::Cells;
 use crate::syntax::{BinaryOp, Expr, ExprKind};
 
@@ -93,8 +93,17 @@ impl Lowerer<'_> {
     }
 
     pub fn index(&mut self, expr: &Expr, array: &Expr, subscripts: &[Expr]) -> Lowered<Value> {
-        if let Binding::Global(symbol) = self.checked.binding(array) {
-            self.require(symbol, &array.span)?;
+        let takes_all = || {
+            subscripts
+                .iter()
+                .all(|each| matches!(each.kind, ExprKind::All))
+        };
+        if let Binding::Global(symbol) = self.checked.binding(array)
+            && {
+                self.require(symbol, &array.span)?;
+                !matches!(self.values.globals[symbol].whole, Some(Value::Matrix(_)))
+            }
+        {
             let layout = &self.values.globals[symbol].layout;
             if let Some(cell) = self.plain_cell(layout, subscripts) {
                 return self.cell(symbol, cell);
@@ -104,12 +113,58 @@ impl Lowerer<'_> {
             let whole = self.values.globals.running.is_some()
                 && kind != SymbolKind::Equation
                 && layout.is_full();
-            if !layout.extents.is_empty() && !whole {
+            if !layout.extents.is_empty() && !whole && !takes_all() {
                 return self.index_declared(expr, symbol, subscripts);
             }
         }
-        let value = self.evaluate(array)?;
+        let value = match self.evaluate_sparse(array)? {
+            Value::Matrix(matrix) if subscripts.len() == 2 && !takes_all() => {
+                return self.index_matrix(matrix, expr, array, subscripts);
+            }
+            // The same value, so that what was worked out from it is found again.
+            value if takes_all() && value.rank() == subscripts.len() && value.is_frozen() => {
+                return Ok(value);
+            }
+            value => self.values.plain(value, &array.span)?,
+        };
         let place = self.locate(value, array, subscripts)?;
+        self.take(place, &expr.span)
+    }
+
+    /// A cell, a row or a column needs no more of a matrix to be written out.
+    fn index_matrix(
+        &mut self,
+        matrix: Rc<IndexedMatrix>,
+        expr: &Expr,
+        array: &Expr,
+        subscripts: &[Expr],
+    ) -> Lowered<Value> {
+        let mut position = |at: usize, index: &Index| match self.selection(
+            &subscripts[at],
+            index,
+            self.values.globals.running.is_some(),
+        )? {
+            Selection::One(key) => Lowered::Ok(index.position(key)),
+            _ => Ok(None),
+        };
+        let (value, rest) = match (position(0, &matrix.rows)?, position(1, &matrix.columns)?) {
+            (Some(row), Some(column)) => {
+                return Ok(matrix
+                    .entries
+                    .get(row, column)
+                    .map_or(Value::Number(0.0), |node| self.values.value_of(node)));
+            }
+            (Some(row), None) => (self.values.row_of(&matrix, row), &subscripts[1..]),
+            (None, Some(column)) => {
+                let turned = self.values.transposed(&matrix);
+                (self.values.row_of(&turned, column), &subscripts[..1])
+            }
+            _ => (
+                self.values.plain(Value::Matrix(matrix), &array.span)?,
+                subscripts,
+            ),
+        };
+        let place = self.locate(value, array, rest)?;
         self.take(place, &expr.span)
     }
 

@@ -79,7 +79,7 @@ fn turning_point(
         if seen.insert(node) && graph.varies(node) {
             pending.extend(graph.arguments(node));
         }
-        if seen.len() > LARGEST_SEARCH {
+        if seen.len() > LARGEST_SEARCH || (graph.op(node) == Op::Part && graph.varies(node)) {
             return None;
         }
     }

@@ -1,7 +1,10 @@
 //! Terms of the objective, and constraints. Their sides are evaluated here; `statement` makes the
-//! densities of a `~`, and `support` holds its left side to the distribution's support.
+//! densities of a `~`, with `gaussian` for the multivariate normal and `series` for walks and autoregressions.
+//! `support` holds a left side to the distribution's support.
 
 mod brackets;
+mod gaussian;
+mod series;
 mod statement;
 mod support;
 
@@ -12,12 +15,27 @@ use super::stop::{Lowered, Stop, refuse};
 use super::value::{KeyList, Value};
 use crate::check::Binding;
 use crate::diagnostic::{Diagnostic, Span};
+use crate::distribution::Family;
 use crate::model::{Cells, Constraint, Quantity, Statement, Term, TermKind};
 use crate::syntax::{self, Argument, BinaryOp, Expr, ExprId, ExprKind, Heading, Role, description};
 use brackets::{RoundBracket, round_brackets};
+use gaussian::Gaussians;
 use statement::{Form, Input, Statements, all_missing, weight_of};
 
 type VisitCell<'v, 'a> = dyn FnMut(&mut Lowerer<'a>, &mut Term, &mut KeyList) -> Lowered<()> + 'v;
+
+/// The argument of a distribution that has this name.
+fn argument<'e>(call: &'e Expr, name: &str) -> Option<&'e Expr> {
+    let ExprKind::Call(_, arguments) = &call.kind else {
+        return None;
+    };
+    let is_named =
+        |argument: &&Argument| argument.name.as_ref().is_some_and(|each| each.text == name);
+    arguments
+        .iter()
+        .find(is_named)
+        .map(|argument| &argument.value)
+}
 
 impl<'a> Lowerer<'a> {
     pub fn term(&mut self, declared: &'a syntax::Term, span: &Span) -> Lowered<()> {
@@ -45,41 +63,109 @@ impl<'a> Lowerer<'a> {
         };
         let mut term = self.new_term(&declared.heading, kind, span);
         term.family = Some(form.family);
+        let mut gaussians = Gaussians::default();
         if !declared.named && self.checked.has_named_term(&term.name) {
             term.name = format!("{}_{}", kind.keyword(), term.name);
         }
         self.each_cell(&declared.heading, &mut term, &mut |this, term, keys| {
-            let left = this.evaluate(&declared.left)?;
+            let mut left = this.evaluate(&declared.left)?;
             // The right side of a missing observation need not make sense.
             if let Some(count) = all_missing(&left, form.family.rank()) {
                 term.skipped += count;
                 return Ok(());
             }
-            let inputs = form.inputs.iter().map(|input| this.evaluate(input.expr));
-            let inputs: SmallVec<[Value; 4]> = inputs.collect::<Lowered<_>>()?;
+            let mut inputs = SmallVec::<[Value; 4]>::new();
+            if let Binding::Series(series) = this.checked.binding(&declared.distribution) {
+                inputs.extend(this.conditionals(series, declared, &left)?);
+            }
+            for input in &form.inputs[inputs.len()..] {
+                inputs.push(if input.rank == 2 {
+                    this.evaluate_sparse(input.expr)?
+                } else {
+                    this.evaluate(input.expr)?
+                });
+            }
+            if let Some((cell, offset)) = this.offset(declared)?
+                && form.family.has_location()
+                && declared.truncation.is_none()
+            {
+                inputs[0] = this.values.binary(
+                    BinaryOp::Subtract,
+                    &inputs[0],
+                    &offset,
+                    [&form.inputs[0].expr.span, &declared.left.span],
+                )?;
+                left = cell;
+            }
             let mut statements = Statements {
                 form,
                 term,
                 options: this.options,
                 values: &mut this.values,
                 unknowns: &mut this.unknowns,
+                gaussians: &mut gaussians,
             };
             statements.add(keys, &left, &inputs)
         })?;
         Ok(term)
     }
 
-    fn form(&mut self, declared: &'a syntax::Term) -> Lowered<Form<'a>> {
-        let (Binding::Distribution(mut family, form), ExprKind::Call(_, arguments)) = (
-            self.checked.binding(&declared.distribution),
-            &declared.distribution.kind,
-        ) else {
-            return Err(Stop::Reported);
+    /// If the left side of a `process` adds something to its unknown: the two of them.
+    fn offset(&mut self, declared: &syntax::Term) -> Lowered<Option<(Value, Value)>> {
+        let left = &declared.left;
+        let is_sum = declared.role == Role::Process
+            && matches!(left.kind, ExprKind::Binary(..) | ExprKind::Negate(_));
+        let Some((subject, _)) = is_sum.then(|| self.checked.subject(left)).flatten() else {
+            return Ok(None);
         };
-        let given = |name: &str| {
-            let named =
-                |argument: &&Argument| argument.name.as_ref().is_some_and(|each| each.text == name);
-            arguments.iter().find(named).map(|argument| &argument.value)
+        let (cell, mut offset) = (self.evaluate(subject)?, Value::Number(0.0));
+        for (is_added, summand) in left
+            .summands()
+            .into_iter()
+            .filter(|each| each.1.id != subject.id)
+        {
+            let (value, op) = (
+                self.evaluate(summand)?,
+                if is_added {
+                    BinaryOp::Add
+                } else {
+                    BinaryOp::Subtract
+                },
+            );
+            offset = self
+                .values
+                .binary(op, &offset, &value, [&left.span, &summand.span])?;
+        }
+        let verified = self.values.zip(&cell, &offset, &left.span, &|values, cell, offset| {
+            const LONGEST_SEARCH: usize = 2000;
+            let (cell, offset) = (values.node(cell, &left.span)?, values.node(offset, &left.span)?);
+            if values.graph().depends_on(&[offset], &[cell], LONGEST_SEARCH) == Some(true) {
+                let message = format!("what is added to `{}` depends on it, so this density would lack a Jacobian", subject.span.text());
+                return refuse("not_an_unknown", message, &left.span, "put that cell alone on the left, and the rest in the distribution");
+            }
+            Ok(Value::Nothing)
+        })?;
+        if verified.rank() > cell.rank() {
+            let message = format!(
+                "`{}` is one value, but a slice is added to it",
+                subject.span.text()
+            );
+            return refuse(
+                "slice_mismatch",
+                message,
+                &left.span,
+                "give each cell one density",
+            );
+        }
+        Ok(Some((cell, offset)))
+    }
+
+    fn form(&mut self, declared: &'a syntax::Term) -> Lowered<Form<'a>> {
+        let given = |name: &str| argument(&declared.distribution, name);
+        let (mut family, form) = match self.checked.binding(&declared.distribution) {
+            Binding::Distribution(family, form) => (family, form),
+            Binding::Series(_) => (Family::Normal, 0),
+            _ => return Err(Stop::Reported),
         };
         if let Some((option, choices)) = family.option()
             && let Some(expr) = given(option)
@@ -95,12 +181,11 @@ impl<'a> Lowerer<'a> {
             };
             family = family.with_option(choice);
         }
-        let argument = |&name: &&'static str| {
-            Some(Input {
-                name,
-                expr: given(name)?,
-                rank: family.argument_rank(name),
-            })
+        let argument = |&name: &&'static str| Input {
+            name,
+            // A series has its mean and sd worked out, whatever it was given.
+            expr: given(name).unwrap_or(&declared.distribution),
+            rank: family.argument_rank(name),
         };
         let truncation = declared.truncation.iter();
         let limits = truncation.flat_map(|limits| [&limits.lower, &limits.upper]);
@@ -109,7 +194,7 @@ impl<'a> Lowerer<'a> {
             expr,
             rank: 0,
         });
-        let arguments = family.forms()[form].iter().filter_map(argument);
+        let arguments = family.forms()[form].iter().map(argument);
         let inputs = arguments.chain(others).collect();
         Ok(Form {
             declared,
@@ -205,6 +290,7 @@ impl<'a> Lowerer<'a> {
             cells: Cells::default(),
             statements: Vec::new(),
             along: None,
+            other_members: Default::default(),
             skipped: 0,
         }
     }

@@ -2,15 +2,16 @@
 
 use smallvec::SmallVec;
 
+use super::gaussian::Gaussians;
 use crate::check::Purpose;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::distribution::{Exprs, Family};
 use crate::graph::{Node, Stage};
 use crate::lower::Options;
-use crate::lower::budget::Work;
+
 use crate::lower::stop::{Lowered, refuse};
 use crate::lower::unknown::Unknowns;
-use crate::lower::value::{Array, Index, KeyList, Value, Values};
+use crate::lower::value::{Array, KeyList, Value, Values};
 use crate::model::{Statement, Term};
 use crate::syntax::{self, Expr, Interval, Role};
 use crate::words::brief;
@@ -41,6 +42,7 @@ pub struct Statements<'s, 'a> {
     pub options: &'s Options,
     pub values: &'s mut Values<'a>,
     pub unknowns: &'s mut Unknowns<'a>,
+    pub gaussians: &'s mut Gaussians,
 }
 
 impl Statements<'_, '_> {
@@ -84,18 +86,15 @@ impl Statements<'_, '_> {
 
     fn statement(&mut self, keys: &[i64], left: &Value, inputs: &[Value]) -> Lowered<()> {
         let (declared, family) = (self.form.declared, self.form.family);
-        let along = self.along(left)?;
-        let mut x = self.cells_of(left, &declared.left.span)?;
-        for node in &mut x {
-            // So that a replicate can replace it.
-            if let Some(number) = self.values.graph().as_constant(*node) {
-                *node = self.values.graph().leaf(Stage::Data, number);
-            }
-            if declared.role == Role::Observe && self.values.graph().varies(*node) {
-                let error = Purpose::Observation.depends_on_parameter(&declared.left.span);
-                return Err(error.into());
-            }
+        // The first cell of a walk has no density.
+        if matches!(inputs[1.min(inputs.len() - 1)], Value::Nothing) {
+            return Ok(());
         }
+        if family.is_gaussian_vector() {
+            return self.gaussian_statement(keys, left, inputs);
+        }
+        let along = self.along(left)?;
+        let x = self.left_side(left)?;
         let count = family.forms()[self.form.form].len();
         let arguments = inputs
             .iter()
@@ -109,13 +108,6 @@ impl Statements<'_, '_> {
         let written = declared.weight.as_ref().zip(inputs.last());
         let weight = weight_of(self.values, self.options, self.term, written)?;
 
-        if self.form.inputs.iter().any(|input| input.rank == 2) {
-            // The matrix is factorised.
-            let (operations, span) = ((x.len() as f64).powi(3) / 3.0, &declared.left.span);
-            self.values
-                .budget
-                .verify_room(Work::Operations, operations, span)?;
-        }
         self.values.graph().origin = declared.distribution.id;
         let (mut value, canonical) = self.density(&x, &arguments, limits);
         if declared.role == Role::Observe {
@@ -141,10 +133,39 @@ impl Statements<'_, '_> {
                 .select(density, f64::INFINITY)
                 .node;
         }
+        self.push(keys, x, canonical, limits, value, weight);
+        Ok(())
+    }
+
+    pub(super) fn left_side(&mut self, left: &Value) -> Lowered<Nodes> {
+        let declared = self.form.declared;
+        let mut x = self.cells_of(left, &declared.left.span)?;
+        for node in &mut x {
+            // So that a replicate can replace it.
+            if let Some(number) = self.values.graph().as_constant(*node) {
+                *node = self.values.graph().leaf(Stage::Data, number);
+            }
+            if declared.role == Role::Observe && self.values.graph().varies(*node) {
+                let error = Purpose::Observation.depends_on_parameter(&declared.left.span);
+                return Err(error.into());
+            }
+        }
+        Ok(x)
+    }
+
+    pub(super) fn push(
+        &mut self,
+        keys: &[i64],
+        mut x: Nodes,
+        canonical: Nodes,
+        limits: Option<[Node; 2]>,
+        value: Node,
+        weight: f64,
+    ) {
         let width = x.len() as u32;
         x.extend(canonical.into_iter().chain(limits.into_iter().flatten()));
         let omitted = weight == 0.0
-            || (declared.role == Role::Observe && self.options.omits(self.term, keys));
+            || (self.form.declared.role == Role::Observe && self.options.omits(self.term, keys));
         self.term.statements.push(Statement {
             nodes: x,
             width,
@@ -154,7 +175,6 @@ impl Statements<'_, '_> {
             omitted,
         });
         self.term.cells.push(keys);
-        Ok(())
     }
 
     /// The limits of a truncation, both included.
@@ -195,7 +215,7 @@ impl Statements<'_, '_> {
     }
 
     /// The slice that a multivariate left side runs along.
-    fn along<'v>(&mut self, left: &'v Value) -> Lowered<Option<&'v Array>> {
+    pub(super) fn along<'v>(&mut self, left: &'v Value) -> Lowered<Option<&'v Array>> {
         if self.form.family.rank() == 0 {
             return Ok(None);
         }
@@ -209,10 +229,16 @@ impl Statements<'_, '_> {
             let fix = "leave this statement out with `where`";
             return refuse("not_a_slice", "the left side has no cells", span, fix);
         }
-        self.term.along.get_or_insert_with(|| {
+        let (_, usual) = self.term.along.get_or_insert_with(|| {
             let axis = self.values.dimensions.axis(slice.index.dimension, "index");
             (axis, slice.index.iter().collect())
         });
+        if !slice.index.iter().eq(usual.iter().copied()) {
+            self.term.other_members.insert(
+                self.term.statements.len() as u32,
+                slice.index.iter().collect(),
+            );
+        }
         Ok(Some(slice))
     }
 
@@ -228,7 +254,7 @@ impl Statements<'_, '_> {
         Ok(nodes)
     }
 
-    fn argument(
+    pub(super) fn argument(
         &mut self,
         family: Family,
         input: &Input,
@@ -239,19 +265,12 @@ impl Statements<'_, '_> {
         let nodes = match (along.filter(|_| input.rank > 0), value) {
             (None, _) => Nodes::from_elem(self.values.node(value, span)?, 1),
             (Some(along), Value::Array(array)) if value.rank() == input.rank => {
-                // The rows and columns of a matrix may be two dimensions with the same members.
-                let fits = |index: &Index| {
-                    index.matches(&along.index)
-                        || (input.rank == 2 && index.iter().eq(along.index.iter()))
-                };
-                let rows = array.values().into_iter().filter_map(|row| match row {
-                    Value::Array(row) => Some(row.index.clone()),
-                    _ => None,
-                });
-                let mut indices = [array.index.clone()].into_iter().chain(rows);
-                if let Some(index) = indices.find(|index| !fits(index)) {
-                    let error = self.values.dimensions.mismatch(&index, &along.index, span);
-                    return Err(error.into());
+                if !array.index.matches(&along.index) {
+                    return Err(self
+                        .values
+                        .dimensions
+                        .mismatch(&array.index, &along.index, span)
+                        .into());
                 }
                 self.cells_of(value, span)?
             }
@@ -259,10 +278,9 @@ impl Statements<'_, '_> {
                 Nodes::from_elem(self.values.node(value, span)?, along.len())
             }
             (Some(along), _) => {
-                let wanted = ["a slice", "a matrix"][input.rank - 1];
                 let index = self.values.dimensions.describe_index(&along.index);
-                let message = format!("`{}` must be {wanted} over {index}", input.name);
-                let fix = "write a slice as `p[y, :]` and a matrix as `v[:, :]`";
+                let message = format!("`{}` must be a slice over {index}", input.name);
+                let fix = "write a slice as `p[y, :]`";
                 return refuse("slice_mismatch", message, span, fix);
             }
         };

@@ -173,7 +173,7 @@ fn subscripts_and_values() {
         "let b[g in gear] = g == \"seine\"",
         "let b[g in gear] = g + 1",
         "let b[g in gear] = g == 1",
-        "let b[y in year] = 2 * catch",
+        "let b[y in year] = y * catch",
         "let b = catch[:] + n[2001, :]",
         "let b = catch + n",
         "let b = sum(mu)",

@@ -38,6 +38,7 @@ impl Draft<'_> {
         mut bounds: [Bound; 2],
         start: Option<f64>,
         phase: f64,
+        is_fixed: bool,
         options: &Options,
     ) -> Lowered<()> {
         let (declared, shape, cell) = (self.declared, self.shape, self.cells.len());
@@ -47,7 +48,7 @@ impl Draft<'_> {
         }
         let [lower, upper] = bounds;
         let held = options.held_at(&name.text, &self.layout.cells, cell);
-        let fixed = declared.fixed || phase < 0.0 || held.is_some();
+        let fixed = is_fixed || phase < 0.0 || held.is_some();
         let start = held.or(start).unwrap_or(if shape == Shape::Free {
             default_start(bounds)
         } else {

@@ -124,7 +124,12 @@ impl<'a> Unknowns<'a> {
         start: f64,
         [lower, upper]: [f64; 2],
     ) -> Node {
-        let node = builder.graph().leaf(Stage::Parameter, start);
+        let node = match draft.declared.random
+            && self.options.parameterisation == Parameterisation::Fitting
+        {
+            true => builder.graph().random_leaf(start),
+            false => builder.graph().leaf(Stage::Parameter, start),
+        };
         let (phase, random) = (draft.phases[cell], draft.declared.random);
         let unknown = self.declared.len();
         self.last_phase = self.last_phase.max(Some(phase));

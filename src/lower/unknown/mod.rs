@@ -99,7 +99,7 @@ impl Lowerer<'_> {
             Some(value) => value.clone(),
             None => self.evaluate(expr)?,
         };
-        if cell == 0 && !self.mentions_binder(expr, draft.layout.extents.len()) {
+        if cell == 0 && !self.mentions_binder(expr, 0..draft.layout.extents.len()) {
             shared.insert(expr.id, value.clone());
         }
         let value = self.share_of(value, &draft.layout, cell, &expr.span)?;
@@ -138,9 +138,11 @@ impl Lowerer<'_> {
         };
         let start = optional(&declared.start, Purpose::Start)?;
         let phase = optional(&declared.phase, Purpose::Phase)?.unwrap_or(1.0);
+        let is_fixed = declared.fixed
+            || optional(&declared.fixed_where, Purpose::Filter)?.is_some_and(|holds| holds != 0.0);
         let bounds = self
             .unknowns
             .with_implied(bounds, &declared.heading.name.text, cell);
-        draft.add_cell(bounds, start, phase, self.options)
+        draft.add_cell(bounds, start, phase, is_fixed, self.options)
     }
 }

@@ -37,6 +37,9 @@ impl<'a> Values<'a> {
     pub fn unary(&mut self, op: Op, value: &Value, span: &Span) -> Lowered<Value> {
         match *value {
             Value::Number(number) => Ok(Value::Number(op.apply([number; 3]))),
+            Value::Matrix(_) if op == Op::Negate => {
+                self.binary(BinaryOp::Multiply, value, &Value::Number(-1.0), [span; 2])
+            }
             _ => self.map(value, span, &|x| x.unary(op)),
         }
     }
@@ -95,6 +98,19 @@ impl<'a> Values<'a> {
         spans: [&Span; 2],
     ) -> Lowered<Value> {
         match (left, right) {
+            _ if op == BinaryOp::MatrixProduct => self.matrix_product([left, right], spans),
+            (Value::Matrix(_), _) | (_, Value::Matrix(_)) => {
+                match self.sparse_arithmetic(op, [left, right], spans)? {
+                    Some(sparse) => Ok(sparse),
+                    None => {
+                        let (left, right) = (
+                            self.plain(left.clone(), spans[0])?,
+                            self.plain(right.clone(), spans[1])?,
+                        );
+                        self.binary(op, &left, &right, spans)
+                    }
+                }
+            }
             (Value::Array(_), _) | (_, Value::Array(_)) => {
                 self.zip(left, right, spans[1], &|this, left, right| {
                     this.binary(op, left, right, spans)

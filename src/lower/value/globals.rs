@@ -40,8 +40,7 @@ pub struct Global {
     pub source: Option<Provenance>,
     /// All of it as one array, once that has been needed.
     pub whole: Option<Value>,
-    /// The right side of its equation, if that is one slice for all its cells.
-    pub shared: Option<Value>,
+
     pub dimension: Option<DimensionId>,
 }
 

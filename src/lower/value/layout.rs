@@ -52,6 +52,16 @@ impl Layout {
         }))
     }
 
+    /// Of a sparse array, whose cells are added as they are read and cannot be looked up.
+    pub fn sparse(extents: Vec<Index>, cells: Cells, count: usize) -> Rc<Self> {
+        Rc::new(Self {
+            extents,
+            cells,
+            count,
+            places: Vec::new(),
+        })
+    }
+
     /// Of the cells that binders gave, which may not fill a box.
     pub fn of(
         found: Found,
@@ -181,6 +191,10 @@ impl Values<'_> {
     ) -> Lowered<()> {
         let rank = quantity.cells.axes.len();
         match value {
+            Value::Matrix(_) if strict => {
+                let array = self.plain(value.clone(), &quantity.span)?;
+                return self.list_cells(&array, keys, quantity, strict);
+            }
             Value::Array(array) if keys.len() < rank || quantity.nodes.is_empty() => {
                 if keys.len() == rank {
                     let axis = self.dimensions.axis(array.index.dimension, "index");

@@ -2,7 +2,7 @@
 //!
 //! A [`Value`] is a number, a node, a label, an `array` or a `place`. [`Values`] holds what they
 //! refer to: the graph, the `dimensions`, and the `globals`, each with a `layout`. It does
-//! `arithmetic` and finds a `member`. The built-in functions are in `function`, `date`, `reduction` and
+//! `arithmetic` and finds a `member`. The built-in functions are in `function`, `date`, `matrix`, `reduction` and
 //! `principal_component`.
 
 mod arithmetic;
@@ -12,6 +12,7 @@ mod dimensions;
 pub mod function;
 mod globals;
 mod layout;
+pub mod matrix;
 mod member;
 mod place;
 mod principal_component;
@@ -33,6 +34,7 @@ pub use array::{Array, Index, Keys, Store};
 pub use dimensions::{DimensionId, Dimensions};
 pub use globals::{Global, Globals, NO_ROW, Provenance};
 pub use layout::{Found, KeyList, Layout};
+pub use matrix::IndexedMatrix;
 pub use place::{Place, Register};
 
 #[derive(Clone, Default)]
@@ -50,6 +52,8 @@ pub enum Value {
     /// The symbol and the cell that it comes from, or [`Value::WRITTEN`] for `NA`.
     Missing(u32, u32),
     Array(Rc<Array>),
+    /// Only what works on matrices sees one. To all else it is an array.
+    Matrix(Rc<IndexedMatrix>),
     /// A `var` argument.
     Reference(Rc<Place>),
 }
@@ -66,8 +70,13 @@ impl Value {
         match self {
             Value::Array(array) if array.len() > 0 => 1 + array.get(0).rank(),
             Value::Array(_) => 1,
+            Value::Matrix(_) => 2,
             _ => 0,
         }
+    }
+
+    pub fn is_frozen(&self) -> bool {
+        !matches!(self, Value::Array(array) if array.store.born.get() != Store::FROZEN)
     }
 
     /// Forbids any later assignment to its cells.
@@ -89,6 +98,8 @@ pub struct Values<'a> {
     pub inequalities: Vec<Node>,
     /// The nodes of data that are dates.
     pub dates: FxHashMap<Node, Calendar>,
+    /// The arrays last used as matrices, which are often used again.
+    matrices: Vec<(Rc<Array>, Rc<IndexedMatrix>)>,
     /// Stamped on new arrays. Each guard advances it, and so knows which arrays are its own.
     pub clock: u64,
 }
@@ -102,6 +113,7 @@ impl<'a> Values<'a> {
             budget,
             inequalities: Vec::new(),
             dates: FxHashMap::default(),
+            matrices: Vec::new(),
             clock: Store::FROZEN + 1,
         }
     }

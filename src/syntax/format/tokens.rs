@@ -79,7 +79,7 @@ impl Roles {
                 Rule::group | Rule::list | Rule::interval | Rule::all => _ = roles.apart.insert(at),
                 Rule::expression | Rule::arithmetic => {
                     let signs = || inner.clone().filter(|each| each.as_rule() == Rule::infix);
-                    if signs().any(|sign| matches!(sign.as_str(), "+" | "-" | "*" | "/")) {
+                    if signs().any(|sign| matches!(sign.as_str(), "+" | "-" | "*" | "/" | "@")) {
                         let ranges = signs().filter(|sign| sign.as_str() == "..");
                         roles.apart.extend(ranges.map(start));
                     }
