@@ -2,6 +2,7 @@
 
 use super::{Binding, Checker, Local, Place, Purpose, SymbolKind, defined_twice};
 use crate::diagnostic::Diagnostic;
+use crate::model::Shape;
 use crate::syntax::{
     BinaryOp, Body, DataArray, Declaration, DeclarationKind, Dimension, Expr, ExprKind, Function,
     Members, TableSource, Unknown,
@@ -120,13 +121,19 @@ impl<'a> Checker<'a> {
         self.all_data(&unknown.start, Purpose::Start);
         self.all_data(&unknown.phase, Purpose::Phase);
         self.all_data(&unknown.fixed_where, Purpose::Filter);
-        let shape = match (unknown.simplex, unknown.sum_to_zero) {
-            (true, _) => Some("simplex"),
-            (_, sums) => sums.then_some("sum_to_zero"),
-        };
-        if let Some(shape) = shape.filter(|_| unknown.heading.binders.is_empty()) {
-            let message = format!("`{shape}` needs an array, but `{name}` is one number");
-            let fix = format!("give it a dimension: `param {name}[age] {shape}`");
+        let shape = unknown.shape.as_deref();
+        let (rank, given) = (Shape::named(shape).rank(), unknown.heading.binders.len());
+        if let Some(shape) = shape.filter(|_| given < rank) {
+            let (needed, subscripts) =
+                [("an array", "age"), ("a matrix", "stock, stock")][rank - 1];
+            let message = format!(
+                "`{shape}` needs {needed}, but `{name}` {}",
+                ["is one number", "has one subscript"][given]
+            );
+            let fix = format!(
+                "give it {}: `param {name}[{subscripts}] {shape}`",
+                ["a dimension", "a dimension twice"][rank - 1]
+            );
             self.reject("shape_without_cells", &name.span, &message, &fix);
         }
         if (unknown.fixed || unknown.fixed_where.is_some())

@@ -19,6 +19,7 @@ pub enum Purpose {
     Start,
     Phase,
     Weight,
+    Censoring,
     Observation,
 }
 
@@ -49,6 +50,10 @@ impl Purpose {
                 "use a `constraint`, or estimate the distance from the bound",
             ),
             Self::Start => ("a start value", "give a number, or an expression of data"),
+            Self::Censoring => (
+                "a limit of `censored`",
+                "give the limit that was in force when the value was recorded",
+            ),
             Self::Phase => ("a phase", "give a whole number"),
             Self::Weight => (
                 "a weight",

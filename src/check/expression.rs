@@ -4,7 +4,7 @@ use super::{
     Binding, Builtin, Checker, Local, MatrixFunction, Purpose, SymbolId, SymbolKind, defined_twice,
 };
 use crate::diagnostic::{Diagnostic, suggestion};
-use crate::distribution::Family;
+use crate::distribution::{Family, known_as};
 use crate::syntax::{
     Argument, BinaryOp, Binder, DeclarationKind, Expr, ExprKind, Function, Name, StepKind,
 };
@@ -57,15 +57,9 @@ impl<'a> Checker<'a> {
                 self.binders(binders);
                 self.expression(body);
             }
-            ExprKind::Solve(variable, parts) => {
-                parts[..2].iter().for_each(|limit| self.expression(limit));
-                self.locals.push(Local {
-                    name: &variable.text,
-                    dimension: None,
-                    assignable: false,
-                });
-                parts[2..].iter().for_each(|side| self.expression(side));
-            }
+            ExprKind::Solve(variable, parts) => self.search(variable, &parts[..]),
+            ExprKind::Argmax(variable, parts, _) => self.search(variable, &parts[..]),
+            ExprKind::Density(term) => self.term(term),
             ExprKind::Binary(BinaryOp::In, sides) => {
                 self.data(&sides[0], Purpose::Membership);
                 self.set(&sides[1]);
@@ -78,6 +72,17 @@ impl<'a> Checker<'a> {
             other => other.for_each_child(|child| self.expression(child)),
         }
         self.locals.truncate(outer);
+    }
+
+    /// `parts` are the two limits, then what depends on the variable.
+    fn search(&mut self, variable: &'a Name, parts: &'a [Expr]) {
+        parts[..2].iter().for_each(|limit| self.expression(limit));
+        self.locals.push(Local {
+            name: &variable.text,
+            dimension: None,
+            assignable: false,
+        });
+        parts[2..].iter().for_each(|side| self.expression(side));
     }
 
     fn lookup(&self, name: &str) -> Option<Binding> {
@@ -286,28 +291,6 @@ impl<'a> Checker<'a> {
 
     fn undefined_function(&mut self, function: &Name) {
         let name = function.text.as_str();
-        let elsewhere = [
-            ("ln", "log(x)"),
-            ("pow", "x^y"),
-            ("square", "x^2"),
-            ("prod", "product(...)"),
-            ("plogis", "inv_logit(x)"),
-            ("qlogis", "logit(p)"),
-            ("pnorm", "normal_cdf(x)"),
-            ("cumsum", "cumulative_sum(x[:])"),
-            ("ifelse", "if c then a else b"),
-            ("length", "size(d)"),
-            ("t", "transpose(m)"),
-            ("diag", "diagonal(m)"),
-            ("chol", "cholesky(m)"),
-            ("expm", "matrix_exp(m)"),
-            ("mexp", "matrix_exp(m)"),
-            ("matinv", "inverse(m)"),
-            ("inv", "inverse(m)"),
-            ("logdet", "log_determinant(m)"),
-            ("det", "exp(log_determinant(m))"),
-            ("inprod", "a[:] @ b[:]"),
-        ];
         let fix = if self.lookup(name).is_some() {
             format!(
                 "`{name}` is a variable: subscripts go in square brackets, and a product needs `*`"
@@ -316,8 +299,10 @@ impl<'a> Checker<'a> {
             || super::Series::ALL.iter().any(|series| series.0 == name)
         {
             format!("`{name}` is a distribution, which can only follow `~`")
-        } else if let Some((_, ours)) = elsewhere.iter().find(|each| each.0 == name) {
+        } else if let Some(ours) = Builtin::known_as(name) {
             format!("write `{ours}`")
+        } else if let Some(ours) = known_as(name) {
+            format!("write `x ~ {ours}` in a term, or `log_density(x ~ ...)` for a number")
         } else {
             let builtins = Builtin::ALL.iter().map(|each| each.0);
             let known = self.functions.keys().copied().chain(builtins);
@@ -336,9 +321,18 @@ impl<'a> Checker<'a> {
             let error = error.at(&name.span, "defined here");
             return self.error(error.help(format!("call it as {signature}")));
         }
-        for (argument, expected) in arguments.iter().zip(names()) {
+        self.verify_order(arguments, names().map(String::as_str), &signature);
+    }
+
+    fn verify_order<'n>(
+        &mut self,
+        arguments: &[Argument],
+        names: impl Iterator<Item = &'n str>,
+        signature: &str,
+    ) {
+        for (argument, expected) in arguments.iter().zip(names) {
             if let Some(given) = &argument.name
-                && given.text != *expected
+                && given.text != expected
             {
                 let message = format!("the argument in this place is `{expected}`, not `{given}`");
                 let fix = format!("give the arguments in the order of {signature}");
@@ -359,9 +353,17 @@ impl<'a> Checker<'a> {
             let help = match builtin {
                 Builtin::Matrix(MatrixFunction::Solve) => "write `solve(a, b)` for matrices, `inverse(a)`, or `solve(x in (0, 5): left == right)` for a root".into(),
                 Builtin::Reduce(_) => format!("write `{name}(x[:])` or `{name}(a in age: x[a])`"),
-                _ => format!("write `{name}({})`", ["x", "y"][..least].join(", ")),
+                Builtin::Compound(function) => format!("write `{name}({})`", function.arguments().join(", ")),
+_ => format!("write `{name}({})`", ["x", "y"][..least].join(", ")),
             };
             self.error(miscounted(call, name, least, arguments.len()).help(help));
+        } else if let Builtin::Compound(function) = builtin {
+            let names = function.arguments();
+            self.verify_order(
+                arguments,
+                names.iter().copied(),
+                &format!("`{name}({})`", names.join(", ")),
+            );
         } else if let Some(given) = arguments.iter().find_map(|argument| argument.name.as_ref()) {
             let message = format!("the arguments of `{name}` have no names");
             let fix = format!("remove `{given} =`");

@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use builtin::{Builtin, Component, DatePart, MatrixFunction, Reduction};
+pub use builtin::{Builtin, Component, Compound, DatePart, MatrixFunction, Reduction};
 pub use dependence::Purpose;
 pub use term::Series;
 

@@ -2,7 +2,7 @@
 
 use super::{Binding, Checker, Purpose, SymbolKind};
 use crate::diagnostic::{Diagnostic, nearest};
-use crate::distribution::Family;
+use crate::distribution::{Family, known_as};
 use crate::syntax::{Argument, DeclarationKind, Expr, ExprKind, Name, Role, Term};
 
 /// A normal distribution for each cell of a slice, given the cells before it.
@@ -47,23 +47,54 @@ impl<'a> Checker<'a> {
         let family = self.distribution(&term.distribution);
         match term.role {
             Role::Observe => self.data(&term.left, Purpose::Observation),
+            Role::Density => self.expression(&term.left),
             _ => self.unknown_side(term, family),
         }
         term.weight
             .iter()
             .for_each(|weight| self.data(weight, Purpose::Weight));
-        let Some(limits) = &term.truncation else {
-            return;
-        };
-        self.expression(&limits.lower);
-        self.expression(&limits.upper);
-        let is_series = matches!(self.checked.binding(&term.distribution), Binding::Series(_));
-        if is_series || family.is_some_and(|family| !family.can_truncate()) {
-            self.error(
-                Diagnostic::error("cannot_truncate", "this distribution cannot be truncated")
-                    .at(&limits.span, "")
-                    .help("`truncated` applies to distributions of one number; use bounds or a `constraint` here"),
+        if term.role == Role::Observe && family.is_some_and(|family| family.rank() == 2) {
+            let fix = "observe the rows that it was computed from, with a `multivariate_normal`";
+            self.reject(
+                "not_observable",
+                &term.distribution.span,
+                "this distribution is a prior for a matrix, and cannot be observed",
+                fix,
             );
+        }
+        let is_series = matches!(self.checked.binding(&term.distribution), Binding::Series(_));
+        let lacks_tails = is_series || family.is_some_and(|family| !family.can_truncate());
+        if let Some(limits) = &term.truncation {
+            self.expression(&limits.lower);
+            self.expression(&limits.upper);
+            if lacks_tails {
+                let fix = "`truncated` applies to distributions of one number; use bounds or a `constraint` here";
+                self.reject(
+                    "cannot_truncate",
+                    &limits.span,
+                    "this distribution cannot be truncated",
+                    fix,
+                );
+            }
+        }
+        if let Some(limits) = &term.censoring {
+            self.data(&limits.lower, Purpose::Censoring);
+            self.data(&limits.upper, Purpose::Censoring);
+            if matches!(term.role, Role::Process | Role::Prior) {
+                self.reject(
+                    "cannot_censor",
+                    &limits.span,
+                    "only an observation can be censored",
+                    "to keep an unknown between limits, write `truncated`",
+                );
+            } else if lacks_tails {
+                self.reject(
+                    "cannot_censor",
+                    &limits.span,
+                    "this distribution cannot be censored",
+                    "`censored` applies to the distributions that can be `truncated`",
+                );
+            }
         }
     }
 
@@ -100,7 +131,7 @@ impl<'a> Checker<'a> {
                 )
             });
         };
-        if family.is_some_and(Family::is_discrete) {
+        if family.is_some_and(|family| family.is_discrete() || family.has_exact_zeros()) {
             return self.error(
                 Diagnostic::error("discrete_unknown", "this is a distribution of counts, but every unknown is continuous")
                     .at(&term.distribution.span, "")
@@ -108,23 +139,78 @@ impl<'a> Checker<'a> {
             );
         }
         let declared = &self.checked.symbols[symbol];
+        let (code, shape, density, need) = match family {
+            Some(Family::Dirichlet) => ("not_a_simplex", "simplex", "a Dirichlet", "sum to 1"),
+            Some(Family::LogisticNormal) => {
+                ("not_a_simplex", "simplex", "a logistic normal", "sum to 1")
+            }
+            Some(Family::Lkj) => (
+                "wrong_shape",
+                "correlation",
+                "an LKJ",
+                "a correlation matrix",
+            ),
+            Some(Family::Wishart | Family::InverseWishart) => (
+                "wrong_shape",
+                "covariance",
+                "a Wishart",
+                "a covariance matrix",
+            ),
+            _ => return,
+        };
         if let DeclarationKind::Unknown(unknown) = &self.declarations[declared.declaration].kind
-            && family == Some(Family::Dirichlet)
-            && !unknown.simplex
+            && unknown.shape.as_deref() != Some(shape)
         {
-            self.error(
-                Diagnostic::error(
-                    "not_a_simplex",
-                    format!(
-                        "`{}` has a Dirichlet density, but nothing makes it sum to 1",
-                        declared.name.text
-                    ),
-                )
-                .at(&left.span, "")
-                .at(&declared.name.span, "declared here")
-                .help("add `simplex` to its declaration"),
+            let message = format!(
+                "`{}` has {density} density, but nothing makes it {need}",
+                declared.name.text
             );
+            let error = Diagnostic::error(code, message)
+                .at(&left.span, "")
+                .at(&declared.name.span, "declared here");
+            self.error(error.help(format!("add `{shape}` to its declaration")));
         }
+    }
+
+    /// The family of a mixture, from those of its components, which are its arguments with no name.
+    fn mixture(
+        &mut self,
+        family: Family,
+        call: &Expr,
+        components: Vec<&'a Expr>,
+    ) -> Option<Family> {
+        let mut kinds = Vec::new();
+        for &component in &components {
+            let own = self.distribution(component)?;
+            if !own.can_mix() || matches!(self.checked.binding(component), Binding::Series(_)) {
+                self.reject(
+                    "bad_mixture",
+                    &component.span,
+                    "this cannot be part of a mixture",
+                    "each part is a plain distribution of one number",
+                );
+            }
+            kinds.push(own.is_discrete());
+        }
+        let counts = kinds.contains(&true);
+        let (message, fix) = match (family, components.len()) {
+            _ if counts && kinds.contains(&false) => (
+                "this mixes counts with amounts",
+                "for amounts that may be exactly 0, use `zero_inflated` or `tweedie`",
+            ),
+            (Family::Mixture { .. }, 1..) => return Some(Family::Mixture { counts }),
+            (Family::Mixture { .. }, _) => (
+                "a mixture needs its parts",
+                "write `mixture(normal(mean = m[:], sd = s[:]), p = share[:])`, or list several",
+            ),
+            (_, 1) => return Some(Family::ZeroInflated { counts }),
+            _ => (
+                "`zero_inflated` takes one distribution",
+                "write `zero_inflated(poisson(mean = m), p_zero = p)`",
+            ),
+        };
+        self.reject("bad_mixture", &call.span, message, fix);
+        None
     }
 
     fn distribution(&mut self, call: &'a Expr) -> Option<Family> {
@@ -138,9 +224,20 @@ impl<'a> Checker<'a> {
             );
             return None;
         };
+        let family = Family::ALL
+            .iter()
+            .find(|each| each.0 == name.text)
+            .map(|each| each.1);
+        let is_component = |each: &&Argument| {
+            family.is_some_and(Family::is_mixture)
+                && each.name.is_none()
+                && matches!(each.value.kind, ExprKind::Call(..))
+        };
+        let (components, arguments): (Vec<_>, Vec<_>) = arguments.iter().partition(is_component);
         arguments
             .iter()
             .for_each(|argument| self.expression(&argument.value));
+        let arguments = &arguments;
         if let Some(&(_, series)) = Series::ALL.iter().find(|each| each.0 == name.text) {
             match form_of(&series.signature(), name, call, arguments) {
                 Ok(_) => self.bind(call, Binding::Series(series)),
@@ -148,10 +245,17 @@ impl<'a> Checker<'a> {
             }
             return Some(Family::Normal);
         }
-        let Some(&(_, family)) = Family::ALL.iter().find(|each| each.0 == name.text) else {
+        let Some(mut family) = family else {
             self.error(undefined_distribution(name));
             return None;
         };
+        if family.is_mixture() {
+            family = self.mixture(
+                family,
+                call,
+                components.iter().map(|each| &each.value).collect(),
+            )?;
+        }
         let signature = Signature {
             forms: family.forms(),
             optional: Vec::from_iter(family.option().map(|each| each.0)),
@@ -170,20 +274,13 @@ fn undefined_distribution(name: &Name) -> Diagnostic {
         .map(|each| each.0)
         .chain(Series::ALL.map(|each| each.0))
         .collect();
-    // R and JAGS write `dnorm`, `dlnorm`, `dpois`.
-    let short = name
-        .text
-        .strip_prefix('d')
-        .filter(|short| short.len() > 2)
-        .map(|short| match short {
-            "lnorm" => "lognormal",
-            "nbinom" | "negbin" => "negative_binomial",
-            other => other,
-        });
-    let meant = short.and_then(|short| names.iter().copied().find(|each| each.starts_with(short)));
-    let help = match nearest(&name.text, names.iter().copied()).or(meant) {
-        Some(found) => format!("did you mean `{found}`?"),
-        None => format!("the distributions are {}", names.join(", ")),
+    let help = match (
+        known_as(&name.text),
+        nearest(&name.text, names.iter().copied()),
+    ) {
+        (Some(ours), _) => format!("write `{ours}`"),
+        (_, Some(found)) => format!("did you mean `{found}`?"),
+        _ => format!("the distributions are {}", names.join(", ")),
     };
     let message = format!("there is no distribution `{}`", name.text);
     Diagnostic::error("undefined_distribution", message)
@@ -196,7 +293,7 @@ fn form_of(
     signature: &Signature,
     name: &Name,
     call: &Expr,
-    arguments: &[Argument],
+    arguments: &[&Argument],
 ) -> Result<usize, Diagnostic> {
     let written = |form: &&[&str]| {
         format!(

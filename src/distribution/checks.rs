@@ -1,6 +1,6 @@
 //! Which values and arguments each family allows, and what to tell the user about the rest.
 
-use super::{Family, Scale};
+use super::{Component, Family, Scale};
 
 /// How far proportions may sum from 1: enough for a table rounded to four places.
 pub(super) const TOTAL_TOLERANCE: f64 = 1e-3;
@@ -41,7 +41,9 @@ impl Check<'_> {
             Family::LeastSquares(Scale::Log) => "least_squares on the log scale".into(),
             Family::LeastSquares(Scale::Sqrt) => "least_squares on the sqrt scale".into(),
             Family::LeastSquares(Scale::Identity) => "least_squares".into(),
-            Family::Exponential | Family::InverseGamma => format!("an {}", self.0.name()),
+            Family::Exponential | Family::InverseGamma | Family::InverseWishart | Family::Lkj => {
+                format!("an {}", self.0.name())
+            }
             family => format!("a {}", family.name()),
         };
         Violation {
@@ -71,10 +73,29 @@ impl Family {
         )?;
         let argument = |at: usize| canonical.get(at).copied().flatten();
         match self {
-            Self::Lognormal | Self::Gamma | Self::InverseGamma | Self::LeastSquares(Scale::Log) => {
-                check.each(|x| x > 0.0, "a positive value", ZERO)
+            Self::Mixture { .. } | Self::ZeroInflated { .. } => {
+                let mut checks = Component::all(canonical, |code| code.unwrap_or_default()).map(
+                    |each| match each.family {
+                        Some(family) => family.check_value(x, each.arguments),
+                        None => check.each(|x| x == 0.0, "0", CORRECT),
+                    },
+                );
+                checks
+                    .try_fold(None, |_, checked| checked.err().map(Some))
+                    .flatten()
+                    .map_or(Ok(()), Err)
             }
+            Self::Categorical => {
+                let is_member = |x: f64| canonical[canonical.len() / 2..].contains(&Some(x));
+                check.each(is_member, "a member of the dimension of `p`", CORRECT)
+            }
+            Self::Lognormal
+            | Self::Gamma
+            | Self::InverseGamma
+            | Self::Weibull
+            | Self::LeastSquares(Scale::Log) => check.each(|x| x > 0.0, "a positive value", ZERO),
             Self::Exponential
+            | Self::Tweedie
             | Self::Multinomial
             | Self::DirichletMultinomial
             | Self::LeastSquares(Scale::Sqrt) => {
@@ -89,7 +110,7 @@ impl Family {
                     fix,
                 )
             }
-            Self::Dirichlet => {
+            Self::Dirichlet | Self::LogisticNormal => {
                 let fix = "pool the empty class with its neighbour, \
                     or model the counts with a dirichlet_multinomial";
                 check.each(|x| x > 0.0, "every proportion to be positive", fix)?;
@@ -105,12 +126,21 @@ impl Family {
                 let fix = "for a count of successes, use a binomial";
                 check.each(|x| x == 0.0 || x == 1.0, "0 or 1", fix)
             }
-            Self::Poisson | Self::NegativeBinomial | Self::Binomial | Self::BetaBinomial => {
+            Self::Poisson
+            | Self::NegativeBinomial
+            | Self::Binomial
+            | Self::BetaBinomial
+            | Self::Hypergeometric => {
                 check.each(|x| x >= 0.0, "a count of 0 or more", CORRECT)?;
                 let fix = "wrap it in `round(...)`, or choose a continuous distribution";
                 check.each(is_whole, "a whole number", fix)?;
-                match (self, argument(0)) {
-                    (Self::Binomial | Self::BetaBinomial, Some(size)) if x[0] > size => {
+                match (
+                    self,
+                    argument(if self == Self::Hypergeometric { 2 } else { 0 }),
+                ) {
+                    (Self::Binomial | Self::BetaBinomial | Self::Hypergeometric, Some(size))
+                        if x[0] > size =>
+                    {
                         let need = format!("a count no greater than its size, {size}");
                         Err(check.violation(0, &need, "see whether count and size are swapped"))
                     }
@@ -123,6 +153,10 @@ impl Family {
             | Self::Logistic
             | Self::MultivariateNormal
             | Self::MarkovField
+            | Self::Custom
+            | Self::Lkj
+            | Self::Wishart
+            | Self::InverseWishart
             | Self::LeastSquares(Scale::Identity) => Ok(()),
         }
     }
@@ -166,12 +200,17 @@ impl Family {
             };
         must_be(f64::is_finite, "finite")?;
         match (self, name) {
-            (_, "location" | "meanlog" | "lower" | "upper")
+            _ if self.argument_rank(name) == 2 => Ok(()),
+            (_, "power") => must_be(|x| x > 1.0 && x < 2.0, "strictly between 1 and 2"),
+            (Self::LogisticNormal, "p") => {
+                must_be(|p| p > 0.0, "positive").and(check.total_is_one("`p`"))
+            }
+            (_, "location" | "meanlog" | "lower" | "upper" | "log_density")
             | (Self::Normal | Self::MultivariateNormal | Self::MarkovField, "mean")
             | (Self::LeastSquares(Scale::Identity), _) => Ok(()),
-            (_, "p") => {
+            (_, "p" | "p_zero") => {
                 must_be(|p| p >= 0.0, "0 or more")?;
-                match self.rank() {
+                match self.argument_rank(name) {
                     0 => must_be(|p| p <= 1.0, "at most 1"),
                     _ => check.total_is_one("`p`"),
                 }
@@ -179,7 +218,9 @@ impl Family {
             (Self::Beta, "mean") => must_be(|x| x > 0.0 && x < 1.0, "strictly between 0 and 1"),
             (Self::Poisson | Self::NegativeBinomial, "mean")
             | (Self::Binomial | Self::BetaBinomial, "size")
-            | (Self::LeastSquares(Scale::Sqrt), _) => must_be(|x| x >= 0.0, "0 or more"),
+            | (Self::LeastSquares(Scale::Sqrt) | Self::Hypergeometric, _) => {
+                must_be(|x| x >= 0.0, "0 or more")
+            }
             _ => must_be(|x| x > 0.0, "positive"),
         }
     }

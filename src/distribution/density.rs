@@ -7,9 +7,9 @@
 use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
 use super::checks::TOTAL_TOLERANCE;
-use super::{Exprs, Family, Scale, gaussian, row_start};
+use super::{Exprs, Family, Scale, gaussian, matrices, mixture, row_start};
 use crate::graph::{Expr, Function, Op};
-use crate::math::LN_SQRT_TWO_PI;
+use crate::math::{LN_SQRT_TWO_PI, Special};
 
 impl Family {
     pub fn negative_log_density<'g>(self, left: &[Expr<'g>], canonical: &[Expr<'g>]) -> Expr<'g> {
@@ -72,6 +72,33 @@ impl Family {
                 });
                 x.builder.sum(cells) - total(canonical).lgamma() + unless_total_is_one(left)
             }
+            Self::Weibull => {
+                let log = x.log() - last.log();
+                (first * log).exp() - (first - 1.0).times_or_zero(log) + (last.log() - first.log())
+            }
+            Self::Tweedie => tweedie(x, first, canonical[1], last),
+            Self::Hypergeometric => {
+                log_choose(first + canonical[1], last)
+                    - log_choose(first, x)
+                    - log_choose(canonical[1], last - x)
+            }
+            Self::Categorical => {
+                let (p, members) = canonical.split_at(canonical.len() / 2);
+                let chances = p
+                    .iter()
+                    .zip(members)
+                    .map(|(&p, &member)| x.equal(member) * p + unless_negative(p));
+                unless_total_is_one(p) - x.builder.sum(chances).log()
+            }
+            Self::Mixture { .. } | Self::ZeroInflated { .. } => {
+                mixture::negative_log_density(x, canonical)
+            }
+            Self::Custom => -first,
+            Self::LogisticNormal => logistic_normal(left, &canonical[..left.len()], last),
+            Self::Lkj => matrices::lkj(left, first),
+            Self::Wishart | Self::InverseWishart => {
+                matrices::wishart(left, canonical, self == Self::InverseWishart)
+            }
             Self::MultivariateNormal => multivariate_normal(left, canonical),
             Self::MarkovField => gaussian::by_precision(left, canonical),
             Self::LeastSquares(Scale::Identity) => (x - first).square(),
@@ -96,10 +123,39 @@ fn count_part<'g>(x: Expr<'g>, mean: Expr<'g>) -> Expr<'g> {
 }
 
 fn binomial<'g>(x: Expr<'g>, size: Expr<'g>, p: Expr<'g>) -> Expr<'g> {
-    let failures = size - x;
-    let ways = log_rising(failures + 1.0, x) - (x + 1.0).lgamma();
-    let ways = failures.less(0.0).select(f64::NEG_INFINITY, ways);
+    let (failures, ways) = (size - x, log_choose(size, x));
     successes_and_failures(x, failures, p) - ways
+}
+
+fn log_choose<'g>(size: Expr<'g>, x: Expr<'g>) -> Expr<'g> {
+    let rest = size - x;
+    let ways = log_rising(rest + 1.0, x) - (x + 1.0).lgamma();
+    rest.less(0.0).select(f64::NEG_INFINITY, ways)
+}
+
+/// A Poisson number of gamma amounts.
+fn tweedie<'g>(x: Expr<'g>, mean: Expr<'g>, dispersion: Expr<'g>, power: Expr<'g>) -> Expr<'g> {
+    let (above, below) = (power - 1.0, 2.0 - power);
+    let (log_mean, log_dispersion, shape) = (mean.log(), dispersion.log(), below / above);
+    let number = (below * log_mean - log_dispersion).exp() / below;
+    let rate = (-above * log_mean - log_dispersion).exp() / above;
+    let is_zero = x.equal(0.0);
+    let log_x = is_zero.select(1.0, x).log();
+    let log_z = shape * (log_x - above.log()) - ((1.0 + shape) * log_dispersion + below.log());
+    let amount = rate * x + log_x - Expr::special(Special::LogTweedieSeries, &[log_z, shape]);
+    number + is_zero.select(0.0, amount) + unless_negative(above * below)
+}
+
+/// Each log share has its own normal error before the shares are scaled to sum to 1.
+fn logistic_normal<'g>(x: &[Expr<'g>], p: &[Expr<'g>], sd: Expr<'g>) -> Expr<'g> {
+    let (builder, size) = (sd.builder, x.len() as f64);
+    let logs: Exprs = x.iter().map(|x| x.log()).collect();
+    let errors: Exprs = logs.iter().zip(p).map(|(&log, p)| log - p.log()).collect();
+    let mean = total(&errors) * (1.0 / size);
+    let squares = builder.sum(errors.iter().map(|&error| (error - mean).square()));
+    squares * (0.5 / sd.square())
+        + (size - 1.0) * (sd.log() + LN_SQRT_TWO_PI)
+        + (total(&logs) + 0.5 * size.ln())
 }
 
 fn successes_and_failures<'g>(successes: Expr<'g>, failures: Expr<'g>, p: Expr<'g>) -> Expr<'g> {
@@ -179,7 +235,7 @@ fn log_rising_excess<'g>(a: Expr<'g>, log_a: Expr<'g>, k: Expr<'g>) -> Expr<'g> 
     a.less(2000.0).select(direct, series)
 }
 
-fn lgamma_of_positive(x: Expr<'_>) -> Expr<'_> {
+pub(super) fn lgamma_of_positive(x: Expr<'_>) -> Expr<'_> {
     x.lgamma() + unless_negative(x)
 }
 
@@ -187,7 +243,7 @@ fn total<'g>(cells: &[Expr<'g>]) -> Expr<'g> {
     cells[0].builder.sum(cells.iter().copied())
 }
 
-fn unless_total_is_one<'g>(cells: &[Expr<'g>]) -> Expr<'g> {
+pub(super) fn unless_total_is_one<'g>(cells: &[Expr<'g>]) -> Expr<'g> {
     let gap = (total(cells) - 1.0).abs();
     gap.less_or_equal(TOTAL_TOLERANCE).select(0.0, f64::NAN)
 }

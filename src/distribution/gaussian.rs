@@ -124,16 +124,36 @@ impl Gaussian {
     }
 }
 
-/// The negative log density from the canonical arguments of [`Family::MarkovField`].
-pub(super) fn by_precision<'g>(x: &[Expr<'g>], canonical: &[Expr<'g>]) -> Expr<'g> {
-    let (builder, (means, entries)) = (x[0].builder, canonical.split_at(x.len()));
-    let place = |at: Expr| builder.view().value(at.node) as usize;
-    let entries: Vec<_> = entries
+/// The precision in the canonical arguments of a [`Family::MarkovField`] of this size.
+fn precision_in(size: usize, canonical: &[Expr]) -> Matrix {
+    let graph = canonical[0].builder.view();
+    let place = |at: Expr| graph.value(at.node) as usize;
+    let entries = canonical[size..]
         .chunks_exact(3)
-        .map(|entry| (place(entry[0]), place(entry[1]), entry[2].node))
-        .collect();
-    let matrix = Matrix::of_entries(&builder.view(), [x.len(); 2], entries);
-    Gaussian::new(builder, &matrix, Family::MarkovField).negative_log_density(x, means)
+        .map(|entry| (place(entry[0]), place(entry[1]), entry[2].node));
+    Matrix::of_entries(&graph, [size; 2], entries)
+}
+
+pub(super) fn by_precision<'g>(x: &[Expr<'g>], canonical: &[Expr<'g>]) -> Expr<'g> {
+    let gaussian = Gaussian::new(
+        x[0].builder,
+        &precision_in(x.len(), canonical),
+        Family::MarkovField,
+    );
+    gaussian.negative_log_density(x, &canonical[..x.len()])
+}
+
+/// The same distribution's arguments as a [`Family::MultivariateNormal`].
+pub(super) fn by_covariance<'g>(size: usize, canonical: &[Expr<'g>]) -> Exprs<'g> {
+    let builder = canonical[0].builder;
+    let precision = precision_in(size, canonical).mirrored(&builder.view());
+    let gaussian = Gaussian::new(
+        builder,
+        &precision.inverse(builder).1,
+        Family::MultivariateNormal,
+    );
+    let spread = gaussian.arguments.iter().map(|&node| builder.expr(node));
+    canonical[..size].iter().copied().chain(spread).collect()
 }
 
 /// The factor of a precision, and the cell of each of its columns.

@@ -4,8 +4,12 @@
 //! argument values, which gives residuals and draws.
 
 mod checks;
+mod conditional;
 mod density;
 mod gaussian;
+mod matrices;
+mod mixture;
+mod names;
 mod residual;
 mod simulate;
 mod tails;
@@ -13,10 +17,15 @@ mod tails;
 mod tests;
 mod truncation;
 
+use std::mem::discriminant;
+
 use smallvec::{SmallVec, smallvec};
 
 pub use checks::Violation;
+pub use conditional::{Conditional, Link};
 pub use gaussian::Gaussian;
+pub use mixture::Component;
+pub use names::known_as;
 pub use residual::Distribution;
 
 use crate::graph::{Expr, Matrix};
@@ -56,6 +65,31 @@ pub enum Family {
     Bernoulli,
     /// Size, p, concentration.
     BetaBinomial,
+    /// Shape, scale.
+    Weibull,
+    /// Mean, dispersion, power.
+    Tweedie,
+    /// Successes, failures, size.
+    Hypergeometric,
+    /// Each p, then the number that stands for each member.
+    Categorical,
+    /// Its [`Component`]s. `counts` if they are discrete.
+    Mixture {
+        counts: bool,
+    },
+    /// A mixture of 0 with one other component.
+    ZeroInflated {
+        counts: bool,
+    },
+    /// The log density.
+    Custom,
+    /// Each p, then the sd.
+    LogisticNormal,
+    /// Shape.
+    Lkj,
+    /// The scale matrix, row by row, then df.
+    Wishart,
+    InverseWishart,
     /// Each p.
     Multinomial,
     /// Each alpha.
@@ -101,14 +135,39 @@ impl Family {
         ("dirichlet_multinomial", Self::DirichletMultinomial),
         ("multivariate_normal", Self::MultivariateNormal),
         ("least_squares", Self::LeastSquares(Scale::Identity)),
+        ("weibull", Self::Weibull),
+        ("tweedie", Self::Tweedie),
+        ("hypergeometric", Self::Hypergeometric),
+        ("categorical", Self::Categorical),
+        ("logistic_normal", Self::LogisticNormal),
+        ("lkj", Self::Lkj),
+        ("wishart", Self::Wishart),
+        ("inverse_wishart", Self::InverseWishart),
+        ("mixture", Self::Mixture { counts: false }),
+        ("zero_inflated", Self::ZeroInflated { counts: false }),
+        ("custom", Self::Custom),
     ];
 
     pub fn name(self) -> &'static str {
-        match Self::ALL.iter().find(|(_, family)| *family == self) {
-            Some((name, _)) => name,
-            None if self.is_gaussian_vector() => Self::MultivariateNormal.name(),
-            None => "least_squares",
-        }
+        let is_same = |each: &&(&str, Self)| discriminant(&each.1) == discriminant(&self);
+        Self::ALL
+            .iter()
+            .find(is_same)
+            .map_or("multivariate_normal", |each| each.0)
+    }
+
+    pub fn is_mixture(self) -> bool {
+        matches!(self, Self::Mixture { .. } | Self::ZeroInflated { .. })
+    }
+
+    /// Whether it can be a component of a mixture.
+    pub fn can_mix(self) -> bool {
+        self.can_truncate() || matches!(self, Self::Bernoulli | Self::Hypergeometric)
+    }
+
+    /// Whether 0 has a probability of its own, beside the density of the other values.
+    pub fn has_exact_zeros(self) -> bool {
+        matches!(self, Self::Tweedie | Self::ZeroInflated { counts: false })
     }
 
     pub fn is_gaussian_vector(self) -> bool {
@@ -151,14 +210,26 @@ impl Family {
             Self::StudentT => &[&["location", "scale", "df"]],
             Self::Cauchy | Self::Logistic => &[&["location", "scale"]],
             Self::Gamma => &[&["shape", "rate"], &["mean", "cv"]],
-            Self::InverseGamma => &[&["shape", "scale"]],
+            Self::InverseGamma | Self::Weibull => &[&["shape", "scale"]],
+            Self::Tweedie => &[&["mean", "dispersion", "power"]],
+            Self::Hypergeometric => &[
+                &["successes", "failures", "size"],
+                &["successes", "population", "size"],
+            ],
+            Self::ZeroInflated { .. } => &[&["p_zero"]],
+            Self::Custom => &[&["log_density"]],
+            Self::LogisticNormal => &[&["p", "sd"]],
+            Self::Lkj => &[&["shape"]],
+            Self::Wishart | Self::InverseWishart => &[&["scale", "df"]],
             Self::Exponential => &[&["rate"]],
             Self::Beta => &[&["shape1", "shape2"], &["mean", "concentration"]],
             Self::Uniform => &[&["lower", "upper"]],
             Self::Poisson => &[&["mean"]],
             Self::NegativeBinomial => &[&["mean", "size"]],
             Self::Binomial => &[&["size", "p"]],
-            Self::Bernoulli | Self::Multinomial => &[&["p"]],
+            Self::Bernoulli | Self::Multinomial | Self::Categorical | Self::Mixture { .. } => {
+                &[&["p"]]
+            }
             Self::BetaBinomial => &[&["size", "p", "concentration"]],
             Self::Dirichlet => &[&["alpha"]],
             Self::DirichletMultinomial => &[&["p", "concentration"]],
@@ -179,23 +250,20 @@ impl Family {
         Self::LeastSquares([Scale::Identity, Scale::Log, Scale::Sqrt][choice])
     }
 
-    /// 1 if the left side is a slice, 0 if it is a number.
+    /// How many subscripts the left side has.
     pub fn rank(self) -> usize {
-        usize::from(matches!(
-            self,
-            Self::Multinomial
-                | Self::Dirichlet
-                | Self::DirichletMultinomial
-                | Self::MultivariateNormal
-                | Self::MarkovField
-        ))
+        match self {
+            Self::Lkj | Self::Wishart | Self::InverseWishart => 2,
+            _ => usize::from(self.is_composition() || self.is_gaussian_vector()),
+        }
     }
 
-    /// 0 for a number, 1 for a slice as long as the left side, 2 for a square matrix of that size.
+    /// 0 for a number, 1 for a slice, 2 for a square matrix.
     pub fn argument_rank(self, name: &str) -> usize {
-        match name {
-            "covariance" | "precision" if self.is_gaussian_vector() => 2,
-            "concentration" => 0,
+        match (self, name) {
+            (Self::MultivariateNormal | Self::MarkovField, "covariance" | "precision") => 2,
+            (Self::Categorical | Self::Mixture { .. }, _) => 1,
+            (_, "concentration" | "sd" | "shape" | "df") => 0,
             _ => self.rank(),
         }
     }
@@ -211,12 +279,21 @@ impl Family {
                 | Self::BetaBinomial
                 | Self::Multinomial
                 | Self::DirichletMultinomial
+                | Self::Hypergeometric
+                | Self::Categorical
+                | Self::Mixture { counts: true }
+                | Self::ZeroInflated { counts: true }
         )
     }
 
-    /// Whether `truncated` applies.
+    /// Whether `truncated` and `censored` apply.
     pub fn can_truncate(self) -> bool {
-        self.rank() == 0 && !matches!(self, Self::Bernoulli | Self::LeastSquares(_))
+        use Family::{Bernoulli, Categorical, Custom, Hypergeometric, LeastSquares, Tweedie};
+        let lacks_mass = matches!(
+            self,
+            Bernoulli | Categorical | Custom | Hypergeometric | LeastSquares(_) | Tweedie
+        );
+        self.rank() == 0 && !self.is_mixture() && !lacks_mass
     }
 
     /// The interval outside which the density is 0, whatever the arguments.
@@ -229,8 +306,15 @@ impl Family {
             | Self::Uniform
             | Self::MultivariateNormal
             | Self::MarkovField
+            | Self::Categorical
+            | Self::Custom
+            | Self::Mixture { .. }
+            | Self::ZeroInflated { .. }
+            | Self::Lkj
+            | Self::Wishart
+            | Self::InverseWishart
             | Self::LeastSquares(Scale::Identity) => (f64::NEG_INFINITY, f64::INFINITY),
-            Self::Beta | Self::Bernoulli | Self::Dirichlet => (0.0, 1.0),
+            Self::Beta | Self::Bernoulli | Self::Dirichlet | Self::LogisticNormal => (0.0, 1.0),
             _ => (0.0, f64::INFINITY),
         }
     }
@@ -262,6 +346,9 @@ impl Family {
             }
             (Self::Beta, ["mean", _], &[mean, concentration]) => {
                 smallvec![concentration * mean, concentration * (1.0 - mean)]
+            }
+            (Self::Hypergeometric, [_, "population", _], &[successes, population, size]) => {
+                smallvec![successes, population - successes, size]
             }
             (Self::MultivariateNormal | Self::MarkovField, ..) => {
                 let (builder, nodes) = (

@@ -3,7 +3,8 @@
 use rand::{Rng, RngExt};
 use rand_distr::{Binomial, Gamma, Open01, Poisson, StandardNormal, StudentT};
 
-use super::{Distribution, Family};
+use super::tails::poisson_gamma;
+use super::{Component, Distribution, Family, matrices};
 
 /// Draws outside the limits before a truncated distribution turns to inverting its tails.
 const MOST_REJECTIONS: usize = 30;
@@ -19,6 +20,19 @@ impl Distribution<'_> {
         let (a, total) = (self.arguments, observed.iter().sum());
         let drawn = match self.family {
             Family::LeastSquares(_) => return Err("least_squares has no variance to draw with"),
+            Family::Custom => return Err("a custom density has no simulator"),
+            Family::Lkj => matrices::draw_lkj(observed.len().isqrt(), a[0], random),
+            Family::Wishart | Family::InverseWishart => {
+                matrices::draw_wishart(a, self.family == Family::InverseWishart, random)
+            }
+            Family::LogisticNormal => {
+                let (p, sd) = (&a[..observed.len()], a[observed.len()]);
+                Some(shares(
+                    &p.iter()
+                        .map(|p| p.ln() + sd * normal(random))
+                        .collect::<Vec<_>>(),
+                ))
+            }
             Family::Multinomial => multinomial(total, a, random),
             Family::Dirichlet => dirichlet(a, random),
             Family::DirichletMultinomial => {
@@ -30,7 +44,11 @@ impl Distribution<'_> {
                 let scores: Vec<f64> = observed.iter().map(|_| normal(random)).collect();
                 self.with_residuals(&scores).ok()
             }
-            _ => self.draw_within_limits(random).map(|x| vec![x]),
+            _ => {
+                let (lower, upper) = self.censoring.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
+                self.draw_within_limits(random)
+                    .map(|x| vec![x.clamp(lower, upper)])
+            }
         };
         let finite = drawn.filter(|cells| cells.iter().all(|x| x.is_finite()));
         finite.ok_or("its arguments are out of range")
@@ -69,6 +87,30 @@ impl Distribution<'_> {
             Family::Exponential => -uniform(random).ln() / positive(a[0])?,
             Family::Beta => dirichlet(a, random)?[0].min(1.0_f64.next_down()),
             Family::Uniform => a[0] + positive(a[1] - a[0])? * uniform(random),
+            Family::Weibull => {
+                above_zero(positive(a[1])? * (-uniform(random).ln()).powf(1.0 / positive(a[0])?))
+            }
+            Family::Tweedie => {
+                let [number, shape, rate] = poisson_gamma(a);
+                match poisson(number, random)? {
+                    0.0 => 0.0,
+                    count => above_zero(log_gamma(count * shape, random)?.exp() / rate),
+                }
+            }
+            Family::Hypergeometric => (0..a[2] as u64).fold(0.0, |found, taken| {
+                found + f64::from(uniform(random) * (a[0] + a[1] - taken as f64) < (a[0] - found))
+            }),
+            Family::Categorical => a[a.len() / 2 + choose(&a[..a.len() / 2], random)?],
+            Family::Mixture { .. } | Family::ZeroInflated { .. } => {
+                let components: Vec<_> = Component::all(a, |code| code).collect();
+                let chosen = choose(
+                    &components.iter().map(|each| each.share).collect::<Vec<_>>(),
+                    random,
+                )?;
+                components[chosen]
+                    .distribution()
+                    .map_or(Some(0.0), |own| own.draw(random))?
+            }
             Family::Poisson => poisson(a[0], random)?,
             Family::NegativeBinomial => {
                 poisson(a[0] / a[1] * log_gamma(a[1], random)?.exp(), random)?
@@ -84,7 +126,13 @@ impl Distribution<'_> {
     }
 }
 
-fn normal(random: &mut impl Rng) -> f64 {
+fn choose(p: &[f64], random: &mut impl Rng) -> Option<usize> {
+    multinomial(1.0, p, random)?
+        .iter()
+        .position(|&count| count > 0.0)
+}
+
+pub(super) fn normal(random: &mut impl Rng) -> f64 {
     random.sample(StandardNormal)
 }
 
@@ -93,7 +141,7 @@ fn uniform(random: &mut impl Rng) -> f64 {
 }
 
 /// The log of a gamma draw, which for a small shape would itself underflow.
-fn log_gamma(shape: f64, random: &mut impl Rng) -> Option<f64> {
+pub(super) fn log_gamma(shape: f64, random: &mut impl Rng) -> Option<f64> {
     let larger = Gamma::new(shape + 1.0, 1.0).ok().filter(|_| shape >= 0.0)?;
     Some(random.sample::<f64, _>(larger).ln() + uniform(random).ln() / shape)
 }
@@ -112,13 +160,17 @@ fn binomial(size: f64, p: f64, random: &mut impl Rng) -> Option<f64> {
     Some(random.sample(Binomial::new(size, p).ok()?) as f64)
 }
 
-fn dirichlet(alpha: &[f64], random: &mut impl Rng) -> Option<Vec<f64>> {
+pub(super) fn dirichlet(alpha: &[f64], random: &mut impl Rng) -> Option<Vec<f64>> {
     let logs = alpha.iter().map(|&shape| log_gamma(shape, random));
-    let logs: Vec<f64> = logs.collect::<Option<_>>()?;
+    Some(shares(&logs.collect::<Option<Vec<_>>>()?))
+}
+
+/// From the logs of amounts.
+fn shares(logs: &[f64]) -> Vec<f64> {
     let largest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     let total: f64 = logs.iter().map(|log| (log - largest).exp()).sum();
     let share = |log: &f64| ((log - largest).exp() / total).clamp(f64::MIN_POSITIVE, 1.0);
-    Some(logs.iter().map(share).collect())
+    logs.iter().map(share).collect()
 }
 
 fn multinomial(total: f64, p: &[f64], random: &mut impl Rng) -> Option<Vec<f64>> {

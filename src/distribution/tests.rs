@@ -36,7 +36,11 @@ fn cases_in(table: &str, kind: &str) -> Vec<Case> {
             .split(';')
             .map(|each| each.split_once('=').unwrap())
             .unzip();
-        let form = family.forms().iter().position(|form| *form == names).unwrap();
+        let form = family
+            .forms()
+            .iter()
+            .position(|form| *form == names)
+            .unwrap();
         Case {
             family: family.in_form(form),
             form,
@@ -358,7 +362,7 @@ fn violations_say_what_is_needed() {
 fn the_reference_arguments_pass_their_checks() {
     for case in cases("density") {
         for (name, values) in case.family.forms()[case.form].iter().zip(&case.arguments) {
-            if case.family.argument_rank(name) < 2 { case.family.check_argument(name, values).unwrap(); }
+            case.family.check_argument(name, values).unwrap();
         }
     }
 }
@@ -370,6 +374,7 @@ fn draws(case: &Case, limits: Option<(f64, f64)>, count: usize) -> Vec<Vec<f64>>
         family: case.family,
         arguments: &case.canonical(),
         limits,
+        censoring: None,
     };
     let mut random = StdRng::seed_from_u64(1);
     (0..count)
@@ -485,6 +490,7 @@ fn standardised_residuals_of_draws_have_mean_0_and_variance_1() {
             family: case.family,
             arguments: &case.canonical(),
             limits: None,
+            censoring: None,
         };
         let draws = draws(&case, None, DRAWS);
         let residuals: Vec<_> = draws.iter().map(|x| distribution.residuals(x)).collect();
@@ -516,6 +522,7 @@ fn a_value_comes_back_from_its_residuals() {
             family: case.family,
             arguments: &case.canonical(),
             limits: None,
+            censoring: None,
         };
         let residuals = distribution.residuals(&case.at);
         let scores: Vec<f64> = residuals.iter().map(|each| each.standardised).collect();
@@ -540,6 +547,7 @@ fn residuals_are_on_the_scale_of_the_term() {
             family,
             arguments,
             limits,
+            censoring: None,
         }
         .residuals(&[x])[0]
     };

@@ -1,12 +1,12 @@
 //! The normalising constant of `truncated`, differentiable in every argument and limit.
 //!
-//! A family that has a quick closed form uses it. The rest are one node, [`Expr::log_mass`].
+//! A family that has a quick closed form uses it. The rest are one node, [`Special::LogMass`].
 
 use std::f64::consts::{FRAC_1_PI, LN_2};
 
 use super::Family;
 use crate::graph::{Expr, Op};
-use crate::math::{Inputs, LN_SQRT_TWO_PI, Law};
+use crate::math::{Inputs, LN_SQRT_TWO_PI, Law, Special};
 
 /// A limit this many scales away is as good as infinite, and its powers do not yet overflow.
 const FARTHEST: f64 = 1e50;
@@ -59,6 +59,16 @@ impl Family {
                 let width = upper.map(|upper| (first * (upper - lower)).binary(Op::Min, FARTHEST));
                 width.map_or(constant(0.0), |width| log_complement(-width)) - first * lower
             }
+            (Self::Weibull, ..) => {
+                let hazard = |x: Expr<'g>| {
+                    x.less_or_equal(0.0)
+                        .select(0.0, (first * (x / last).log()).exp())
+                        .binary(Op::Min, f64::MAX)
+                };
+                let before = hazard(limits[0]);
+                let width = upper.map(|upper| (hazard(upper) - before).binary(Op::Min, FARTHEST));
+                width.map_or(constant(0.0), |width| log_complement(-width)) - before
+            }
             (Self::Uniform, ..) => {
                 let width = last.binary(Op::Min, limits[1]) - first.binary(Op::Max, limits[0]);
                 (width.binary(Op::Max, 0.0) / (last - first)).log()
@@ -69,10 +79,42 @@ impl Family {
                 log_complement(-self.negative_log_density(&[constant(0.0)], canonical))
             }
             _ => match self.law(canonical, limits, constant(1.0)) {
-                Some((law, inputs)) => Expr::log_mass(law, inputs),
+                Some((law, inputs)) => Expr::special(Special::LogMass(law), &inputs),
                 None => constant(f64::NAN),
             },
         }
+    }
+
+    /// What takes the place of the negative log density where `x` is at or past a limit of `censored`.
+    /// Each end has its `limits` of truncation, if any.
+    pub fn censored<'g>(
+        self,
+        x: Expr<'g>,
+        density: Expr<'g>,
+        canonical: &[Expr<'g>],
+        censoring: [f64; 2],
+        limits: [Option<Expr<'g>>; 2],
+    ) -> Expr<'g> {
+        let [lower, upper] =
+            censoring.map(|limit| limit.is_finite().then(|| x.builder.constant(limit)));
+        let below = lower.map(|lower| {
+            (
+                x.less_or_equal(lower),
+                self.log_mass_between(canonical, limits[0], Some(lower)),
+            )
+        });
+        let above = upper.map(|upper| {
+            (
+                upper.less_or_equal(x),
+                self.log_mass_between(canonical, Some(upper), limits[1]),
+            )
+        });
+        below
+            .into_iter()
+            .chain(above)
+            .fold(density, |density, (is_past, log_mass)| {
+                is_past.select(-log_mass, density)
+            })
     }
 
     /// The same distribution between these limits, if [`Law`] has it.
@@ -84,6 +126,9 @@ impl Family {
     ) -> Option<(Law, Inputs<T>)> {
         let law = match self {
             Self::Exponential => return Some((Law::Gamma, [one, canonical[0], one, lower, upper])),
+            Self::Bernoulli => {
+                return Some((Law::Binomial, [one, canonical[0], one, lower, upper]));
+            }
             Self::Normal => Law::Normal,
             Self::Logistic => Law::Logistic,
             // A Cauchy has one degree of freedom.

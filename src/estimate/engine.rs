@@ -63,7 +63,11 @@ impl Engine {
             let unknown = &model.unknowns[coordinate.unknown];
             let transformed = match unknown.cells[coordinate.cell].coordinate {
                 Some((_, transform)) => transform != Transform::Identity,
-                None => unknown.shape == Shape::Simplex,
+                None if unknown.shape == Shape::Ordered => unknown
+                    .groups
+                    .iter()
+                    .all(|group| group.0.start != coordinate.cell),
+                None => unknown.shape != Shape::SumToZero,
             };
             match coordinate.random && !searches_effects {
                 true => Coordinate::FIXED,

@@ -24,7 +24,7 @@ impl<'a> Output<'a> {
                 .map(|(cell, declared)| Self {
                     quantity: &unknown.quantity,
                     cell,
-                    kind: if unknown.random {
+                    kind: if unknown.random && !unknown.is_fixed_effect {
                         Kind::Random
                     } else {
                         Kind::Param

@@ -152,7 +152,7 @@ impl<'g> Chain<'g> {
             (Op::Power, 0) => self.times(b.times_or_zero(a.binary(Op::Power, b - 1.0))),
             (Op::Power, _) => self.times(value.times_or_zero(a.log())),
             (Op::Function(function), _) => self.times(slope(function, a, value)),
-            (Op::LogMass, _) => self.times(Expr::log_mass_slope(arguments, position)),
+            (Op::Special, _) => self.times(Expr::special_slope(arguments, position)),
             (
                 Op::Leaf
                 | Op::Less

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Graph, Node, Op, find_root, log_mass};
+use super::{Graph, Node, Op, find_root, special};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 struct Instruction {
@@ -21,6 +21,8 @@ struct Instruction {
 pub struct Formula {
     operands: usize,
     instructions: Vec<Instruction>,
+    /// As the equation of a root: whether its highest point is sought, and not where it is 0.
+    pub is_maximised: bool,
 }
 
 impl Formula {
@@ -28,6 +30,7 @@ impl Formula {
         Self {
             operands,
             instructions: Vec::new(),
+            is_maximised: false,
         }
     }
 
@@ -91,7 +94,7 @@ impl Formula {
                     Arc::clone(equation),
                     (0..arguments.len()).map(argument).collect(),
                 ),
-                None if *op == Op::LogMass => graph.log_mass(from_fn(argument)),
+                None if *op == Op::Special => graph.special(from_fn(argument)),
                 None => graph.apply(*op, [0, 1, 2].map(argument)),
             });
         }
@@ -113,7 +116,7 @@ impl Formula {
                     equation,
                     &(0..arguments.len()).map(argument).collect::<Vec<_>>(),
                 ),
-                None if *op == Op::LogMass => log_mass(from_fn(argument)),
+                None if *op == Op::Special => special(from_fn(argument)),
                 None => op.apply([0, 1, 2].map(argument)),
             };
             values.push(value);

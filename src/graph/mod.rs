@@ -9,11 +9,11 @@ mod block;
 mod derivative;
 mod expr;
 mod formula;
-mod mass;
 mod matrix;
 mod op;
 mod root;
 mod simplify;
+mod special;
 mod vanishing;
 
 use std::borrow::Cow;
@@ -24,10 +24,10 @@ use smallvec::SmallVec;
 
 pub use expr::{Builder, Expr};
 pub use formula::Formula;
-pub use mass::log_mass;
 pub use matrix::Matrix;
 pub use op::{Function, Op};
 pub use root::find_root;
+pub use special::special;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Node(u32);
@@ -98,7 +98,7 @@ struct Sharing {
     spilled: FxHashMap<(Op, [Node; 3]), Node>,
     constants: FxHashMap<u64, Node>,
     roots: FxHashMap<(Arc<Formula>, Vec<Node>), Node>,
-    masses: FxHashMap<mass::Arguments<Node>, Node>,
+    specials: FxHashMap<special::Arguments<Node>, Node>,
     blocks: FxHashMap<block::BlockRecord, Node>,
     /// Equal equations share an address, by which the planner knows them.
     equations: FxHashSet<Arc<Formula>>,
@@ -114,7 +114,7 @@ pub struct Graph {
     values: Vec<f64>,
     recomputed: OnceLock<Vec<f64>>,
     roots: Vec<RootRecord>,
-    masses: Vec<mass::Arguments<Node>>,
+    specials: Vec<special::Arguments<Node>>,
     blocks: Vec<block::BlockRecord>,
     sharing: Sharing,
     /// Stamped on new nodes.
@@ -217,7 +217,7 @@ impl Graph {
                     &arguments.iter().copied().map(value).collect::<Vec<_>>(),
                 )
             }
-            Op::LogMass => log_mass(self.masses[a.index()].map(value)),
+            Op::Special => special(self.specials[a.index()].map(value)),
             Op::Matrix | Op::Block | Op::Part => self.compute_matrix(node, &value),
             _ => op.apply([value(a), value(b), value(c)]),
         }
@@ -228,7 +228,7 @@ impl Graph {
         let record = &self.records[node.index()];
         match record.op {
             Op::Root => &self.roots[record.arguments[0].index()].arguments,
-            Op::LogMass => &self.masses[record.arguments[0].index()],
+            Op::Special => &self.specials[record.arguments[0].index()],
             Op::Matrix | Op::Block => &self.blocks[record.arguments[0].index()].arguments,
             op => &record.arguments[..op.arity()],
         }
@@ -411,6 +411,15 @@ impl Graph {
             .push(self.compute(node, |each| self.values[each.index()]));
         self.sharing.links.push([Node::NONE; 2]);
         node
+    }
+
+    /// A copy of a finished graph, to which nodes can be added.
+    pub fn reopened(&self) -> Self {
+        let mut graph = self.clone();
+        (graph.values, graph.recomputed) =
+            (self.values(Stage::Parameter).into_owned(), OnceLock::new());
+        graph.sharing.links = vec![[Node::NONE; 2]; self.len()];
+        graph
     }
 
     /// Frees what only building needs. No node may be added afterwards.

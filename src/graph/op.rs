@@ -32,8 +32,8 @@ pub enum Op {
     Function(Function),
     /// Where an equation is 0, with no derivative. See [`super::Graph::solve`].
     Root,
-    /// The log probability between two limits, or a derivative of it. See [`super::Expr::log_mass`].
-    LogMass,
+    /// A function of several numbers, or a derivative of it. See [`super::Expr::special`].
+    Special,
     /// Its arguments as one matrix, for a `Block` to read.
     Matrix,
     /// An operation on such matrices. Its `Part`s follow it.
@@ -141,16 +141,16 @@ impl Op {
             Add | Subtract | Multiply | MultiplyOrZero | Divide | Min | Max | Less
             | LessOrEqual | Equal | Power => 2,
             Select => 3,
-            LogMass => 7,
+            Special => 7,
         }
     }
 
     /// The value for these arguments; those past the arity are ignored.
-    /// Leaves, roots, masses and matrices have no rule here and give NaN.
+    /// Leaves, roots, special functions and matrices have no rule here and give NaN.
     #[inline]
     pub fn apply(self, [a, b, c]: [f64; 3]) -> f64 {
         match self {
-            Op::Leaf | Op::Root | Op::LogMass | Op::Matrix | Op::Block | Op::Part => f64::NAN,
+            Op::Leaf | Op::Root | Op::Special | Op::Matrix | Op::Block | Op::Part => f64::NAN,
             Op::Add => a + b,
             Op::Subtract => a - b,
             Op::Multiply => a * b,
@@ -183,7 +183,7 @@ impl Op {
         match self {
             Leaf | Less | LessOrEqual | Equal | Floor | Detach | Root => false,
             Select => argument > 0,
-            LogMass => argument >= super::mass::FIRST_INPUT,
+            Special => argument >= super::special::FIRST_INPUT,
             _ => true,
         }
     }
@@ -201,6 +201,6 @@ impl Op {
     /// Whether it is dear enough to keep its value rather than compute it again.
     #[inline]
     pub fn is_costly(self) -> bool {
-        matches!(self, Op::Function(_) | Op::Power | Op::Root | Op::LogMass)
+        matches!(self, Op::Function(_) | Op::Power | Op::Root | Op::Special)
     }
 }

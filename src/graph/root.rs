@@ -1,11 +1,11 @@
-//! Roots of equations, and their implicit derivatives.
+//! Roots of equations and places of maxima, with their implicit derivatives.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-use super::{Formula, Graph, Node, Op};
+use super::{Builder, Formula, Graph, Node, Op};
 
 impl Graph {
     /// The value of the leaf `unknown`, between `lower` and `upper`, that makes `residual` 0.
@@ -22,10 +22,10 @@ impl Graph {
     ) -> Option<Node> {
         let (equation, mut operands) = self.as_function_of(unknown, residual)?;
         let equation = Arc::new(equation);
-        let arguments = [lower, upper]
-            .into_iter()
-            .chain(operands[1..].iter().copied());
-        let mut x = self.root(Arc::clone(&equation), arguments.collect());
+        let mut x = self.root(
+            Arc::clone(&equation),
+            [&[lower, upper], &operands[1..]].concat(),
+        );
         if !self.varies(x) {
             return Some(x);
         }
@@ -38,6 +38,51 @@ impl Graph {
             x = self.binary(Op::Subtract, x, step);
         }
         Some(x)
+    }
+
+    /// The value of the leaf `unknown`, from `lower` to `upper`, at which `height` is greatest. It is
+    /// NaN at a corner, which has no such derivatives, and at an end unless `is_closed`.
+    pub fn argmax(
+        &mut self,
+        unknown: Node,
+        height: Node,
+        [lower, upper]: [Node; 2],
+        is_closed: bool,
+    ) -> Option<Node> {
+        let (mut function, operands) = self.as_function_of(unknown, height)?;
+        function.is_maximised = true;
+        let found = self.root(
+            Arc::new(function),
+            [&[lower, upper], &operands[1..]].concat(),
+        );
+        let [one, nan] = [1.0, f64::NAN].map(|value| self.constant(value));
+        let slope = self.gradient(height, one, &[unknown], false)[0]?;
+        let bend = self.gradient(slope, one, &[unknown], false)[0].unwrap_or(nan);
+        let step = self.binary(Op::Divide, slope, bend);
+        let next = self.binary(Op::Subtract, unknown, step);
+        let polished = self
+            .as_function_of(unknown, next)
+            .map_or(next, |(newton, mut operands)| {
+                (0..2).fold(found, |x, _| {
+                    operands[0] = x;
+                    newton.instantiate(self, &operands)
+                })
+            });
+        let builder = Builder::from(std::mem::take(self));
+        let [found, polished, lower, upper] =
+            [found, polished, lower, upper].map(|node| builder.expr(node));
+        let inside = (polished - found)
+            .abs()
+            .less(1e-5 * (upper - lower))
+            .select(polished, f64::NAN);
+        let place = [lower, upper].into_iter().fold(inside, |place, end| {
+            found
+                .equal(end)
+                .select(if is_closed { end } else { builder.expr(nan) }, place)
+        });
+        let place = place.node;
+        *self = builder.into_graph();
+        Some(place)
     }
 
     /// The part of `output` that depends on `variable`, and its operands, `variable` first.
@@ -73,7 +118,7 @@ impl Graph {
     }
 }
 
-/// Where `equation` changes sign in its first operand; NaN if it does not.
+/// Where `equation` changes sign in its first operand, or is highest; NaN if it does not.
 /// `arguments` holds the ends of the interval, then the other operands.
 pub fn find_root(equation: &Formula, arguments: &[f64]) -> f64 {
     let mut values = SmallVec::from_slice(&arguments[1..]);
@@ -81,6 +126,9 @@ pub fn find_root(equation: &Formula, arguments: &[f64]) -> f64 {
         values[0] = x;
         (x, equation.evaluate(&mut values))
     };
+    if equation.is_maximised {
+        return highest(&mut residual, arguments[0], arguments[1]);
+    }
     match bracket(&mut residual, arguments[0], arguments[1]) {
         Some((low, high)) => narrow(&mut residual, low, high),
         None => f64::NAN,
@@ -89,6 +137,31 @@ pub fn find_root(equation: &Formula, arguments: &[f64]) -> f64 {
 
 /// A place and the residual there.
 type Point = (f64, f64);
+
+/// The best point of a grid, and then of finer grids about it. An end is given exactly.
+fn highest(height: &mut impl FnMut(f64) -> Point, lower: f64, upper: f64) -> f64 {
+    const FIRST_GRID: i32 = 64;
+    const ZOOMS: usize = 11;
+    let mut step = (upper - lower) / f64::from(FIRST_GRID);
+    let mut best = (f64::NAN, f64::NEG_INFINITY);
+    let mut visit = |best: Point, x: f64| {
+        let next = (lower..=upper).contains(&x).then(|| height(x));
+        next.filter(|next| next.1 > best.1).unwrap_or(best)
+    };
+    if !(step > 0.0 && step.is_finite()) {
+        return f64::NAN;
+    }
+    let grid = (0..FIRST_GRID).map(|at| lower + f64::from(at) * step);
+    best = grid.chain([upper]).fold(best, &mut visit);
+    for _ in 0..ZOOMS {
+        step /= 4.0;
+        let near = [-3.0, -2.0, -1.0, 1.0, 2.0, 3.0].map(|by| best.0 + by * step);
+        best = near.into_iter().fold(best, &mut visit);
+    }
+    // An end at which the height is undefined can only be approached.
+    let is_near = |end: &f64| (best.0 - end).abs() < 2.0 * step;
+    [lower, upper].into_iter().find(is_near).unwrap_or(best.0)
+}
 
 fn straddle(a: Point, b: Point) -> bool {
     (a.1 <= 0.0 && b.1 >= 0.0) || (a.1 >= 0.0 && b.1 <= 0.0)

@@ -51,7 +51,7 @@ impl Graph {
         let value = match op {
             Op::Leaf
             | Op::Root
-            | Op::LogMass
+            | Op::Special
             | Op::Part
             | Op::Less
             | Op::LessOrEqual

@@ -12,7 +12,7 @@ use cranelift_codegen::ir::{
 };
 use cranelift_frontend::FunctionBuilder;
 
-use crate::graph::{Formula, Graph, Node, Op, find_root, log_mass};
+use crate::graph::{Formula, Graph, Node, Op, find_root, special};
 
 /// What compiled code holds the addresses of.
 #[derive(Default)]
@@ -34,8 +34,8 @@ unsafe extern "C" fn solve(equation: &Formula, arguments: *const f64) -> f64 {
     })
 }
 
-extern "C" fn mass(_: usize, arguments: &[f64; 7]) -> f64 {
-    log_mass(*arguments)
+extern "C" fn call_special(_: usize, arguments: &[f64; 7]) -> f64 {
+    special(*arguments)
 }
 
 pub struct Operations<'a> {
@@ -125,8 +125,8 @@ impl Operations<'_> {
                     this.call_on_stack(solve as *const (), equation, halves)
                 })
             }
-            Op::LogMass => self.each_half(arguments, paired, |this, halves| {
-                this.call_on_stack(mass as *const (), 0, halves)
+            Op::Special => self.each_half(arguments, paired, |this, halves| {
+                this.call_on_stack(call_special as *const (), 0, halves)
             }),
         }
     }

@@ -20,6 +20,8 @@ pub struct Options {
     /// Weights that replace those of the named terms.
     pub weights: Vec<(String, f64)>,
     pub omit: Vec<Omission>,
+    /// Parameters to integrate out with the random effects, for REML.
+    pub fixed_effects: Vec<String>,
     /// Where the time dimension ends, as if the files were cut there.
     pub last_time: Option<i64>,
     /// Those of that key, if time is dates or fractions.

@@ -6,8 +6,8 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use super::gamma::STIRLING;
 use super::{LN_SQRT_TWO_PI, horner, lgamma, polygamma};
 
-/// Part `i` is the derivative in each direction whose bit is set in `i`. So `N` is 1, 2, 4 or 8,
-/// for derivatives of order 0 to 3.
+/// Part `i` is the derivative in each direction whose bit is set in `i`. So `N` is a power of 2,
+/// for derivatives of order 0 to 4.
 #[derive(Clone, Copy)]
 pub struct Dual<const N: usize>(pub [f64; N]);
 
@@ -43,7 +43,7 @@ impl<const N: usize> Dual<N> {
 
     /// The log of a number of this size. Dividing by it first keeps its powers from overflowing.
     fn log_of(self, size: f64, log: f64) -> Self {
-        (self / size).apply(|order| [log, 1.0, -1.0, 2.0][order])
+        (self / size).apply(|order| [log, 1.0, -1.0, 2.0, -6.0][order])
     }
 
     pub fn ln(self) -> Self {
@@ -79,7 +79,7 @@ impl<const N: usize> Dual<N> {
             false => x.exp() - 1.0 - x,
         };
         let slope = if x < -0.4 { x.exp_m1() } else { remainder + x };
-        self.apply(|order| [remainder, slope, slope + 1.0, slope + 1.0][order])
+        self.apply(|order| [remainder, slope, slope + 1.0][order.min(2)])
     }
 
     pub fn softplus(self) -> Self {
@@ -99,24 +99,37 @@ impl<const N: usize> Dual<N> {
         let length = self.value().hypot(1.0);
         let (sine, cosine) = (self.value() / length, 1.0 / length);
         let bend = cosine.powi(3);
-        self.apply(|order| [length, sine, bend, -3.0 * bend * sine * cosine][order])
+        let fourth = bend * cosine * cosine * (15.0 * sine * sine - 3.0);
+        self.apply(|order| [length, sine, bend, -3.0 * bend * sine * cosine, fourth][order])
     }
 
     pub fn asinh(self) -> Self {
         let length = self.value().hypot(1.0);
         let (value, sine) = (libm::asinh(self.value()), self.value() / length);
-        (self / length).apply(|order| [value, 1.0, -sine, 3.0 * sine * sine - 1.0][order])
+        let square = sine * sine;
+        (self / length).apply(|order| {
+            [
+                value,
+                1.0,
+                -sine,
+                3.0 * square - 1.0,
+                sine * (9.0 - 15.0 * square),
+            ][order]
+        })
+    }
+
+    pub fn lgamma(self) -> Self {
+        self.apply(|order| match order {
+            0 => lgamma(self.value()),
+            _ => polygamma(order as u32 - 1, self.value()),
+        })
     }
 
     /// lgamma(x) less Stirling's formula, (x - 1/2) log x - x + log √(2π).
     pub fn stirling_error(self) -> Self {
         let x = self.value();
         if x < 8.0 {
-            let lgamma = self.apply(|order| match order {
-                0 => lgamma(x),
-                _ => polygamma(order as u32 - 1, x),
-            });
-            return lgamma - (self - 0.5) * self.ln() + self - LN_SQRT_TWO_PI;
+            return self.lgamma() - (self - 0.5) * self.ln() + self - LN_SQRT_TWO_PI;
         }
         let square = Self::from(1.0) / self / self;
         let terms = STIRLING.iter().rev();

@@ -13,6 +13,7 @@ pub mod matrix;
 mod normal;
 mod random;
 pub mod sparse;
+mod special;
 mod statistics;
 #[cfg(test)]
 mod tests;
@@ -24,6 +25,7 @@ pub use lehmann::{Lehmann, lehmann};
 pub use mass::{Inputs, Law, gamma_cdf, student_t_cdf};
 pub use normal::{LN_SQRT_TWO_PI, erf, log_normal_cdf, normal_cdf, normal_quantile, normal_score};
 pub use random::{Random, random};
+pub use special::{Special, around_peak};
 pub use statistics::{Spread, mean_and_variance, quantile};
 pub use vector::{
     exp_in_place, inv_logit_in_place, lgamma_in_place, log_in_place, log1p_in_place,

@@ -6,6 +6,7 @@ use super::trail::Point;
 use super::{Cells, Model};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::graph::{Function, Graph, Node, Op, Stage};
+use crate::math::Special;
 use crate::words::{brief, joined};
 
 /// A cell of an array or a term.
@@ -182,6 +183,29 @@ impl Tracer<'_> {
             Op::Multiply | Op::MultiplyOrZero => (format!("{a} * {b}"), Some(larger), overflow),
             Op::Add => (format!("{a} + {b}"), Some(larger), overflow),
             Op::Subtract => (format!("{a} - {b}"), Some(larger), overflow),
+            Op::Root
+                if self
+                    .graph
+                    .equation(node)
+                    .is_some_and(|each| each.is_maximised) =>
+            {
+                (
+                    format!(
+                        "the place of the maximum between {a} and {}",
+                        brief(self.value(arguments[1]))
+                    ),
+                    None,
+                    "the interval must be finite, and the function a number somewhere in it",
+                )
+            }
+            Op::Special
+                if !matches!(
+                    Special::from_code(self.value(arguments[0]) as usize),
+                    Special::LogMass(_)
+                ) =>
+            {
+                ("this function".into(), Some(arguments[2]), DOMAIN)
+            }
             Op::Root => (
                 format!(
                     "the root between {a} and {}",
@@ -190,7 +214,7 @@ impl Tracer<'_> {
                 None,
                 "the two sides must cross within the interval: widen it, or change the start values",
             ),
-            Op::LogMass => (
+            Op::Special => (
                 format!(
                     "the log probability between {} and {b}",
                     brief(self.value(arguments[arguments.len() - 2]))

@@ -3,6 +3,7 @@
 mod cells;
 mod explain;
 mod response;
+mod shape;
 mod sizes;
 mod time;
 mod trail;
@@ -16,11 +17,12 @@ use rustc_hash::FxHashMap;
 
 pub use cells::{Axis, Cells, Member};
 pub use response::{Place, Responses};
+pub use shape::Shape;
 pub use sizes::{Sizes, notes};
 pub use time::{Factor, Timeline, When};
 pub use trail::Point;
 pub use units::Units;
-pub use unknown::{Bound, Coordinate, Parameterisation, Shape, Transform, Unknown, UnknownCell};
+pub use unknown::{Bound, Coordinate, Parameterisation, Transform, Unknown, UnknownCell};
 
 use crate::data::Table;
 use crate::diagnostic::{Diagnostic, Span};
@@ -145,6 +147,14 @@ impl Term {
         matches!(self.family, Some(Family::LeastSquares(_)))
     }
 
+    /// Why residuals cannot be moved from one of its observations to another, if they cannot.
+    pub fn obstacle_to_resampling(&self) -> Option<&'static str> {
+        let is_censored = self.statements.iter().any(|each| each.censored);
+        self.family?
+            .obstacle_to_resampling()
+            .or(is_censored.then_some("a censored value has no residual of its own"))
+    }
+
     /// The number of statements in the objective.
     pub fn count(&self) -> usize {
         self.statements.iter().filter(|each| !each.omitted).count()
@@ -154,7 +164,7 @@ impl Term {
 /// One `~`, or one cell of a penalty.
 #[derive(Clone)]
 pub struct Statement {
-    /// The left side, then the family's canonical arguments, then the two limits if truncated.
+    /// The left side, then the family's canonical arguments, then two limits if censored, and two if truncated.
     pub nodes: smallvec::SmallVec<[Node; 4]>,
     /// The length of the left side.
     pub width: u32,
@@ -162,6 +172,7 @@ pub struct Statement {
     pub value: Node,
     pub weight: f64,
     pub truncated: bool,
+    pub censored: bool,
     /// Lowered, so that it can be predicted, but not in the objective.
     pub omitted: bool,
 }
@@ -183,7 +194,15 @@ impl Statement {
     }
 
     pub fn arguments(&self) -> &[Node] {
-        &self.nodes[self.width as usize..self.nodes.len() - 2 * usize::from(self.truncated)]
+        let limits = 2 * (usize::from(self.truncated) + usize::from(self.censored));
+        &self.nodes[self.width as usize..self.nodes.len() - limits]
+    }
+
+    /// The limits of `censored`, which are constants.
+    pub fn censoring(&self) -> Option<(Node, Node)> {
+        let first = self.width as usize + self.arguments().len();
+        self.censored
+            .then(|| (self.nodes[first], self.nodes[first + 1]))
     }
 
     /// The lower and upper limit, either of which may be infinite.

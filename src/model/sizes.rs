@@ -7,7 +7,7 @@ use crate::words::count;
 
 #[derive(Serialize)]
 pub struct Sizes {
-    /// Those estimated, less one for each simplex or sum to zero.
+    /// Those estimated, less any that a shape such as a simplex decides.
     pub parameters: usize,
     pub fixed: usize,
     pub random_effects: usize,

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Quantity;
-use crate::graph::{Builder, Expr, Node};
+use super::{Quantity, Shape};
+use crate::graph::{Expr, Node};
 
 /// How the graph's inputs relate to the unknowns.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,22 +41,15 @@ pub struct Bound {
     pub closed: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Shape {
-    Free,
-    /// Along the last subscript.
-    Simplex,
-    SumToZero,
-}
-
 pub struct Unknown {
     /// The nodes are on the declared scale.
     pub quantity: Quantity,
     pub random: bool,
+    /// A parameter that REML treats as random.
+    pub is_fixed_effect: bool,
     pub shape: Shape,
     pub cells: Vec<UnknownCell>,
-    /// Each run of cells that is one simplex or sums to zero, with its first coordinate.
-    /// It has one coordinate fewer than cells.
+    /// Each run of cells that has the shape, with its first coordinate.
     pub groups: Vec<(Range<usize>, usize)>,
 }
 
@@ -121,46 +114,6 @@ impl Transform {
             Self::Below(upper) => -gap(upper - value, upper),
             Self::Between(lower, upper) => gap(value - lower, lower) - gap(upper - value, upper),
         }
-    }
-}
-
-impl Shape {
-    /// A group's cells from its coordinates, with the log Jacobian for all cells but the last.
-    ///
-    /// The coordinates are an orthonormal basis of the vectors that sum to zero (a Householder
-    /// reflection), so no cell is special. A simplex is the softmax of such a vector.
-    pub fn apply<'g>(
-        self,
-        builder: &'g Builder,
-        coordinates: &[Expr<'g>],
-    ) -> (Vec<Expr<'g>>, Expr<'g>) {
-        let size = (coordinates.len() + 1) as f64;
-        let total = builder.sum(coordinates.iter().copied());
-        let shift = total * (1.0 / (size + size.sqrt()));
-        let mut centred: Vec<_> = coordinates.iter().map(|&z| z - shift).collect();
-        centred.push(total * (-1.0 / size.sqrt()));
-        if self != Shape::Simplex {
-            return (centred, builder.constant(-0.5 * size.ln()));
-        }
-        let log_total = builder.sum(centred.iter().map(|each| each.exp())).log();
-        let shares = centred.iter().map(|&each| (each - log_total).exp());
-        (shares.collect(), 0.5 * size.ln() - size * log_total)
-    }
-
-    /// The coordinates of a group's cells, once those are centred or scaled to fit the shape.
-    pub fn coordinates(self, values: &[f64]) -> Vec<f64> {
-        let logged = |&value: &f64| match self {
-            Shape::Simplex => value.max(1e-30).ln(),
-            _ => value,
-        };
-        let mut values: Vec<f64> = values.iter().map(logged).collect();
-        let size = values.len() as f64;
-        let mean = values.iter().sum::<f64>() / size;
-        let last = values.pop().unwrap_or(0.0) - mean;
-        values
-            .iter()
-            .map(|value| value - mean - last / (size.sqrt() + 1.0))
-            .collect()
     }
 }
 

@@ -145,7 +145,11 @@ fn free_cells(model: &Model) -> FxHashMap<Node, (usize, Option<Transform>)> {
         (unknown.quantity.nodes[cell], (at, transform))
     };
     let coordinates = model.coordinates.iter().enumerate();
-    coordinates.map(cell).collect()
+    let is_plain = |shape| matches!(shape, Shape::Free | Shape::Simplex | Shape::SumToZero);
+    coordinates
+        .filter(|(_, each)| is_plain(model.unknowns[each.unknown].shape))
+        .map(cell)
+        .collect()
 }
 
 /// Drops the effects that depend on themselves, and gives the [`Effects::order`] of what remains.

@@ -1,16 +1,8 @@
 //! The location and the scale that a `prior` or a `process` gives a coordinate.
 
-use crate::distribution::Family;
+use crate::distribution::{Family, Link};
 use crate::graph::Expr;
 use crate::model::{Statement, Transform};
-
-/// Where a cell's prior is nearest to a normal.
-#[derive(Clone, Copy)]
-enum Link {
-    Identity,
-    Log,
-    Logit,
-}
 
 /// Of a cell, on the scale of its link.
 #[derive(Clone, Copy)]
@@ -47,7 +39,12 @@ impl<'g> Prior<'g> {
                 Self::new(Link::Log, last.log() - mean, variance.sqrt())
             }
             Family::Beta | Family::Dirichlet => return Self::stick_breaking(arguments),
-            Family::MultivariateNormal => return Self::conditional_normals(left, arguments),
+            Family::MultivariateNormal => {
+                let cells = family.conditionals(left, arguments).into_iter();
+                return cells
+                    .map(|cell| Self::new(Link::Identity, cell.arguments[0], cell.arguments[1]))
+                    .collect();
+            }
             _ => return Vec::new(),
         }]
     }
@@ -74,19 +71,6 @@ impl<'g> Prior<'g> {
             ));
         }
         priors.reverse();
-        priors
-    }
-
-    fn conditional_normals(left: &[Expr<'g>], arguments: &[Expr<'g>]) -> Vec<Self> {
-        let (means, mut factor) = arguments.split_at(left.len());
-        let (mut scores, mut priors) = (Vec::<Expr>::new(), Vec::new());
-        for (at, (&cell, &mean)) in left.iter().zip(means).enumerate() {
-            let earlier = factor.iter().zip(&scores);
-            let location = earlier.fold(mean, |sum, (&weight, &score)| sum + weight * score);
-            scores.push((cell - location) / factor[at]);
-            priors.push(Self::new(Link::Identity, location, factor[at]));
-            factor = &factor[at + 1..];
-        }
         priors
     }
 

@@ -67,7 +67,7 @@ pub fn sources(
         let used_up = format!(
             "the parameters fit `{name}` so closely that its residuals cannot stand for its errors"
         );
-        sources.push(match term.family.and_then(|family| family.obstacle_to_resampling()) {
+        sources.push(match term.obstacle_to_resampling() {
             _ if pool.is_empty() => Source::Family,
             Some(obstacle) => {
                 let message = format!("a residual bootstrap makes no sense for `{name}`: {obstacle}");

@@ -58,6 +58,25 @@ impl<'a> Simulator<'a> {
                           to draw from";
             return Err(Diagnostic::error("nothing_observed", message).help(advice));
         }
+        let is_drawn = |term: &&Term| {
+            term.kind == TermKind::Observe
+                || effects != Effects::Kept && term.kind == TermKind::Process
+        };
+        if let Some(term) = model
+            .terms
+            .iter()
+            .filter(is_drawn)
+            .find(|term| term.family == Some(Family::Custom))
+        {
+            let message = format!(
+                "`{}` has a custom density, which has no simulator",
+                term.name
+            );
+            let advice = "write it with one of the distributions, or a `mixture` of them; `redd profile` and `redd sample` need no simulator";
+            return Err(Diagnostic::error("no_simulator", message)
+                .at(&term.span, "")
+                .help(advice));
+        }
         let (responses, mut warnings) = (Responses::new(model), Vec::new());
         let mut simulator = Self {
             model,
@@ -119,7 +138,7 @@ impl<'a> Simulator<'a> {
         if !kept.is_empty() {
             let names = list(kept.iter().map(|name| format!("`{name}`")));
             let message =
-                format!("{names} is not drawn anew, as independent draws would not keep its sum");
+                format!("{names} is not drawn anew, as independent draws would not keep its shape");
             self.warnings.push(
                 Diagnostic::warning("effects_kept", message).help("it stays at its estimates"),
             );

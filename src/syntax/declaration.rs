@@ -173,8 +173,7 @@ impl Reader<'_> {
             phase: None,
             fixed: false,
             fixed_where: None,
-            simplex: false,
-            sum_to_zero: false,
+            shape: None,
         };
         for clause in parts.0.by_ref() {
             let whole = clause.clone();
@@ -188,11 +187,7 @@ impl Reader<'_> {
                 (_, "fixed") => {
                     std::mem::replace(&mut unknown.fixed, true) || unknown.fixed_where.is_some()
                 }
-                (_, flag) => {
-                    let shaped = unknown.simplex || unknown.sum_to_zero;
-                    (unknown.simplex, unknown.sum_to_zero) = (flag == "simplex", flag != "simplex");
-                    shaped
-                }
+                (_, shape) => unknown.shape.replace(shape.to_owned()).is_some(),
             };
             self.verify_once(repeated, &whole);
         }
@@ -252,6 +247,22 @@ impl Reader<'_> {
             .optional(Rule::heading)
             .map(|pair| self.heading(&mut Parts::of(pair)));
         let left = self.expression(parts.any());
+        let role = match keyword {
+            "observe" => Role::Observe,
+            "process" => Role::Process,
+            _ => Role::Prior,
+        };
+        self.statement(role, heading, left, parts)
+    }
+
+    /// `parts` are what follows the `~`.
+    pub(super) fn statement(
+        &mut self,
+        role: Role,
+        heading: Option<Heading>,
+        left: Expr,
+        parts: &mut Parts,
+    ) -> Term {
         let unnamed = || Heading {
             name: Name {
                 text: without_layout(left.span.text()),
@@ -260,22 +271,20 @@ impl Reader<'_> {
             binders: Vec::new(),
         };
         let mut term = Term {
-            role: match keyword {
-                "observe" => Role::Observe,
-                "process" => Role::Process,
-                _ => Role::Prior,
-            },
+            role,
             named: heading.is_some(),
             heading: heading.unwrap_or_else(unnamed),
             distribution: self.primary(parts.any()),
             left,
             weight: None,
             truncation: None,
+            censoring: None,
         };
         for clause in parts.0.by_ref() {
             let whole = clause.clone();
             let repeated = match clause.as_rule() {
                 Rule::weight => term.weight.replace(self.clause(clause)).is_some(),
+                Rule::censoring => term.censoring.replace(self.interval(clause)).is_some(),
                 _ => term.truncation.replace(self.interval(clause)).is_some(),
             };
             self.verify_once(repeated, &whole);

@@ -5,6 +5,7 @@ use std::iter::Peekable;
 use pest::iterators::{Pair, Pairs};
 use unicode_normalization::UnicodeNormalization;
 
+use super::Role;
 use super::{
     Argument, BinaryOp, Binder, DEEPEST_EXPRESSION, Expr, ExprKind, Name, Parts, Reader, Rule,
 };
@@ -137,34 +138,73 @@ impl Reader<'_> {
     fn call(&mut self, pair: Pair<Rule>) -> ExprKind {
         let mut parts = Parts::of(pair);
         let function = self.name(parts.any());
-        let (items, body) = self.items(&mut parts);
+        let (mut items, body) = self.items(&mut parts);
+        if let Some(density) = parts.optional(Rule::density) {
+            let is_plain = |item: &Item| item.label.is_none() && item.filter.is_none();
+            let left = items
+                .pop()
+                .filter(|item| is_plain(item) && items.is_empty() && body.is_none());
+            let Some(left) = left.filter(|_| function.text == "log_density") else {
+                let (span, fix) = (
+                    self.span(&density),
+                    "for a number, write `log_density(x ~ normal(mean = m, sd = s))`",
+                );
+                self.reject(
+                    "misplaced_density",
+                    &span,
+                    "`~` belongs in a term, or in `log_density`",
+                    fix,
+                );
+                return ExprKind::All;
+            };
+            return ExprKind::Density(Box::new(self.statement(
+                Role::Density,
+                None,
+                left.value,
+                &mut Parts::of(density),
+            )));
+        }
         let Some(body) = body else {
             let arguments = items.into_iter().map(|each| self.argument(each));
             return ExprKind::Call(function, arguments.collect());
         };
         let binders: Vec<_> = items.into_iter().map(|each| self.as_binder(each)).collect();
         match function.text.as_str() {
-            "solve" => self.solve(&function, binders, body),
+            "solve" | "argmax" => self.search(&function, binders, body),
             _ => ExprKind::Reduce(function, binders, Box::new(body)),
         }
     }
 
-    fn solve(&mut self, word: &Name, binders: Vec<Binder>, body: Expr) -> ExprKind {
+    /// `solve` and `argmax`.
+    fn search(&mut self, word: &Name, binders: Vec<Binder>, body: Expr) -> ExprKind {
+        let is_root = word.text == "solve";
         if let Ok([Binder { name, set, filter }]) = <[Binder; 1]>::try_from(binders)
             && let (Some(variable), None) = (name, filter)
-            && let ExprKind::Binary(BinaryOp::Equal, sides) = body.kind
-            && let Some([lower, upper]) = match set.kind {
-                ExprKind::Pair(limits) => Some(*limits),
-                ExprKind::List(limits) => limits.try_into().ok(),
+            && let Some(([lower, upper], is_closed)) = match set.kind {
+                ExprKind::Pair(limits) => Some((*limits, false)),
+                ExprKind::List(limits) => limits.try_into().ok().map(|limits| (limits, true)),
                 _ => None,
             }
         {
-            let [left, right] = *sides;
-            return ExprKind::Solve(variable, Box::new([lower, upper, left, right]));
+            if !is_root {
+                return ExprKind::Argmax(variable, Box::new([lower, upper, body]), is_closed);
+            }
+            if let ExprKind::Binary(BinaryOp::Equal, sides) = body.kind {
+                let [left, right] = *sides;
+                return ExprKind::Solve(variable, Box::new([lower, upper, left, right]));
+            }
         }
-        let message = "`solve` takes one variable, its interval and an equation";
-        let fix = "write `solve(x in (0, 5): left == right)`";
-        self.reject("bad_solve", &word.span, message, fix);
+        let (code, last, example) = match is_root {
+            true => ("bad_solve", "an equation", "left == right"),
+            false => ("bad_argmax", "what is to be greatest", "height(x)"),
+        };
+        let message = format!("`{word}` takes one variable, its interval and {last}");
+        self.reject(
+            code,
+            &word.span,
+            &message,
+            &format!("write `{word}(x in (0, 5): {example})`"),
+        );
         ExprKind::All
     }
 

@@ -98,8 +98,8 @@ pub struct Unknown {
     pub phase: Option<Expr>,
     pub fixed: bool,
     pub fixed_where: Option<Expr>,
-    pub simplex: bool,
-    pub sum_to_zero: bool,
+    /// A word such as `simplex`.
+    pub shape: Option<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -157,6 +157,8 @@ pub enum Role {
     Observe,
     Process,
     Prior,
+    /// Inside `log_density`.
+    Density,
 }
 
 /// A `~` statement.
@@ -171,6 +173,15 @@ pub struct Term {
     pub distribution: Expr,
     pub weight: Option<Expr>,
     pub truncation: Option<Interval>,
+    pub censoring: Option<Interval>,
+}
+
+impl Term {
+    /// Those of any truncation, then those of any censoring.
+    pub fn limits(&self) -> impl Iterator<Item = &Expr> {
+        let intervals = self.truncation.iter().chain(&self.censoring);
+        intervals.flat_map(|each| [&each.lower, &each.upper])
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -230,10 +241,14 @@ pub enum ExprKind {
     /// `[a in age: ...]`.
     Build(Vec<Binder>, Box<Expr>),
     List(Vec<Expr>),
-    /// `(a, b)`, which only `solve` takes.
+    /// `(a, b)`, which only `solve` and `argmax` take.
     Pair(Box<[Expr; 2]>),
     /// The variable; then the lower and upper limits, and the two sides of the equation.
     Solve(Name, Box<[Expr; 4]>),
+    /// The variable; the lower and upper limits and the height; and whether the limits are included.
+    Argmax(Name, Box<[Expr; 3]>, bool),
+    /// `log_density(x ~ normal(...))`.
+    Density(Box<Term>),
 }
 
 #[derive(Clone, Debug)]
@@ -308,6 +323,11 @@ impl ExprKind {
             Self::Negate(inner) | Self::Not(inner) => visit(inner),
             Self::Binary(_, sides) | Self::Pair(sides) => sides.iter().for_each(visit),
             Self::Solve(_, parts) => parts.iter().for_each(visit),
+            Self::Argmax(_, parts, _) => parts.iter().for_each(visit),
+            Self::Density(term) => [&term.left, &term.distribution]
+                .into_iter()
+                .chain(term.limits())
+                .for_each(visit),
             Self::List(items) => items.iter().for_each(visit),
             Self::Call(_, arguments) => arguments.iter().for_each(|each| visit(&each.value)),
             Self::If(branches, otherwise) => {

@@ -313,7 +313,9 @@ pub fn ends_above(grid: &Grid, header: &Header, row: usize) -> String {
         header.rows.start..=row - 1,
         0..=header.names.len().max(1) - 1,
     );
-    format!("; if the table ends above this row, write `range \"{range}\"` after the file name, wherever it is read")
+    format!(
+        "; if the table ends above this row, write `range \"{range}\"` after the file name, wherever it is read"
+    )
 }
 
 /// Whether two neighbouring cells could be one number, as `8` and `905` could.

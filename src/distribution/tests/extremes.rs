@@ -14,6 +14,7 @@ fn truncated<T>(case: &Case, visit: impl FnOnce(Distribution) -> T) -> T {
         family: case.family,
         arguments: &case.canonical(),
         limits: Some((case.at[0], case.at[1])),
+        censoring: None,
     })
 }
 

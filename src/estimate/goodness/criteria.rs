@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::diagnostic::Diagnostic;
 use crate::distribution::{Family, Scale};
 use crate::minimise::{BoundStatus, Minimum};
-use crate::model::{Model, Term, TermKind};
+use crate::model::{Model, Statement, Term, TermKind};
 use crate::words::rounded;
 
 #[derive(Clone, Debug, Serialize)]
@@ -117,12 +117,15 @@ fn is_counted(term: &Term) -> bool {
 }
 
 fn observations(term: &Term) -> usize {
-    let composition = term
-        .family
-        .is_some_and(|family| family.rank() == 1 && !family.is_gaussian_vector());
-    let counted = term.statements.iter().filter(|each| each.is_counted());
-    counted
-        .map(|each| (each.width as usize).saturating_sub(usize::from(composition)))
+    let cells = |statement: &Statement| match term.family {
+        Some(Family::Custom) => 1,
+        family => (statement.width as usize)
+            .saturating_sub(family.is_some_and(Family::is_composition).into()),
+    };
+    term.statements
+        .iter()
+        .filter(|each| each.is_counted())
+        .map(cells)
         .sum()
 }
 
@@ -133,6 +136,9 @@ fn likelihood(
     count: usize,
     values: &[f64],
 ) -> Result<(f64, usize), String> {
+    if model.unknowns.iter().any(|unknown| unknown.is_fixed_effect) {
+        return Err("REML cannot compare models whose fixed effects differ".to_owned());
+    }
     let random = model.unknowns.iter().filter(|unknown| unknown.random);
     let random: rustc_hash::FxHashSet<_> = random.flat_map(|each| &each.quantity.nodes).collect();
     let terms: Vec<&Term> = model.terms.iter().filter(|term| is_counted(term)).collect();

@@ -52,6 +52,7 @@ pub struct StatementValues {
     pub left: Vec<f64>,
     pub arguments: Vec<f64>,
     pub limits: Option<(f64, f64)>,
+    pub censoring: Option<(f64, f64)>,
 }
 
 impl StatementValues {
@@ -60,6 +61,7 @@ impl StatementValues {
             family,
             arguments: &self.arguments,
             limits: self.limits,
+            censoring: self.censoring,
         }
     }
 
@@ -82,9 +84,8 @@ impl StatementValues {
         self.arguments.clear();
         self.arguments
             .extend(statement.arguments().iter().map(value));
-        self.limits = statement
-            .limits()
-            .map(|(lower, upper)| (value(&lower), value(&upper)));
+        [self.limits, self.censoring] = [statement.limits(), statement.censoring()]
+            .map(|ends| ends.map(|(lower, upper)| (value(&lower), value(&upper))));
     }
 }
 

@@ -101,7 +101,9 @@ impl Lowerer<'_> {
                 index.positional = true;
                 Ok(self.values.array(index, cells))
             }
-            ExprKind::Solve(variable, parts) => self.solve(expr, variable, parts),
+            ExprKind::Solve(variable, parts) => self.search(expr, variable, &parts[..]),
+            ExprKind::Argmax(variable, parts, _) => self.search(expr, variable, &parts[..]),
+            ExprKind::Density(term) => self.log_density(term, &expr.span),
             ExprKind::Text(text) => Ok(Value::Text(Rc::new(text.clone()))),
             ExprKind::Number(_) | ExprKind::Name(_) => self.evaluate(expr),
             ExprKind::All | ExprKind::Pair(_) => Err(Stop::Reported),
@@ -189,40 +191,66 @@ impl Lowerer<'_> {
         Ok(Value::truth(position.is_some()))
     }
 
-    fn solve(
-        &mut self,
-        expr: &Expr,
-        variable: &Name,
-        [lower, upper, left, right]: &[Expr; 4],
-    ) -> Lowered<Value> {
-        let limits = [self.evaluate(lower)?, self.evaluate(upper)?];
+    /// `solve` or `argmax`, whose `parts` are the two limits and then what depends on the variable.
+    fn search(&mut self, expr: &Expr, variable: &Name, parts: &[Expr]) -> Lowered<Value> {
+        let evaluate = |this: &mut Self, parts: &[Expr]| {
+            parts
+                .iter()
+                .map(|part| this.evaluate(part))
+                .collect::<Lowered<Vec<_>>>()
+        };
+        let mut values = evaluate(self, &parts[..2])?;
         // Marked as varying, so that no condition on it is decided for good.
         let unknown = self.values.graph().leaf(Stage::Parameter, f64::NAN);
         let slot = self.frames.locals.len();
         self.frames.locals.push(Value::Node(unknown));
         self.values.graph().trials.push(unknown);
-        let sides = self.without_effects(expr, |this| {
-            Ok([this.evaluate(left)?, this.evaluate(right)?])
-        })?;
+        let sides = self.without_effects(expr, |this| evaluate(this, &parts[2..]));
         self.values.graph().trials.pop();
+        values.extend(sides?);
         self.frames.pop_locals(slot);
-        let mut parts = limits.iter().chain(&sides);
-        if let Some(missing) = parts.find(|each| matches!(each, Value::Missing(..))) {
+        if let Some(missing) = values
+            .iter()
+            .find(|each| matches!(each, Value::Missing(..)))
+        {
             return Ok(missing.clone());
         }
-        let lower = self.values.node(&limits[0], &lower.span)?;
-        let upper = self.values.node(&limits[1], &upper.span)?;
-        let left = self.values.node(&sides[0], &left.span)?;
-        let right = self.values.node(&sides[1], &right.span)?;
-        let graph = self.values.graph();
+        let nodes = values
+            .iter()
+            .zip(parts)
+            .map(|(value, part)| self.values.node(value, &part.span));
+        let nodes = nodes.collect::<Lowered<Vec<_>>>()?;
+        let (graph, name) = (self.values.graph(), &variable.text);
         graph.origin = expr.id;
-        let residual = graph.binary(Op::Subtract, left, right);
-        let Some(root) = graph.solve(unknown, residual, lower, upper) else {
-            let name = &variable.text;
-            let message = format!("this equation does not depend smoothly on `{name}`");
-            let fix = format!("use `{name}` on one side of `==`");
-            return refuse("bad_solve", message, &expr.span, fix);
+        let ExprKind::Argmax(.., is_closed) = expr.kind else {
+            let residual = graph.binary(Op::Subtract, nodes[2], nodes[3]);
+            let Some(root) = graph.solve(unknown, residual, nodes[0], nodes[1]) else {
+                let message = format!("this equation does not depend smoothly on `{name}`");
+                return refuse(
+                    "bad_solve",
+                    message,
+                    &expr.span,
+                    format!("use `{name}` on one side of `==`"),
+                );
+            };
+            return Ok(Value::Node(root));
         };
-        Ok(Value::Node(root))
+        if let Some(end) = (0..2).find(|&end| graph.value(nodes[end]).is_infinite()) {
+            return refuse(
+                "bad_argmax",
+                "`argmax` needs finite limits",
+                &parts[end].span,
+                "give a limit beyond any place where the maximum could lie",
+            );
+        }
+        match graph.argmax(unknown, nodes[2], [nodes[0], nodes[1]], is_closed) {
+            Some(place) => Ok(self.values.value_of(place)),
+            None => refuse(
+                "bad_argmax",
+                format!("this does not depend smoothly on `{name}`"),
+                &parts[2].span,
+                format!("use `{name}` after the `:`"),
+            ),
+        }
     }
 }

@@ -5,7 +5,8 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::statement::{Statements, weight_of};
-use crate::distribution::{Exprs, Family, Gaussian};
+use crate::diagnostic::Span;
+use crate::distribution::{Family, Gaussian};
 use crate::graph::Matrix;
 use crate::lower::stop::Lowered;
 use crate::lower::value::{Index, IndexedMatrix, Value};
@@ -56,14 +57,9 @@ impl Statements<'_, '_> {
         );
         self.values.graph().origin = declared.distribution.id;
         let gaussian = self.gaussian(&inputs[1], &whole.index, present)?;
-        let [cells, means] = [&x, &canonical].map(|nodes| {
-            nodes
-                .iter()
-                .map(|&node| self.values.builder.expr(node))
-                .collect::<Exprs>()
-        });
-        let value = gaussian.negative_log_density(&cells, &means).node;
-        drop((cells, means));
+        let value = gaussian
+            .negative_log_density(&self.exprs(&x), &self.exprs(&canonical))
+            .node;
         if declared.role == Role::Observe {
             self.verify_observation(&left, &x, &[], None)?;
         }
@@ -75,8 +71,29 @@ impl Statements<'_, '_> {
         )?;
         self.values.count_evaluations(gaussian.arguments.len());
         canonical.extend_from_slice(&gaussian.arguments);
-        self.push(keys, x, canonical, None, value, weight);
+        self.push(keys, x, canonical, [None; 2], value, weight);
         Ok(())
+    }
+
+    pub(super) fn verify_positive_definite(&mut self, given: &Value, span: &Span) -> Lowered<()> {
+        let matrix = self.values.matrix(given, span)?;
+        if !self.values.have_same_members(&matrix.rows, &matrix.columns) {
+            return Err(self
+                .values
+                .dimensions
+                .mismatch(&matrix.columns, &matrix.rows, span)
+                .into());
+        }
+        self.values.verify_symmetric(&matrix, span)?;
+        let builder = &self.values.builder;
+        match Gaussian::new(builder, &matrix.entries, Family::MultivariateNormal)
+            .is_positive_definite(builder)
+        {
+            true => Ok(()),
+            false => Err(self
+                .values
+                .unsound(&matrix.entries, "not positive definite", span)),
+        }
     }
 
     fn gaussian(

@@ -1,9 +1,10 @@
 //! Terms of the objective, and constraints. Their sides are evaluated here; `statement` makes the
-//! densities of a `~`, with `gaussian` for the multivariate normal and `series` for walks and autoregressions.
+//! densities of a `~`, with `gaussian` for the multivariate normal, `mixture` for choices among members, and `series` for walks and autoregressions.
 //! `support` holds a left side to the distribution's support.
 
 mod brackets;
 mod gaussian;
+mod mixture;
 mod series;
 mod statement;
 mod support;
@@ -38,7 +39,29 @@ fn argument<'e>(call: &'e Expr, name: &str) -> Option<&'e Expr> {
 }
 
 impl<'a> Lowerer<'a> {
-    pub fn term(&mut self, declared: &'a syntax::Term, span: &Span) -> Lowered<()> {
+    pub fn term(&mut self, declared: &syntax::Term, span: &Span) -> Lowered<()> {
+        let term = self.with_brackets(declared, span)?;
+        self.finish_term(term, declared.distribution.id);
+        Ok(())
+    }
+
+    /// The sum over the cells that are present. It is missing if they all are.
+    pub fn log_density(&mut self, declared: &syntax::Term, span: &Span) -> Lowered<Value> {
+        let term = self.with_brackets(declared, span)?;
+        if term.statements.is_empty() && term.skipped > 0 {
+            let mut left = self.evaluate(&declared.left)?;
+            while let Value::Array(array) = left {
+                left = array.get(0);
+            }
+            return Ok(left);
+        }
+        let builder = &self.values.builder;
+        let total = -builder.sum(term.statements.iter().map(|each| builder.expr(each.value)));
+        Ok(self.values.value_of(total.node))
+    }
+
+    /// A count's round brackets are known to exclude a limit only once its statements are seen.
+    fn with_brackets(&mut self, declared: &syntax::Term, span: &Span) -> Lowered<Term> {
         let mut form = self.form(declared)?;
         let mut term = self.statements(&form, span)?;
         if let Some(written) = &declared.truncation {
@@ -50,16 +73,16 @@ impl<'a> Lowerer<'a> {
                 term = self.statements(&form, span)?;
             }
         }
-        self.finish_term(term, declared.distribution.id);
-        Ok(())
+        Ok(term)
     }
 
-    fn statements(&mut self, form: &Form<'a>, span: &Span) -> Lowered<Term> {
+    fn statements(&mut self, form: &Form, span: &Span) -> Lowered<Term> {
         let declared = form.declared;
         let kind = match declared.role {
             Role::Observe => TermKind::Observe,
             Role::Process => TermKind::Process,
             Role::Prior => TermKind::Prior,
+            Role::Density => TermKind::Penalty,
         };
         let mut term = self.new_term(&declared.heading, kind, span);
         term.family = Some(form.family);
@@ -79,7 +102,7 @@ impl<'a> Lowerer<'a> {
                 inputs.extend(this.conditionals(series, declared, &left)?);
             }
             for input in &form.inputs[inputs.len()..] {
-                inputs.push(if input.rank == 2 {
+                inputs.push(if input.rank == 2 && form.family.is_gaussian_vector() {
                     this.evaluate_sparse(input.expr)?
                 } else {
                     this.evaluate(input.expr)?
@@ -160,7 +183,7 @@ impl<'a> Lowerer<'a> {
         Ok(Some((cell, offset)))
     }
 
-    fn form(&mut self, declared: &'a syntax::Term) -> Lowered<Form<'a>> {
+    fn form<'d>(&mut self, declared: &'d syntax::Term) -> Lowered<Form<'d>> {
         let given = |name: &str| argument(&declared.distribution, name);
         let (mut family, form) = match self.checked.binding(&declared.distribution) {
             Binding::Distribution(family, form) => (family, form),
@@ -187,20 +210,21 @@ impl<'a> Lowerer<'a> {
             expr: given(name).unwrap_or(&declared.distribution),
             rank: family.argument_rank(name),
         };
-        let truncation = declared.truncation.iter();
-        let limits = truncation.flat_map(|limits| [&limits.lower, &limits.upper]);
-        let others = limits.chain(&declared.weight).map(|expr| Input {
+        let mut inputs: Vec<_> = family.forms()[form].iter().map(argument).collect();
+        let components = self.components(family, &declared.distribution, &mut inputs);
+        let arguments = inputs.len();
+        inputs.extend(declared.limits().chain(&declared.weight).map(|expr| Input {
             name: "",
             expr,
             rank: 0,
-        });
-        let arguments = family.forms()[form].iter().map(argument);
-        let inputs = arguments.chain(others).collect();
+        }));
         Ok(Form {
             declared,
             family,
             form,
+            components,
             inputs,
+            arguments,
             excluded: [false; 2],
         })
     }
@@ -226,6 +250,7 @@ impl<'a> Lowerer<'a> {
                 value,
                 weight,
                 truncated: false,
+                censored: false,
                 omitted,
             });
             term.cells.push(keys);

@@ -23,8 +23,12 @@ pub struct Form<'a> {
     pub declared: &'a syntax::Term,
     pub family: Family,
     pub form: usize,
-    /// In the order of the form, then the limits of any truncation, then any weight.
+    /// Of a mixture, each with its form.
+    pub components: Vec<(Family, usize)>,
+    /// The arguments of the form and of any components, then any limits, then any weight.
     pub inputs: Vec<Input<'a>>,
+    /// How many of those are arguments.
+    pub arguments: usize,
     /// Whether a count's truncation excludes its lower limit, and its upper one.
     pub excluded: [bool; 2],
 }
@@ -48,7 +52,11 @@ pub struct Statements<'s, 'a> {
 impl Statements<'_, '_> {
     /// A left side with more subscripts than the family takes makes a statement for each cell or row.
     pub fn add(&mut self, keys: &mut KeyList, left: &Value, inputs: &[Value]) -> Lowered<()> {
-        let spare = left.rank().saturating_sub(self.form.family.rank());
+        // One custom density may be that of a whole slice.
+        let spare = match self.form.family {
+            Family::Custom => inputs[0].rank().min(left.rank()),
+            family => left.rank().saturating_sub(family.rank()),
+        };
         let (Value::Array(rows), 1..) = (left, spare) else {
             return self.statement(keys, left, inputs);
         };
@@ -93,39 +101,59 @@ impl Statements<'_, '_> {
         if family.is_gaussian_vector() {
             return self.gaussian_statement(keys, left, inputs);
         }
-        let along = self.along(left)?;
-        let x = self.left_side(left)?;
-        let count = family.forms()[self.form.form].len();
-        let arguments = inputs
-            .iter()
-            .zip(&self.form.inputs[..count])
-            .map(|(value, input)| self.argument(family, input, value, along));
-        let arguments: SmallVec<[Nodes; 3]> = arguments.collect::<Lowered<_>>()?;
-        let limits = match &declared.truncation {
-            Some(written) => Some(self.limits(written, &inputs[count..])?),
-            None => None,
+        let (x, canonical) = match family {
+            Family::Categorical => self.categorical(left, &inputs[0])?,
+            _ if family.is_mixture() => (self.left_side(left)?, self.mixture(inputs)?),
+            _ => {
+                let along = self.along(left)?;
+                (
+                    self.left_side(left)?,
+                    self.canonical((family, self.form.form), 0, inputs, along)?,
+                )
+            }
         };
+        let count = self.form.arguments;
+        let limits = declared
+            .truncation
+            .as_ref()
+            .map(|written| self.limits(written, &inputs[count..]))
+            .transpose()?;
+        let censoring = declared
+            .censoring
+            .as_ref()
+            .map(|written| {
+                self.censoring(
+                    written,
+                    &inputs[count + 2 * usize::from(limits.is_some())..],
+                )
+            })
+            .transpose()?;
         let written = declared.weight.as_ref().zip(inputs.last());
         let weight = weight_of(self.values, self.options, self.term, written)?;
 
         self.values.graph().origin = declared.distribution.id;
-        let (mut value, canonical) = self.density(&x, &arguments, limits);
-        if declared.role == Role::Observe {
+        let mut value = self.density(&x, &canonical, limits, censoring);
+        // A censored value stands only for being past its limit.
+        let seen = self.values.graph().value(x[0]);
+        let is_censored = censoring
+            .is_some_and(|[lower, upper]| seen.is_finite() && (seen <= lower || seen >= upper));
+        if declared.role == Role::Observe && !is_censored {
             self.verify_observation(left, &x, &canonical, limits)?;
         }
         if let Some((written, limits)) = declared.truncation.as_ref().zip(limits) {
             self.verify_truncation(written, &canonical, limits)?;
         }
-        let bounded = declared.role != Role::Observe
+        let bounded = matches!(declared.role, Role::Process | Role::Prior)
             && weight > 0.0
-            && self.narrow_bounds(&x, &arguments, limits);
+            && self.narrow_bounds(&x, &canonical, limits);
         let graph = self.values.graph();
         if let Some([lower, upper]) = limits
             && !bounded
-            && [lower, upper]
-                .iter()
-                .chain(&x)
-                .any(|&node| graph.varies(node))
+            && (declared.role == Role::Density
+                || [lower, upper]
+                    .iter()
+                    .chain(&x)
+                    .any(|&node| graph.varies(node)))
         {
             let [x, lower, upper, density] =
                 [x[0], lower, upper, value].map(|node| self.values.builder.expr(node));
@@ -133,14 +161,19 @@ impl Statements<'_, '_> {
                 .select(density, f64::INFINITY)
                 .node;
         }
-        self.push(keys, x, canonical, limits, value, weight);
+        let censoring =
+            censoring.map(|limits| limits.map(|limit| self.values.graph().constant(limit)));
+        self.push(keys, x, canonical, [censoring, limits], value, weight);
         Ok(())
     }
 
     pub(super) fn left_side(&mut self, left: &Value) -> Lowered<Nodes> {
         let declared = self.form.declared;
-        let mut x = self.cells_of(left, &declared.left.span)?;
-        for node in &mut x {
+        let mut x = match self.form.family {
+            Family::Custom => self.present_cells(left),
+            _ => self.cells_of(left, &declared.left.span)?,
+        };
+        for node in x.iter_mut().filter(|_| declared.role != Role::Density) {
             // So that a replicate can replace it.
             if let Some(number) = self.values.graph().as_constant(*node) {
                 *node = self.values.graph().leaf(Stage::Data, number);
@@ -158,12 +191,16 @@ impl Statements<'_, '_> {
         keys: &[i64],
         mut x: Nodes,
         canonical: Nodes,
-        limits: Option<[Node; 2]>,
+        [censoring, limits]: [Option<[Node; 2]>; 2],
         value: Node,
         weight: f64,
     ) {
         let width = x.len() as u32;
-        x.extend(canonical.into_iter().chain(limits.into_iter().flatten()));
+        x.extend(
+            canonical
+                .into_iter()
+                .chain(censoring.into_iter().chain(limits).flatten()),
+        );
         let omitted = weight == 0.0
             || (self.form.declared.role == Role::Observe && self.options.omits(self.term, keys));
         self.term.statements.push(Statement {
@@ -172,6 +209,7 @@ impl Statements<'_, '_> {
             value,
             weight,
             truncated: limits.is_some(),
+            censored: censoring.is_some(),
             omitted,
         });
         self.term.cells.push(keys);
@@ -191,27 +229,100 @@ impl Statements<'_, '_> {
         Ok([lower.node, upper.node])
     }
 
-    /// The negative log density, and the family's canonical arguments.
-    fn density(&self, x: &Nodes, arguments: &[Nodes], limits: Option<[Node; 2]>) -> (Node, Nodes) {
-        let exprs = |nodes: &Nodes| -> Exprs {
-            nodes
-                .iter()
-                .map(|&node| self.values.builder.expr(node))
-                .collect()
-        };
-        let given: SmallVec<[Exprs; 3]> = arguments.iter().map(exprs).collect();
-        let given: SmallVec<[&[_]; 3]> = given.iter().map(|each| &each[..]).collect();
-        let canonical = self.form.family.canonical(self.form.form, &given);
-        let mut value = self.form.family.negative_log_density(&exprs(x), &canonical);
-        if let Some(limits) = limits {
-            let finite = |node| {
-                Some(self.values.builder.expr(node))
-                    .filter(|limit| !limit.as_constant().is_some_and(f64::is_infinite))
-            };
-            let [lower, upper] = limits.map(finite);
-            value = value + self.form.family.log_mass_between(&canonical, lower, upper);
+    /// They are kept as numbers, as a replicate must not move a limit that is the observation itself.
+    fn censoring(&mut self, written: &Interval, inputs: &[Value]) -> Lowered<[f64; 2]> {
+        let lower = self
+            .values
+            .number(&inputs[0], &written.lower.span, Purpose::Censoring)?;
+        let upper = self
+            .values
+            .number(&inputs[1], &written.upper.span, Purpose::Censoring)?;
+        if lower < upper {
+            return Ok([lower, upper]);
         }
-        (value.node, canonical.iter().map(|each| each.node).collect())
+        let message = format!(
+            "nothing lies between the limits {} and {}",
+            brief(lower),
+            brief(upper)
+        );
+        refuse(
+            "bad_censoring",
+            message,
+            &written.span,
+            "put the lower limit first, and write `-inf` or `inf` where there is none",
+        )
+    }
+
+    /// The canonical arguments of a family in one of its forms, whose inputs begin at `first`.
+    pub(super) fn canonical(
+        &mut self,
+        (family, form): (Family, usize),
+        first: usize,
+        inputs: &[Value],
+        along: Option<&Array>,
+    ) -> Lowered<Nodes> {
+        let own = first..first + family.forms()[form].len();
+        let arguments =
+            own.map(|at| self.argument(family, &self.form.inputs[at], &inputs[at], along));
+        let arguments: SmallVec<[Nodes; 3]> = arguments.collect::<Lowered<_>>()?;
+        self.values.graph().origin = self.form.declared.distribution.id;
+        let given: SmallVec<[Exprs; 3]> = arguments.iter().map(|nodes| self.exprs(nodes)).collect();
+        let given: SmallVec<[&[_]; 3]> = given.iter().map(|each| &each[..]).collect();
+        Ok(family
+            .canonical(form, &given)
+            .iter()
+            .map(|each| each.node)
+            .collect())
+    }
+
+    pub(super) fn exprs(&self, nodes: &[Node]) -> Exprs<'_> {
+        nodes
+            .iter()
+            .map(|&node| self.values.builder.expr(node))
+            .collect()
+    }
+
+    /// The negative log density.
+    fn density(
+        &self,
+        x: &Nodes,
+        canonical: &Nodes,
+        limits: Option<[Node; 2]>,
+        censoring: Option<[f64; 2]>,
+    ) -> Node {
+        let (family, x, canonical) = (self.form.family, self.exprs(x), self.exprs(canonical));
+        let finite = |node| {
+            Some(self.values.builder.expr(node))
+                .filter(|limit| !limit.as_constant().is_some_and(f64::is_infinite))
+        };
+        let ends = limits.map_or([None; 2], |limits| limits.map(finite));
+        let mut value = family.negative_log_density(&x, &canonical);
+        if let Some(censoring) = censoring {
+            value = family.censored(x[0], value, &canonical, censoring, ends);
+        }
+        if limits.is_some() {
+            value = value + family.log_mass_between(&canonical, ends[0], ends[1]);
+        }
+        value.node
+    }
+
+    /// Of a left side that no density reads. A label stands as 0.
+    fn present_cells(&mut self, value: &Value) -> Nodes {
+        match value {
+            Value::Missing(..) => Nodes::new(),
+            Value::Array(array) if array.len() > 0 => array
+                .values()
+                .iter()
+                .flat_map(|cell| self.present_cells(cell))
+                .collect(),
+            _ => {
+                let node = self.values.node(value, &self.form.declared.left.span);
+                Nodes::from_elem(
+                    node.unwrap_or_else(|_| self.values.graph().constant(0.0)),
+                    1,
+                )
+            }
+        }
     }
 
     /// The slice that a multivariate left side runs along.
@@ -225,6 +336,17 @@ impl Statements<'_, '_> {
             let fix = "take a whole dimension with `:`, as in `aged[y, :]`";
             return refuse("not_a_slice", message, span, fix);
         };
+        if self.form.family.rank() == 2
+            && !matches!(slice.values().first(), Some(Value::Array(row)) if self.values.have_same_members(&row.index, &slice.index))
+        {
+            let message = "this distribution is of a square matrix, but the left side is not one";
+            return refuse(
+                "not_square",
+                message,
+                span,
+                "take its rows and its columns whole, as in `r[:, :]`",
+            );
+        }
         if slice.len() == 0 {
             let fix = "leave this statement out with `where`";
             return refuse("not_a_slice", "the left side has no cells", span, fix);
@@ -271,6 +393,9 @@ impl Statements<'_, '_> {
                         .dimensions
                         .mismatch(&array.index, &along.index, span)
                         .into());
+                }
+                if input.rank == 2 {
+                    self.verify_positive_definite(value, span)?;
                 }
                 self.cells_of(value, span)?
             }

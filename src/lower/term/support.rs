@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::statement::{Nodes, Statements};
+use super::statement::Statements;
 use crate::diagnostic::Diagnostic;
 use crate::distribution::{Family, Violation};
 use crate::graph::Node;
@@ -115,7 +115,7 @@ impl Statements<'_, '_> {
     pub fn narrow_bounds(
         &mut self,
         x: &[Node],
-        arguments: &[Nodes],
+        canonical: &[Node],
         limits: Option<[Node; 2]>,
     ) -> bool {
         let graph = self.values.builder.graph();
@@ -130,11 +130,7 @@ impl Statements<'_, '_> {
             value,
             closed: false,
         });
-        let named = |name: &str| {
-            let mut inputs = self.form.inputs.iter();
-            Some(arguments[inputs.position(|input| input.name == name)?][0])
-        };
-        let own = named("lower").zip(named("upper")).map(<[Node; 2]>::from);
+        let own = (self.form.family == Family::Uniform).then(|| [canonical[0], canonical[1]]);
         for [lower, upper] in own.into_iter().chain(limits) {
             bounds = intersect(bounds, [closed(lower, 0), closed(upper, 1)]);
         }

@@ -49,10 +49,12 @@ impl Draft<'_> {
         let [lower, upper] = bounds;
         let held = options.held_at(&name.text, &self.layout.cells, cell);
         let fixed = is_fixed || phase < 0.0 || held.is_some();
-        let start = held.or(start).unwrap_or(if shape == Shape::Free {
-            default_start(bounds)
-        } else {
-            f64::from(shape == Shape::Simplex)
+        let start = held.or(start).unwrap_or(match shape {
+            Shape::Free => default_start(bounds),
+            Shape::Simplex => 1.0,
+            Shape::SumToZero => 0.0,
+            // It depends on the cell's place in its group.
+            _ => f64::NAN,
         });
 
         let written = declared.bounds.as_ref();
@@ -117,11 +119,12 @@ fn default_start([lower, upper]: [Bound; 2]) -> f64 {
     }
 }
 
-/// The bounds of cells that are tied by their sum, which no transform can keep.
+/// The bounds of cells that are tied by a shape, which no transform can keep.
 pub fn as_constraints(builder: &Builder, unknown: &Unknown) -> Vec<Constraint> {
     let (quantity, mut constraints) = (&unknown.quantity, Vec::new());
     let natural = match unknown.shape {
         Shape::Simplex => [0.0, 1.0],
+        Shape::Correlation => [-1.0, 1.0],
         _ => UNBOUNDED.map(|bound| bound.value),
     };
     for (side, word) in ["lower", "upper"].into_iter().enumerate() {

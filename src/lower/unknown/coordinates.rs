@@ -6,7 +6,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::{Draft, ImpliedBounds, UNBOUNDED, intersect, stick_breaking};
-use crate::diagnostic::Span;
+
 use crate::graph::{Builder, Node, Stage};
 use crate::lower::Options;
 use crate::lower::stop::{Lowered, refuse};
@@ -92,7 +92,8 @@ impl<'a> Unknowns<'a> {
         if draft.shape == Shape::Free {
             (0..layout.count).for_each(|cell| self.free_cell(builder, &mut draft, cell));
         } else {
-            let row = |cell: usize| layout.cells.keys(cell).split_last().map(|(_, row)| row);
+            let outer = layout.cells.axes.len() - draft.shape.rank();
+            let row = |cell: usize| &layout.cells.keys(cell)[..outer];
             let ends_row = |&end: &usize| end == layout.count || row(end) != row(end - 1);
             let mut start = 0;
             for end in (1..=layout.count).filter(ends_row) {
@@ -108,7 +109,8 @@ impl<'a> Unknowns<'a> {
         };
         self.declared.push(Unknown {
             quantity,
-            random: draft.declared.random,
+            random: draft.random,
+            is_fixed_effect: draft.random && !draft.declared.random,
             shape: draft.shape,
             cells: draft.cells,
             groups: draft.groups,
@@ -124,13 +126,12 @@ impl<'a> Unknowns<'a> {
         start: f64,
         [lower, upper]: [f64; 2],
     ) -> Node {
-        let node = match draft.declared.random
-            && self.options.parameterisation == Parameterisation::Fitting
+        let node = match draft.random && self.options.parameterisation == Parameterisation::Fitting
         {
             true => builder.graph().random_leaf(start),
             false => builder.graph().leaf(Stage::Parameter, start),
         };
-        let (phase, random) = (draft.phases[cell], draft.declared.random);
+        let (phase, random) = (draft.phases[cell], draft.random);
         let unknown = self.declared.len();
         self.last_phase = self.last_phase.max(Some(phase));
         self.coordinates.push(Coordinate {
@@ -148,7 +149,7 @@ impl<'a> Unknowns<'a> {
 
     /// Whether the density that is minimised or sampled is that of this unknown's coordinates.
     fn needs_jacobian(&self, draft: &Draft) -> bool {
-        draft.declared.random || self.options.parameterisation == Parameterisation::Sampling
+        draft.random || self.options.parameterisation == Parameterisation::Sampling
     }
 
     fn free_cell(&mut self, builder: &mut Builder, draft: &mut Draft, at: usize) {
@@ -189,7 +190,7 @@ impl<'a> Unknowns<'a> {
         }
     }
 
-    /// One simplex, or one run of cells that sum to zero.
+    /// One run of cells that has the shape.
     fn group(
         &mut self,
         builder: &mut Builder,
@@ -203,8 +204,13 @@ impl<'a> Unknowns<'a> {
             draft.cells[at].fixed != fixed || draft.phases[at] != draft.phases[cells.start]
         };
         if let Some(at) = cells.clone().find(differs) {
+            let tie = if matches!(shape, Shape::Simplex | Shape::SumToZero) {
+                "sum"
+            } else {
+                "shape"
+            };
             let message = format!(
-                "{} and {} are tied by their sum, so they must be fixed or freed together",
+                "{} and {} are tied by their {tie}, so they must be fixed or freed together",
                 draft.name(cells.start),
                 draft.name(at)
             );
@@ -216,9 +222,8 @@ impl<'a> Unknowns<'a> {
         // Until its phase comes, it keeps its start values even if they do not sum to zero.
         let own_phase = draft.phases[cells.start];
         let waiting = self.options.phase.is_some_and(|phase| phase < own_phase);
-        if shape == Shape::Simplex {
-            verify_shares(&starts, fixed, span)?;
-            starts.iter_mut().for_each(|start| *start /= total);
+        if shape != Shape::SumToZero {
+            draft.fit_to_shape(cells.start, &mut starts, span)?;
         } else if !fixed {
             self.reads_phase |= total != 0.0 && own_phase > 1;
             let mean = if waiting { 0.0 } else { total / count };
@@ -239,7 +244,11 @@ impl<'a> Unknowns<'a> {
             true => stick_breaking::coordinates(&starts),
             false => shape.coordinates(&starts),
         };
-        let coordinates = cells
+        let moved = shape
+            .cells_moved(cells.len())
+            .into_iter()
+            .map(|cell| cells.start + cell);
+        let coordinates = moved
             .zip(starts)
             .map(|(cell, start)| self.add_coordinate(builder, draft, cell, start, limits));
         let nodes: Vec<_> = coordinates.collect();
@@ -255,19 +264,15 @@ impl<'a> Unknowns<'a> {
         };
         let nodes = values.into_iter().map(|value| (value + offset).node);
         draft.nodes.extend(nodes);
+        if shape == Shape::Correlation {
+            cells
+                .clone()
+                .step_by(cells.len().isqrt() + 1)
+                .for_each(|at| draft.cells[at].fixed = true);
+        }
         if self.needs_jacobian(draft) {
             self.log_jacobians.push(log_jacobian.node);
         }
         Ok(())
     }
-}
-
-fn verify_shares(starts: &[f64], fixed: bool, span: &Span) -> Lowered<()> {
-    let allowed = |&start: &f64| start.is_finite() && (start > 0.0 || (fixed && start == 0.0));
-    if starts.iter().all(allowed) && starts.iter().any(|&start| start > 0.0) {
-        return Ok(());
-    }
-    let fix = "they are scaled to sum to 1; leave them out to start from equal shares";
-    let message = "the start values of a simplex must be positive";
-    refuse("start_outside_bounds", message, span, fix)
 }

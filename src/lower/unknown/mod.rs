@@ -1,9 +1,10 @@
-//! Parameters and random effects. Their settings are evaluated here, and checked in `bounds`;
+//! Parameters and random effects. Their settings are evaluated here, and checked in `bounds` and `starts`;
 //! `coordinates` makes each cell a function of the graph's inputs, by `stick_breaking` for a
 //! simplex that is sampled.
 
 mod bounds;
 mod coordinates;
+mod starts;
 mod stick_breaking;
 
 use std::ops::Range;
@@ -28,6 +29,8 @@ pub struct Draft<'a> {
     pub declared: &'a syntax::Unknown,
     pub layout: Rc<Layout>,
     pub shape: Shape,
+    /// As declared, or for REML.
+    pub random: bool,
     pub cells: Vec<UnknownCell>,
     pub phases: Vec<u32>,
     pub nodes: Vec<Node>,
@@ -44,15 +47,12 @@ impl Draft<'_> {
 impl Lowerer<'_> {
     pub fn unknown(&mut self, symbol: SymbolId, declared: &syntax::Unknown) -> Lowered<()> {
         let (layout, name) = (self.layout(&declared.heading)?, &declared.heading.name);
-        let shape = match (declared.simplex, declared.sum_to_zero) {
-            (true, _) => Shape::Simplex,
-            (_, true) => Shape::SumToZero,
-            _ => Shape::Free,
-        };
+        let shape = Shape::named(declared.shape.as_deref());
         let mut draft = Draft {
             declared,
             layout: Rc::clone(&layout),
             shape,
+            random: declared.random || self.options.fixed_effects.contains(&name.text),
             cells: Vec::new(),
             phases: Vec::new(),
             nodes: Vec::new(),

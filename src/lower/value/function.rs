@@ -44,6 +44,10 @@ pub fn apply(
             let multiple = values.binary(BinaryOp::Multiply, &whole, &rest[0], spans)?;
             values.binary(BinaryOp::Subtract, &value, &multiple, spans)
         }
+        Builtin::Compound(function) => {
+            let spans: Vec<_> = arguments.iter().map(|each| &each.value.span).collect();
+            super::compound::apply(values, function, &[vec![value], rest].concat(), &spans)
+        }
         Builtin::Component(part) => component(values, part, &value, span),
         Builtin::Date => date::make(values, &[vec![value], rest].concat(), &call.span),
         Builtin::DatePart(part) => date::part(values, part, &value, span),

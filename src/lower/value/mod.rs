@@ -7,6 +7,7 @@
 
 mod arithmetic;
 mod array;
+mod compound;
 pub mod date;
 mod dimensions;
 pub mod function;

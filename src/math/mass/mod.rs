@@ -8,6 +8,7 @@ mod counts;
 mod fraction;
 mod gauss;
 
+use super::Special;
 use super::dual::Dual;
 use continuous::Interval;
 use counts::Series;
@@ -57,21 +58,7 @@ impl Law {
 
     /// The log probability between the limits.
     pub fn log_mass(self, inputs: Inputs) -> f64 {
-        self.log_mass_derivative(inputs, &[])
-    }
-
-    /// Its derivative by the inputs at these positions, of which there may be three.
-    pub fn log_mass_derivative(self, inputs: Inputs, by: &[usize]) -> f64 {
-        match by.len() {
-            _ if !self.allows(inputs) => f64::NAN,
-            0 => self
-                .derivative::<1>(inputs, by)
-                .clamp(f64::NEG_INFINITY, 0.0),
-            1 => self.derivative::<2>(inputs, by),
-            2 => self.derivative::<4>(inputs, by),
-            3 => self.derivative::<8>(inputs, by),
-            _ => f64::NAN,
-        }
+        Special::LogMass(self).derivative(inputs, &[])
     }
 
     /// The log of the probability from the lower limit up to `x`, over that of the rest.
@@ -140,16 +127,16 @@ impl Law {
         (rest > 1e-6 && variance > 0.0).then_some((mean + shift, variance))
     }
 
-    fn derivative<const N: usize>(self, inputs: Inputs, by: &[usize]) -> f64 {
-        let mut inputs = inputs.map(Dual::<N>::from);
-        for (direction, &position) in by.iter().enumerate() {
-            inputs[position].0[1 << direction] = 1.0;
+    pub(super) fn dual_log_mass<const N: usize>(self, inputs: Inputs<Dual<N>>) -> Dual<N> {
+        if !self.allows(inputs.map(Dual::value)) {
+            return Dual([f64::NAN; N]);
         }
-        let log_mass = match Series::of(self, inputs) {
+        let mut log_mass = match Series::of(self, inputs) {
             Some(series) => series.log_mass(inputs[3].value(), inputs[4].value()),
             None => Interval::of(self, inputs).map_or(f64::NEG_INFINITY.into(), Interval::log_mass),
         };
-        log_mass.0[N - 1]
+        log_mass.0[0] = log_mass.value().clamp(f64::NEG_INFINITY, 0.0);
+        log_mass
     }
 
     fn allows(self, [first, second, third, lower, upper]: Inputs) -> bool {

@@ -71,7 +71,7 @@ impl Roles {
                     roles.blocks.insert(at);
                     roles.statements.extend(inner.map(start));
                 }
-                Rule::bounds | Rule::phase | Rule::weight | Rule::truncation => {
+                Rule::bounds | Rule::phase | Rule::weight | Rule::truncation | Rule::censoring => {
                     roles.clauses.insert(at);
                 }
                 Rule::prefix => _ = roles.prefixes.insert(at),
