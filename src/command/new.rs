@@ -35,6 +35,8 @@ pub const STARTERS: &[Starter] = starters! {
     "surplus-production" ["fishery.csv"]: "Schaefer biomass dynamics, fitted to an index",
     "catch-at-age" ["annual.csv", "ages.csv", "biology.csv"]: "An age-structured assessment with one fleet",
     "state-space" ["surveys.csv"]: "Abundance as a random effect, seen by two surveys",
+    "sam" ["cn.dat", "sw.dat", "mo.dat", "nm.dat", "survey.dat"]: "A state-space assessment from Lowestoft files",
+    "spawner-recruit-ages" ["annual.csv", "ages.csv"]: "A state-space Ricker model with ages, for salmon",
 };
 
 pub struct Project {

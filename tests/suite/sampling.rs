@@ -279,6 +279,7 @@ fn a_mean_that_the_draws_cannot_estimate_is_marked() {
     assert!(shown.contains("Quote the median"));
 }
 
+/// `sam` passes too, but takes too long to run here.
 #[test]
 fn every_starter_passes_with_the_defaults() {
     for name in [
@@ -287,6 +288,7 @@ fn every_starter_passes_with_the_defaults() {
         "surplus-production",
         "catch-at-age",
         "state-space",
+        "spawner-recruit-ages",
     ] {
         let project = Project::new();
         project.run(&format!("new m --template {name}")).exits(0);

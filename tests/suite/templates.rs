@@ -4,7 +4,7 @@ use crate::support::{Project, assert_within, estimate, number, problem_codes};
 
 #[test]
 fn every_template_recovers_the_values_that_its_data_were_drawn_with() {
-    let truths: [(&str, &[(&str, f64)]); 5] = [
+    let truths: [(&str, &[(&str, f64)]); 7] = [
         (
             "ricker",
             &[("lnalpha", 1.6), ("beta", 2e-4), ("sigma", 0.4)],
@@ -30,6 +30,28 @@ fn every_template_recovers_the_values_that_its_data_were_drawn_with() {
                 ("phi", 0.7),
                 ("sd_process", 0.25),
                 ("q", 0.3),
+            ],
+        ),
+        (
+            "sam",
+            &[
+                ("sd_f", 0.15),
+                ("rho", 0.8),
+                ("sd_recruits", 0.3),
+                ("sd_survival", 0.15),
+                ("sd_catch", 0.15),
+                ("sd_survey[spring]", 0.2),
+                ("sd_survey[autumn]", 0.3),
+            ],
+        ),
+        (
+            "spawner-recruit-ages",
+            &[
+                ("lnalpha", 1.5),
+                ("beta", 1e-4),
+                ("phi", 0.5),
+                ("sigma", 0.3),
+                ("mean_maturity[5]", 0.5),
             ],
         ),
     ];
