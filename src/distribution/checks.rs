@@ -36,6 +36,35 @@ impl Check<'_> {
         Err(self.violation(0, &need, fix))
     }
 
+    fn at_most(&self, name: &str, most: Option<f64>) -> Result<(), Violation> {
+        let Some(most) = most.filter(|&most| self.1[0] > most) else {
+            return Ok(());
+        };
+        let need = format!("a count no greater than its {name}, {most}");
+        Err(self.violation(
+            0,
+            &need,
+            &format!("see whether count and {name} are swapped"),
+        ))
+    }
+
+    /// Whether a sample without replacement can hold so many successes.
+    fn can_be_drawn(&self, [successes, failures, size]: [Option<f64>; 3]) -> Result<(), Violation> {
+        const FIX: &str = "correct the data, or start a population that is estimated higher";
+        if failures.is_some_and(|failures| failures < 0.0) {
+            return Err(self.violation(0, "a population no smaller than its successes", FIX));
+        }
+        self.at_most("size", size)?;
+        self.at_most("successes", successes)?;
+        match size.zip(failures).map(|(size, failures)| size - failures) {
+            Some(least) if self.1[0] < least => {
+                let need = format!("a count of at least {least}, its size less its failures");
+                Err(self.violation(0, &need, FIX))
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn violation(&self, cell: usize, need: &str, fix: &str) -> Violation {
         let subject = match self.0 {
             Family::LeastSquares(Scale::Log) => "least_squares on the log scale".into(),
@@ -134,16 +163,9 @@ impl Family {
                 check.each(|x| x >= 0.0, "a count of 0 or more", CORRECT)?;
                 let fix = "wrap it in `round(...)`, or choose a continuous distribution";
                 check.each(is_whole, "a whole number", fix)?;
-                match (
-                    self,
-                    argument(if self == Self::Hypergeometric { 2 } else { 0 }),
-                ) {
-                    (Self::Binomial | Self::BetaBinomial | Self::Hypergeometric, Some(size))
-                        if x[0] > size =>
-                    {
-                        let need = format!("a count no greater than its size, {size}");
-                        Err(check.violation(0, &need, "see whether count and size are swapped"))
-                    }
+                match self {
+                    Self::Binomial | Self::BetaBinomial => check.at_most("size", argument(0)),
+                    Self::Hypergeometric => check.can_be_drawn([0, 1, 2].map(argument)),
                     _ => Ok(()),
                 }
             }
@@ -186,6 +208,20 @@ impl Family {
                 chances[cell]
             ),
         ))
+    }
+
+    /// Checks one argument against the number of rows on the left side.
+    pub fn check_for_size(self, name: &str, values: &[f64], rows: usize) -> Result<(), Violation> {
+        if self.rank() < 2 || name != "df" {
+            return Ok(());
+        }
+        let least = rows as f64 - 1.0;
+        let need = format!("`df` to be more than {least}, the number of rows less 1");
+        Check(self, values).each(
+            |df| df > least,
+            &need,
+            "raise it: the number of rows is a usual choice",
+        )
     }
 
     /// Checks one argument as the spec names it, at the start values.

@@ -218,7 +218,19 @@ impl<'a> Distribution<'a> {
         };
         match self.family {
             Family::Normal => (a[0], a[1] * a[1]),
+            Family::StudentT if a[2] > 2.0 => (a[0], a[1] * a[1] * a[2] / (a[2] - 2.0)),
             Family::StudentT | Family::Cauchy => (a[0], f64::NAN),
+            Family::InverseGamma if a[0] > 1.0 => {
+                let (mean, spare) = (a[1] / (a[0] - 1.0), a[0] - 2.0);
+                (
+                    mean,
+                    if spare > 0.0 {
+                        mean * mean / spare
+                    } else {
+                        f64::NAN
+                    },
+                )
+            }
             Family::Gamma => (a[0] / a[1], a[0] / (a[1] * a[1])),
             Family::Lognormal => {
                 let mean = (a[0] + 0.5 * a[1] * a[1]).exp();

@@ -84,6 +84,7 @@ impl Distribution<'_> {
             Family::Weibull => {
                 let [lower, upper, x] =
                     [lower, upper, x.clamp(lower, upper)].map(|x| (x.max(0.0) / a[1]).powf(a[0]));
+                let x = x.clamp(0.0, f64::MAX);
                 return log(-(lower - x).exp_m1()) + (x - lower) - log(-(x - upper).exp_m1());
             }
             Family::Tweedie => return tweedie(x, a),

@@ -145,7 +145,12 @@ fn every_form_of_every_density_equals_r() {
         let found = value(&case.density());
         assert!(close(found, case.expected, 1e-11), "{found} for {case:?}");
     }
-    for &(name, family) in Family::ALL.iter().filter(|each| each.1.option().is_none()) {
+    // The end-to-end tests have those whose arguments only a spec can give.
+    let has_rows = |family: Family| {
+        let is_from_spec = matches!(family, Family::Categorical | Family::Custom);
+        family.option().is_none() && family.rank() < 2 && !family.is_mixture() && !is_from_spec
+    };
+    for &(name, family) in Family::ALL.iter().filter(|each| has_rows(each.1)) {
         for form in 0..family.forms().len() {
             let covered = cases
                 .iter()
@@ -314,6 +319,9 @@ fn invalid_arguments_never_give_a_finite_density() {
         case(Family::Multinomial, &[&[0.9, 0.9]], &[3.0, 2.0]),
         case(Family::Multinomial, &[&[1.5, -0.5]], &[3.0, 0.0]),
         case(Family::Dirichlet, &[&[2.0, -0.5]], &[0.5, 0.5]),
+        case(Family::Weibull, &[&[-1.0], &[2.0]], &[1.0]),
+        case(Family::Tweedie, &[&[1.0], &[1.0], &[2.5]], &[0.0]),
+        case(Family::Tweedie, &[&[1.0], &[1.0], &[1.5]], &[-1.0]),
         Case {
             form: 1,
             ..case(Family::Lognormal, &[&[1.0], &[-0.3]], &[1.0])
@@ -424,6 +432,12 @@ fn draws_of_one_number_follow_their_distribution() {
 fn draws_of_counts_occur_as_often_as_their_density_says() {
     for case in [
         case(Family::Bernoulli, &[&[0.3]], &[0.0]),
+        case(Family::Hypergeometric, &[&[5.0], &[3.0], &[4.0]], &[0.0]),
+        case(
+            Family::Categorical,
+            &[&[0.2, 0.0, 0.8, 3.0, 4.0, 7.0]],
+            &[0.0],
+        ),
         case(
             Family::Multinomial,
             &[&[0.2, 0.0, 0.5, 0.3]],
@@ -463,6 +477,7 @@ fn draws_of_continuous_slices_match_their_density() {
     let covariance = [4.0, -1.2, -1.2, 1.0];
     for case in [
         case(Family::Dirichlet, &[&[0.8, 3.0, 5.0]], &[0.0; 3]),
+        case(Family::Lkj, &[&[1.5]], &[0.0; 9]),
         case(
             Family::MultivariateNormal,
             &[&[1.0, 2.0], &covariance],
@@ -475,6 +490,39 @@ fn draws_of_continuous_slices_match_their_density() {
         let ratio = |x: &Vec<f64>| (changed.log_density_at(x) - case.log_density_at(x)).exp();
         let mean = draws.iter().map(ratio).sum::<f64>() / DRAWS as f64;
         assert!(close(mean, 1.0, 0.015), "{mean} for {case:?}");
+    }
+}
+
+#[test]
+fn draws_of_matrices_have_their_known_moments() {
+    let check = |case: Case, power: i32, expected: &[f64]| {
+        let draws = draws(&case, None, DRAWS);
+        for (cell, expected) in expected.iter().enumerate() {
+            let moment =
+                |power| draws.iter().map(|x| x[cell].powi(power)).sum::<f64>() / DRAWS as f64;
+            let (mean, square) = (moment(power), moment(2 * power));
+            let error = ((square - mean * mean) / DRAWS as f64).sqrt();
+            assert!(
+                (mean - expected).abs() <= 4.0 * error,
+                "{mean} at {cell} for {case:?}"
+            );
+        }
+    };
+    // Each correlation has mean 0, and variance 1 / (2 shape + size - 1).
+    for (power, moment) in [(1, 0.0), (2, 1.0 / 7.0)] {
+        let expected: Vec<_> = (0..16)
+            .map(|at| if at % 5 == 0 { 1.0 } else { moment })
+            .collect();
+        check(case(Family::Lkj, &[&[2.0]], &[0.0; 16]), power, &expected);
+    }
+    let scale = [4.0, -1.2, -1.2, 1.0];
+    // The means are df times the scale, and the scale over df - size - 1.
+    for (family, factor) in [(Family::Wishart, 12.0), (Family::InverseWishart, 1.0 / 9.0)] {
+        check(
+            case(family, &[&scale, &[12.0]], &[0.0; 4]),
+            1,
+            &scale.map(|cell| factor * cell),
+        );
     }
 }
 
@@ -535,7 +583,11 @@ fn a_value_comes_back_from_its_residuals() {
                 assert!(same, "{values:?} for {case:?}");
             }
             Ok(_) => assert_eq!(case.at, [0.0], "{case:?}"),
-            Err(_) => assert!(case.family.is_discrete() || case.family == Family::Dirichlet),
+            Err(_) => assert!(
+                case.family.is_discrete()
+                    || case.family.is_composition()
+                    || case.family == Family::Tweedie
+            ),
         }
     }
 }

@@ -60,14 +60,14 @@ impl Family {
                 width.map_or(constant(0.0), |width| log_complement(-width)) - first * lower
             }
             (Self::Weibull, ..) => {
-                let hazard = |x: Expr<'g>| {
-                    x.less_or_equal(0.0)
-                        .select(0.0, (first * (x / last).log()).exp())
-                        .binary(Op::Min, f64::MAX)
-                };
-                let before = hazard(limits[0]);
-                let width = upper.map(|upper| (hazard(upper) - before).binary(Op::Min, FARTHEST));
-                width.map_or(constant(0.0), |width| log_complement(-width)) - before
+                let [from, to] = limits.map(|x| weibull_log_hazard(x, first, last));
+                let log_width = to + log_complement(from - to);
+                // A tiny hazard is its own probability, and the powers of its inverse overflow.
+                let width = log_width.binary(Op::Max, -40.0).binary(Op::Min, 7.0).exp();
+                let within = log_width
+                    .less(-40.0)
+                    .select(log_width, log_complement(-width));
+                upper.map_or(constant(0.0), |_| within) - from.exp()
             }
             (Self::Uniform, ..) => {
                 let width = last.binary(Op::Min, limits[1]) - first.binary(Op::Max, limits[0]);
@@ -155,6 +155,17 @@ fn in_scales<'g>(distance: Expr<'g>, scale: Expr<'g>) -> Expr<'g> {
 /// log(1 - exp(x)).
 fn log_complement(x: Expr<'_>) -> Expr<'_> {
     (-x.expm1()).log()
+}
+
+/// The log of the cumulative hazard, kept finite.
+fn weibull_log_hazard<'g>(x: Expr<'g>, shape: Expr<'g>, scale: Expr<'g>) -> Expr<'g> {
+    let inside = x
+        .binary(Op::Max, f64::MIN_POSITIVE)
+        .binary(Op::Min, f64::MAX);
+    let log = x
+        .equal(f64::INFINITY)
+        .select(FARTHEST, shape * (inside.log() - scale.log()));
+    x.less_or_equal(0.0).select(-FARTHEST, log)
 }
 
 fn cauchy_log_cdf(z: Expr<'_>) -> Expr<'_> {

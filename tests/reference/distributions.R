@@ -125,4 +125,27 @@ for (x in list(c(0, 1, 4), c(-90, 200, 7))) {
   add("density", "multivariate_normal", list(mean = 1:3, precision = solve(covariance)), x, value)
 }
 
+for (shape in c(1.7, 0.4, 3)) family("weibull", list(shape = shape, scale = 2), "weibull", c(0.8, 1e-30, 200), positive)
+for (s in list(c(3, 1, 1.5), c(40, 0.05, 1.2), c(0.3, 6, 1.9), c(5, 2, 1.05))) {
+  for (x in c(0.7, 0, 1e-4, 12) * s[1]) {
+    # A Poisson number of gamma amounts.
+    number <- s[1]^(2 - s[3]) / (s[2] * (2 - s[3]))
+    amounts <- dgamma(x, 1:2e4 * (2 - s[3]) / (s[3] - 1), s[1]^(1 - s[3]) / (s[2] * (s[3] - 1)), log = TRUE)
+    terms <- dpois(1:2e4, number, log = TRUE) + amounts
+    value <- if (x == 0) -number else max(terms) + log(sum(exp(terms - max(terms))))
+    stopifnot(all.equal(value, mgcv::ldTweedie(x, s[1], s[3], s[2])[1], tolerance = 1e-6))
+    add("density", "tweedie", list(mean = s[1], dispersion = s[2], power = s[3]), x, value)
+  }
+}
+family("hypergeometric", list(successes = 12, failures = 30, size = 15), "hyper", c(4, 0, 12, 13))
+family("hypergeometric", list(successes = 12, failures = 5, size = 15), "hyper", c(11, 9))
+family("hypergeometric", list(successes = 400, population = 9e4, size = 700), "hyper", 5, with = list(400, 89600, 700))
+for (x in list(c(0.1, 0.6, 0.3), c(1e-9, 0.4, 0.6 - 1e-9))) {
+  # The log ratios to the last share are multivariate normal.
+  covariance <- 0.4^2 * (diag(2) + 1)
+  distance <- mahalanobis(log(x[-3] / x[3]), log(p[-3] / p[3]), covariance)
+  value <- -0.5 * (distance + log(det(2 * pi * covariance))) - sum(log(x))
+  add("density", "logistic_normal", list(p = p, sd = 0.4), x, value)
+}
+
 writeLines(rows, "distributions.csv")

@@ -143,5 +143,6 @@ for (s in mixed) {
     sums("beta_binomial", arguments, k, log_terms, round(limits))
   }
 }
+for (shape in c(0.3, 1.7, 40)) continuous("weibull", list(shape = shape, scale = 3), "weibull")
 
 writeLines(rows, "truncation.csv")

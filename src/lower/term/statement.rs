@@ -416,7 +416,11 @@ impl Statements<'_, '_> {
         if varies && values.iter().any(|value| !value.is_finite()) {
             return Ok(nodes);
         }
-        let Err(violation) = family.check_argument(input.name, &values) else {
+        let rows = along.map_or(1, |along| along.len());
+        let checked = family.check_argument(input.name, &values);
+        let Err(violation) =
+            checked.and_then(|()| family.check_for_size(input.name, &values, rows))
+        else {
             return Ok(nodes);
         };
         let (name, cell, requirement) = (input.name, violation.cell, violation.requirement);

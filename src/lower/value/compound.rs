@@ -135,6 +135,10 @@ fn formula<'g>(function: Compound, arguments: &[Expr<'g>]) -> Expr<'g> {
             let quantile = root.map_or(builder.constant(f64::NAN), |root| {
                 builder.expr(root).exp() / third
             });
+            // So near 0, where a trial could underflow, the lower tail is a power.
+            let log_small = (x.log() + (second + 1.0).lgamma()) / second;
+            let is_small = zero.less(second) * log_small.less(-100.0);
+            let quantile = is_small.select(log_small.exp() / third, quantile);
             x.equal(0.0)
                 .select(0.0, x.equal(1.0).select(infinity, quantile))
         }
