@@ -6,12 +6,14 @@ use std::sync::Arc;
 
 use super::{Builder, Expr, Graph, Matrix, Node, Op};
 use crate::math::matrix::{Operation, Pattern};
-use crate::math::sparse::{Ordering, SparsityPattern};
+use crate::math::sparse::{Factor, Ordering, SparsityPattern};
 
 /// The largest matrix whose factors are written out, and the largest if it holds random effects.
 const SMALL: [usize; 2] = [8, 24];
 /// Likewise, the most multiplications in a product.
 const FEW_PRODUCTS: [usize; 2] = [512, 200_000];
+/// A matrix that so small a relative change would make singular is taken to be singular.
+const ROUNDING: f64 = 1e-13;
 
 impl Matrix {
     /// The equation of a `solve` is a formula of numbers, which can hold no block.
@@ -153,13 +155,7 @@ impl Matrix {
             });
             return (2.0 * builder.sum(pivots.map(Expr::log))).node;
         }
-        let neighbours: Vec<Vec<u32>> = (0..self.rows)
-            .map(|row| self.row(row).map(|each| each.0 as u32).collect())
-            .collect();
-        let (graph, (sparsity, order)) = (
-            &mut builder.edit(),
-            SparsityPattern::new(&neighbours, Ordering::Sparse),
-        );
+        let (graph, (sparsity, order)) = (&mut builder.edit(), self.sparsity());
         let zero = graph.constant(0.0);
         let entries = sparsity
             .entries()
@@ -169,6 +165,58 @@ impl Matrix {
             Operation::LogDeterminant(Pattern(Arc::new(sparsity))),
             &[packed],
         )[0]
+    }
+
+    fn sparsity(&self) -> (SparsityPattern, Vec<usize>) {
+        let neighbours: Vec<Vec<u32>> = (0..self.rows)
+            .map(|row| self.row(row).map(|each| each.0 as u32).collect())
+            .collect();
+        SparsityPattern::new(&neighbours, Ordering::Sparse)
+    }
+
+    pub fn is_sparse(&self) -> bool {
+        self.count() < self.rows * self.columns / 10
+    }
+
+    /// Every entry at the start values, row by row.
+    fn start_values(&self, graph: &Graph) -> Vec<f64> {
+        let mut all = vec![0.0; self.rows * self.columns];
+        self.entries()
+            .for_each(|(row, column, node)| all[row * self.columns + column] = graph.value(node));
+        all
+    }
+
+    /// Whether a symmetric matrix is positive definite at the start values, and not just by rounding error.
+    pub fn is_definite(&self, graph: &Graph) -> bool {
+        if !self.is_sparse() {
+            let mut shrunk = self.start_values(graph);
+            (0..self.rows).for_each(|at| shrunk[at * self.rows + at] *= 1.0 - ROUNDING);
+            let mut factor = vec![0.0; shrunk.len()];
+            Operation::Cholesky(self.rows).apply(&[&shrunk], &mut factor);
+            return factor.iter().all(|entry| entry.is_finite());
+        }
+        let symmetric = self.mirrored(graph).pruned(graph);
+        let (sparsity, order) = symmetric.sparsity();
+        let shrunk = |(row, column): (usize, usize)| {
+            let share = if row == column { 1.0 - ROUNDING } else { 1.0 };
+            let node = symmetric.get(order[row], order[column]);
+            node.map_or(0.0, |node| share * graph.value(node))
+        };
+        let upper: Vec<f64> = sparsity.entries().map(shrunk).collect();
+        Factor::new(&Arc::new(sparsity)).compute(&upper).is_ok()
+    }
+
+    /// Likewise, whether it has an inverse. The scales of its rows and columns do not matter.
+    pub fn is_invertible(&self, graph: &Graph) -> bool {
+        let (size, positive) = (self.rows, false);
+        let operation = Operation::Inverse { size, positive };
+        let mut result = vec![0.0; operation.length()];
+        operation.apply(&[&self.start_values(graph)], &mut result);
+        // The derivative of the log determinant by the log of each entry.
+        let sensitivity = |(row, column, node): (usize, usize, Node)| {
+            (graph.value(node) * result[1 + column * size + row]).abs()
+        };
+        result[0].is_finite() && self.entries().map(sensitivity).sum::<f64>() < 10.0 / ROUNDING
     }
 
     /// Gaussian elimination, in which rows change places so that each pivot is the largest of its column.

@@ -140,7 +140,12 @@ impl Statements<'_, '_> {
         };
         // A NaN that comes from the start values is traced to its cause later, by the model.
         let is_traced = !own.is_finite(&builder.view()) && own.varies(&builder.view());
-        if !gaussian.is_positive_definite(builder) && !is_traced {
+        // Of a covariance, only the cells that are present matter.
+        let is_definite = match family {
+            Family::MarkovField => own.is_definite(&builder.view()),
+            _ => among(own).is_definite(&builder.view()),
+        };
+        if !(is_definite && gaussian.is_positive_definite(builder) || is_traced) {
             return Err(self.values.unsound(own, "not positive definite", span));
         }
         Ok(Rc::clone(

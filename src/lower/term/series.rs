@@ -33,11 +33,10 @@ impl Lattice {
                 at as i64
             }
         };
-        // Members that are evenly spaced are one step apart, whatever their spacing.
+        // A step is the longest that divides every gap, so evenly spaced members are one step apart.
         let step = (1..index.len())
             .map(|at| (key(at) - key(at - 1)).abs())
-            .min()
-            .unwrap_or(1)
+            .fold(0, common_divisor)
             .max(1);
         let stride: usize = self.indices[subscript + 1..]
             .iter()
@@ -53,6 +52,10 @@ impl Lattice {
         };
         (0..self.cells.len()).map(before).collect()
     }
+}
+
+fn common_divisor(a: i64, b: i64) -> i64 {
+    if b == 0 { a } else { common_divisor(b, a % b) }
 }
 
 impl Lowerer<'_> {

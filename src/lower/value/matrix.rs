@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::{Index, Value, Values};
 use crate::check::MatrixFunction;
 use crate::diagnostic::{Diagnostic, Span};
-use crate::graph::{Matrix, Node, Op};
+use crate::graph::{Graph, Matrix, Node, Op};
 use crate::lower::budget::{Work, verify_cells};
 use crate::lower::stop::{Lowered, Stop, refuse};
 use crate::syntax::BinaryOp;
@@ -445,18 +445,16 @@ pub fn apply(
             .collect();
         return Ok(values.array(rows.clone(), cells));
     }
-    let is_sparse = own.count() < own.rows * own.rows / 10 && !own.is_written_out(values.graph());
     if function == MatrixFunction::LogDeterminant
-        && is_sparse
+        && own.is_sparse()
+        && !own.is_written_out(values.graph())
         && own
             .entries()
             .all(|(row, column, node)| own.get(column, row) == Some(node))
+        && own.is_definite(values.graph())
     {
         let node = own.positive_log_determinant(&values.builder);
-        // Otherwise it is not positive definite, and needs the dense factor.
-        if values.graph().value(node).is_finite() {
-            return Ok(values.value_of(node));
-        }
+        return Ok(values.value_of(node));
     }
     values.verify_dense(own, span)?;
     let (mut indices, mut kept, mut is_given) = (
@@ -501,8 +499,14 @@ pub fn apply(
         }
         _ => (own.inverse(&values.builder).1, "singular"),
     };
+    let is_sound = |graph: &Graph| match function {
+        MatrixFunction::Exponential => true,
+        _ if own.is_on_trial(graph) => true,
+        MatrixFunction::Cholesky => own.is_definite(graph),
+        _ => own.is_invertible(graph),
+    };
     // A NaN among the operands is traced to its cause later, by the model.
-    if is_given && !entries.is_finite(values.graph()) {
+    if is_given && !(entries.is_finite(values.graph()) && is_sound(values.graph())) {
         return Err(values.unsound(own, fault, span));
     }
     Ok(values.result(indices.each_ref(), kept, entries))
