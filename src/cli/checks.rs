@@ -96,6 +96,44 @@ impl Run for Jitter {
     }
 }
 
+/// One-step-ahead residuals: each observation against its prediction from those before it
+#[derive(Args)]
+#[command(after_help = "Example:\n  redd residuals model.redd\n  redd report model.redd")]
+pub struct Residuals {
+    #[command(flatten)]
+    base: RefitArgs,
+}
+
+impl Run for Residuals {
+    fn run(&self, console: &Console) -> Exit {
+        let outcome = command::residuals::run(
+            &self.base.spec.load(console)?,
+            self.base.start.as_deref(),
+            console,
+        )?;
+        console.present(&outcome, Some(&self.base.spec.results()), false)
+    }
+}
+
+/// Check Laplace's approximation by simulation: how much it biases each parameter
+#[derive(Args)]
+#[command(after_help = "Example:\n  redd consistency model.redd --replicates 2000")]
+pub struct Consistency {
+    #[command(flatten)]
+    base: RefitArgs,
+    /// How many data sets to draw
+    #[arg(long, value_name = "N", default_value_t = 500, value_parser = how_many())]
+    replicates: u64,
+}
+
+impl Run for Consistency {
+    fn run(&self, console: &Console) -> Exit {
+        let (assessment, start) = (self.base.spec.load(console)?, self.base.start.as_deref());
+        let outcome = command::consistency::run(&assessment, start, self.replicates, console)?;
+        console.present(&outcome, Some(&self.base.spec.results()), false)
+    }
+}
+
 /// Refit without the latest years: Mohn's rho, and how well each index is predicted
 #[derive(Args)]
 #[command(after_help = "Example:\n  redd retro model.redd --peels 7")]

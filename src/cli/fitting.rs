@@ -68,6 +68,9 @@ pub struct Fit {
     /// With random effects, add each report's mean over them (the epsilon method)
     #[arg(long)]
     bias_correct: bool,
+    /// Restricted maximum likelihood: integrate out these parameters too [default: the fixed effects]
+    #[arg(long, value_name = "NAMES", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
+    reml: Option<Vec<String>>,
     /// Show every estimate, not one screen
     #[arg(long)]
     all: bool,
@@ -91,6 +94,7 @@ impl Fit {
         FitOptions {
             start: self.start.clone(),
             bias_correct: self.bias_correct,
+            reml: self.reml.clone(),
             correlations: match self.correlations.as_deref() {
                 None => Correlations::FewParameters,
                 Some("parameters") => Correlations::Parameters,

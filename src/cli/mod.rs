@@ -49,7 +49,7 @@ macro_rules! commands {
 
 commands! {
     project::New, fitting::Check, fitting::Fit, fitting::Eval,
-    checks::Bootstrap, checks::Jitter, checks::Retro, checks::Profile, checks::Simulate, checks::Study,
+    checks::Bootstrap, checks::Jitter, checks::Retro, checks::Residuals, checks::Consistency, checks::Profile, checks::Simulate, checks::Study,
     fitting::Compare, sampling::Sample, sampling::Goal, project::Import, project::Fmt,
     fitting::Report, fitting::Lock, fitting::Verify, fitting::Bench, project::Completions
 }

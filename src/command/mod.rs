@@ -7,6 +7,7 @@ pub mod bench;
 pub mod bootstrap;
 pub mod check;
 pub mod compare;
+pub mod consistency;
 pub mod eval;
 pub mod fit;
 pub mod fmt;
@@ -17,6 +18,7 @@ pub mod lock;
 pub mod new;
 pub mod profile;
 pub mod report;
+pub mod residuals;
 pub mod retro;
 pub mod sample;
 pub mod simulate;
@@ -127,7 +129,7 @@ impl From<Diagnostics> for Failure {
         let status = |each: &Diagnostic| match each.code {
             "interrupted" => Verdict::Interrupted.exit_status(),
             // Only the spec can tell that these options do not suit it.
-            "bad_set" | "bad_fix" | "template_option" => 2,
+            "bad_set" | "bad_fix" | "bad_reml" | "template_option" => 2,
             _ => 1,
         };
         let exit_status = diagnostics.iter().map(status).max().unwrap_or(1);

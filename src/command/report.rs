@@ -22,11 +22,12 @@ pub fn run(assessment: &Assessment, results: &Path) -> Result<Outcome<Report>, F
     // A model with priors is reported from its posterior, if it has been sampled. So is one that cannot be fitted.
     let has_priors = model.terms.iter().any(|term| term.kind == TermKind::Prior);
     let fit = || assessment.fit(&saved_optimum(assessment, results));
-    let basis = match companions.get("sample") {
+    let mut basis = match companions.get("sample") {
         None => Basis::from_fit(fit()?),
         Some(_) if !has_priors && let Ok(fitted) = fit() => Basis::from_fit(fitted),
         Some(sample) => Basis::from_posterior(assessment, model, sample)?,
     };
+    basis.look_ahead(companions.get("residuals"))?;
     let page = report::Report::new(assessment, &basis, companions);
     let conclusion = Conclusion::of(
         "report",

@@ -98,7 +98,7 @@ impl Optimum {
             active_constraints: active_constraints(model, &self.multipliers),
             problems,
             criteria,
-            residual_checks: ResidualCheck::all(model, &residuals),
+            residual_checks: ResidualCheck::at_modes(model, &residuals),
             residuals,
             level: covariance.level(&self.minimum),
             root: covariance.root,

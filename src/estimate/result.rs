@@ -148,7 +148,7 @@ pub struct Fit {
     pub residual_checks: Vec<ResidualCheck>,
     pub optimum: Optimum,
     /// The coordinates' covariance is this times its transpose.
-    pub(super) root: Option<DMatrix<f64>>,
+    pub(crate) root: Option<DMatrix<f64>>,
     pub(super) level: Vec<Vec<f64>>,
 }
 

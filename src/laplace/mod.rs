@@ -115,6 +115,7 @@ impl Laplace {
             origin: x.to_vec(),
             settled: x.to_vec(),
             failure: None,
+            tolerance: modes::CONVERGED,
             current: false,
             structure,
         }
@@ -146,6 +147,8 @@ pub struct Marginal {
     /// Whether all of the above belong to the modes in `x`.
     current: bool,
     failure: Option<Failure>,
+    /// The Newton decrement at which a search ends, for each random effect.
+    pub tolerance: f64,
 }
 
 impl Marginal {

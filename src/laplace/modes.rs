@@ -7,7 +7,7 @@ use super::{Failure, Marginal};
 
 const MOST_HESSIANS: usize = 300;
 /// Newton decrements: the modes are then known to about 1e-11 of their standard errors.
-const CONVERGED: f64 = 1e-22;
+pub const CONVERGED: f64 = 1e-22;
 /// Below this, a decrement that stops falling is rounding error.
 const NEARLY: f64 = 1e-13;
 /// An old factor must cut the decrement by this much at each step.
@@ -72,7 +72,7 @@ impl Marginal {
                 None => Some(Ok(())),
                 Some(input) => Some(Err(Failure::Flat(input))),
             };
-            if let Some(result) = arrived(100.0 * CONVERGED * step.len() as f64) {
+            if let Some(result) = arrived(100.0 * self.tolerance * step.len() as f64) {
                 return result;
             }
             let fastest = (0..step.len()).max_by(|&a, &b| step[a].abs().total_cmp(&step[b].abs()));
@@ -94,7 +94,7 @@ impl Marginal {
         loop {
             let (step, decrement) = self.newton_step();
             if decrement.is_nan()
-                || decrement < CONVERGED * step.len() as f64
+                || decrement < self.tolerance * step.len() as f64
                 || decrement > QUICK * last
             {
                 return Ok(value);

@@ -71,6 +71,21 @@ impl Marginal {
         cross_product(&loadings, &loadings)
     }
 
+    /// The covariance of each input with a quantity that has this gradient, were the parameters known.
+    pub fn covariances_with(&self, gradient: &[f64]) -> Vec<f64> {
+        let (mut solved, mut covariances) = (
+            self.random_part(|input| gradient[input]),
+            vec![0.0; gradient.len()],
+        );
+        self.factor.solve(&mut solved);
+        self.structure
+            .random
+            .iter()
+            .zip(solved)
+            .for_each(|(&input, covariance)| covariances[input] = covariance);
+        covariances
+    }
+
     /// The variance of a combination, if the selected inverse holds every covariance that it needs.
     fn looked_up(&self, slopes: &[(u32, f64)]) -> Option<f64> {
         let covariance = |a: u32, b: u32| {

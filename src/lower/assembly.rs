@@ -51,6 +51,7 @@ impl Assembly {
             constraints: self.constraints,
             objective,
             target,
+            log_jacobian,
             reads_phase: unknowns.reads_phase,
             warnings: Vec::new(),
         };

@@ -2,6 +2,7 @@
 
 mod cells;
 mod explain;
+mod fixed_effects;
 mod response;
 mod shape;
 mod sizes;
@@ -50,6 +51,7 @@ pub struct Model {
     /// What to minimise or sample: the objective less the log Jacobian of the random effects,
     /// or, for [`Parameterisation::Sampling`], of all unknowns.
     pub target: Node,
+    pub log_jacobian: Node,
     /// Whether lowering for another phase would give another model.
     pub reads_phase: bool,
     pub warnings: Vec<Diagnostic>,

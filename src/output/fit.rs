@@ -8,13 +8,13 @@ use super::terminal::{Style, paragraphs};
 use crate::command::Conclusion;
 use crate::command::fit::{self, Correlations};
 use crate::estimate::{Estimate, Fit, Kind, Residual, arrays, subscripts};
-use crate::model::{Model, Shape, Sizes, Term, TermKind, notes};
+use crate::model::{Model, Shape, Sizes, notes};
 use crate::store::csv::{Csv, Subscripts, dimensions};
 use crate::store::document::Document;
 use crate::store::folder::Folder;
 use crate::store::key_results::KeyResults;
 use crate::verdict::Verdict;
-use crate::words::{count, fixed, objective, significant};
+use crate::words::{count, fixed, joined, objective, significant};
 
 /// Past this, the pairs take longer to write than the model does to fit.
 const FEW_PARAMETERS: usize = 500;
@@ -109,31 +109,13 @@ fn estimates_csv(fit: &Fit) -> String {
 }
 
 fn residuals_csv(fit: &Fit) -> String {
-    fn axes(term: &Term) -> impl Iterator<Item = &str> {
-        Residual::axes(term).map(|axis| axis.name.as_str())
-    }
-    let terms = &fit.model().terms;
-    let observed = terms.iter().filter(|term| term.kind == TermKind::Observe);
-    let columns = Subscripts::new(observed.map(axes));
-    let positions: Vec<_> = terms
-        .iter()
-        .map(|term| columns.positions(axes(term)))
-        .collect();
-    let mut csv = columns.csv(
-        &["term", "index"],
-        &["observed", "fitted", "residual", "standardised"],
-    );
-    for each in fit.residuals.iter().filter(|each| !each.omitted) {
-        let term = &terms[each.term as usize];
-        let index = each.index(term);
-        csv.text(&term.name).text(&subscripts(&index));
-        positions[each.term as usize].write(&mut csv, &index);
-        csv.number(each.observed)
-            .number(each.fitted)
-            .number(each.raw)
-            .number(each.standardised);
-    }
-    csv.finish()
+    let figures = |each: &Residual| [each.observed, each.fitted, each.raw, each.standardised];
+    super::residuals::csv(
+        fit.model(),
+        &fit.residuals,
+        ["observed", "fitted", "residual", "standardised"],
+        figures,
+    )
 }
 
 /// Each pair once.
@@ -168,12 +150,24 @@ fn heading(fit: &Fit, verdict: Verdict) -> String {
     };
     let model = fit.model();
     let mut text = format!("{verdict}: {}\n", Sizes::of(model).describe());
-    text += if model.has_random_effects() {
+    let fixed_effects: Vec<_> = model
+        .unknowns
+        .iter()
+        .filter(|each| each.is_fixed_effect)
+        .map(|each| &each.quantity.name)
+        .collect();
+    let kind = if !fixed_effects.is_empty() {
+        text += &format!(
+            "Fixed effects, integrated out: {}\n",
+            joined(fixed_effects, ", ")
+        );
+        "REML objective "
+    } else if model.has_random_effects() {
         "Laplace objective "
     } else {
         "Objective "
     };
-    text += &Style::Bold.on(objective(fit.objective));
+    text += &format!("{kind}{}", Style::Bold.on(objective(fit.objective)));
     for (name, criterion) in [("AIC", fit.criteria.aic), ("AICc", fit.criteria.aicc)] {
         text.extend(criterion.map(|value| format!("   {name} {}", fixed(value, 2))));
     }

@@ -49,6 +49,43 @@ impl Basis {
         }
     }
 
+    /// Gives each term that holds random effects its saved one-step-ahead residuals, or none.
+    pub fn look_ahead(&mut self, saved: Option<&Saved>) -> Result<(), Diagnostic> {
+        #[derive(Deserialize)]
+        struct Row {
+            term: String,
+            index: Vec<Member>,
+            residual: Option<f64>,
+        }
+        let rows: Vec<Row> = saved.map_or(Ok(Vec::new()), |saved| saved.field("residuals"))?;
+        let rows: FxHashMap<_, _> = rows
+            .into_iter()
+            .map(|row| (label(&row.term, &row.index), row.residual))
+            .collect();
+        let model = &self.model;
+        for each in &mut self.residuals {
+            let term = &model.terms[each.term as usize];
+            if model.graph.is_random(term.value) {
+                each.standardised = rows
+                    .get(&label(&term.name, &each.index(term)))
+                    .copied()
+                    .flatten()
+                    .unwrap_or(f64::NAN);
+            }
+        }
+        for ahead in ResidualCheck::all(model, &self.residuals)
+            .into_iter()
+            .filter(|_| saved.is_some())
+        {
+            let own = self
+                .checks
+                .iter_mut()
+                .filter(|check| check.term == ahead.term);
+            own.for_each(|check| (check.lag1, check.runs_p) = (ahead.lag1, ahead.runs_p));
+        }
+        Ok(())
+    }
+
     /// Fitted values are taken with each unknown at its posterior median.
     pub fn from_posterior(
         assessment: &Assessment,

@@ -7,7 +7,15 @@ use crate::store::document::{Provenance, changed_files};
 use crate::store::folder::names_in;
 use crate::store::saved::Saved;
 
-const COMMANDS: [&str; 6] = ["sample", "goal", "retro", "jitter", "bootstrap", "profile"];
+const COMMANDS: [&str; 7] = [
+    "residuals",
+    "sample",
+    "goal",
+    "retro",
+    "jitter",
+    "bootstrap",
+    "profile",
+];
 
 #[derive(Default)]
 pub struct Companions {

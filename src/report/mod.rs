@@ -94,6 +94,8 @@ fn add_companions(
             continue;
         }
         let added = match *command {
+            // They are part of the basis.
+            "residuals" => Ok(()),
             "sample" => posterior::add(page, basis, result),
             "retro" => retrospective::add(page, basis, result),
             "jitter" => jitter::add(page, result),

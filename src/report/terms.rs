@@ -62,8 +62,8 @@ pub fn add(page: &mut Page, basis: &Basis) {
     }
     if basis.model.has_random_effects() && !basis.residuals.is_empty() {
         page.remark(
-            "Residuals are taken with the random effects at their estimates. Those follow the data, so \
-             the residuals are smaller than the distribution alone would make them.",
+            "Fitted values are taken with the random effects at their estimates. Those follow the data, so a term \
+             that holds them shows only one-step-ahead residuals, once `redd residuals` has saved some.",
         );
     }
     for residuals in basis.residuals.chunk_by(|a, b| a.term == b.term) {
@@ -97,6 +97,12 @@ struct TermPlots<'a> {
 }
 
 impl TermPlots<'_> {
+    fn has_residuals(&self) -> bool {
+        self.residuals
+            .iter()
+            .any(|each| !each.standardised.is_nan())
+    }
+
     fn add_series(&self, page: &mut Page) {
         let name = &self.term.name;
         let ordered = |axis: &&Axis| {
@@ -108,7 +114,12 @@ impl TermPlots<'_> {
         let Some(split) = split.flatten().filter(|split| ordered(&split.along)) else {
             let plots = [self.scatter(), self.against_fitted(), self.quantiles()];
             let caption = "If the model is right, points lie evenly about each dashed line.";
-            return page.figure("fit", &plots, 3, caption);
+            return page.figure(
+                "fit",
+                &plots[..if self.has_residuals() { 3 } else { 1 }],
+                3,
+                caption,
+            );
         };
         let panel = |series: &Series| {
             let observed = series.points(|cell| self.residuals[cell].observed);
@@ -128,6 +139,9 @@ impl TermPlots<'_> {
         let mut panels: Vec<_> = split.series.iter().take(MOST_PANELS).map(panel).collect();
         let shown = of_total(panels.len(), split.series.len());
         let caption = format!("Observed (black points) and fitted (blue).{shown}");
+        if !self.has_residuals() {
+            return page.figure("fit", &panels, across(panels.len()), &caption);
+        }
         let scattered = "Residuals should lie evenly about the dashed lines, and mostly within ±2.";
         if let [series] = &split.series[..] {
             let points = series.points(|cell| self.residuals[cell].standardised);
@@ -260,6 +274,10 @@ fn diagonal_plot(title: String, [x, y]: [&str; 2], points: Vec<(f64, f64)>) -> P
 }
 
 fn add_bubbles(page: &mut Page, title: &str, [x, y]: [Scale; 2], mut cells: Vec<(f64, f64, f64)>) {
+    cells.retain(|cell| !cell.2.is_nan());
+    if cells.is_empty() {
+        return;
+    }
     let mut columns: Vec<_> = cells.iter().map(|cell| cell.0 as i64).collect();
     columns.sort_unstable();
     columns.dedup();

@@ -22,6 +22,7 @@ mod matrices;
 mod messages;
 mod misleading;
 mod observations;
+mod one_step;
 mod published;
 mod releases;
 mod report;

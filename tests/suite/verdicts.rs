@@ -38,7 +38,13 @@ const RUNS: [&str; 21] = [
     "import m.tpl --out imported",
 ];
 /// These need an `observe` or a `time`, which no template has.
-const REFUSED: [&str; 3] = ["bootstrap m.tpl", "retro m.tpl", "simulate m.tpl"];
+const REFUSED: [&str; 5] = [
+    "residuals m.tpl",
+    "consistency m.tpl",
+    "bootstrap m.tpl",
+    "retro m.tpl",
+    "simulate m.tpl",
+];
 const WITHOUT_A_MODEL: [&str; 4] = ["new", "fmt", "completions", "help"];
 
 fn project(data: &str) -> Project {

@@ -97,7 +97,27 @@ fn root_mean_square(values: impl ExactSizeIterator<Item = f64>) -> f64 {
 }
 
 impl ResidualCheck {
-    pub(in crate::estimate) fn all(model: &Model, residuals: &[Residual]) -> Vec<Self> {
+    /// Random effects follow the data, so streaks in residuals taken at their modes mean nothing.
+    pub(in crate::estimate) fn at_modes(model: &Model, residuals: &[Residual]) -> Vec<Self> {
+        let mut checks = Self::all(model, residuals);
+        let is_random = |name: &str| {
+            model
+                .terms
+                .iter()
+                .any(|term| term.name == name && model.graph.is_random(term.value))
+        };
+        for check in checks.iter_mut().filter(|check| is_random(&check.term)) {
+            (check.lag1, check.runs_p) = (None, None);
+            check
+                .series
+                .iter_mut()
+                .for_each(|each| (each.lag1, each.runs_p) = (None, None));
+        }
+        checks
+    }
+
+    /// `residuals` are in the order of their terms.
+    pub fn all(model: &Model, residuals: &[Residual]) -> Vec<Self> {
         // Most terms have a subscript of time, and need no search for it.
         let timeline = LazyCell::new(|| Timeline::new(model));
         let place = |residual: &Residual| {

@@ -124,6 +124,14 @@ impl Worker {
         (0..count).map(|at| outputs.output(at)).collect()
     }
 
+    /// The gradient of the objective on this worker's data, if it is finite.
+    pub fn score(&mut self, x: &[f64]) -> Option<Vec<f64>> {
+        let mut gradient = vec![0.0; x.len()];
+        self.surface.restart(x);
+        let value = self.surface.gradient(x, &mut gradient);
+        (value.is_finite() && gradient.iter().all(|slope| slope.is_finite())).then_some(gradient)
+    }
+
     /// The gradient of one output in the search coordinates.
     pub(in crate::estimate) fn output_gradient(&mut self, x: &[f64], output: usize) -> Vec<f64> {
         let mut gradient = vec![0.0; x.len()];
