@@ -69,7 +69,7 @@ pub struct Fit {
     #[arg(long)]
     bias_correct: bool,
     /// Restricted maximum likelihood: integrate out these parameters too [default: the fixed effects]
-    #[arg(long, value_name = "NAMES", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
+    #[arg(long, value_name = "NAMES", num_args = 0..=1,  value_delimiter = ',')]
     reml: Option<Vec<String>>,
     /// Show every estimate, not one screen
     #[arg(long)]

@@ -34,16 +34,16 @@ const WEEKDAYS: [&str; 7] = [
 const PIVOT_YEAR: u32 = 40;
 const LONGEST_DATE: usize = 48;
 
-/// Which comes first where all three parts are numbers.
+/// The order of the parts where all three are numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Order {
-    MonthFirst,
-    DayFirst,
-    YearFirst,
+    MonthDayYear,
+    DayMonthYear,
+    YearMonthDay,
 }
 
 impl Order {
-    pub const ALL: [Self; 3] = [Self::MonthFirst, Self::DayFirst, Self::YearFirst];
+    pub const ALL: [Self; 3] = [Self::MonthDayYear, Self::DayMonthYear, Self::YearMonthDay];
 
     /// As the option `dates` names it.
     pub fn name(self) -> &'static str {
@@ -87,7 +87,7 @@ impl Date {
         marks.chars().all(|c| " -/.,'".contains(c)).then_some(())?;
         let (year, month, day) = match named {
             Some((month, place)) => {
-                let year_first = is_stated && order == Order::YearFirst && place == 1;
+                let year_first = is_stated && order == Order::YearMonthDay && place == 1;
                 match numbers[..] {
                     [day] => (None, month, day),
                     [year, day] if year.len() == 4 || year_first => (Some(year), month, day),
@@ -197,7 +197,7 @@ fn in_figures<'t>(
     let padded = numbers.iter().all(|number| number.len() >= 2);
     let (a, b, year) = match (numbers, marks) {
         (&[all], "") if is_stated && matches!(all.len(), 6 | 8) => {
-            let cut = if order == Order::YearFirst {
+            let cut = if order == Order::YearMonthDay {
                 all.len() - 4
             } else {
                 2
@@ -208,7 +208,7 @@ fn in_figures<'t>(
         (&[year, month, day], "--" | "//" | "..") if year.len() == 4 => {
             return Some((Some(year), month, day));
         }
-        (&[year, month, day], "--" | "//" | "..") if order == Order::YearFirst => {
+        (&[year, month, day], "--" | "//" | "..") if order == Order::YearMonthDay => {
             let is_usual = marks == "--" && padded;
             return (is_usual || is_stated).then_some((Some(year), month, day));
         }
@@ -221,9 +221,9 @@ fn in_figures<'t>(
         _ => return None,
     };
     match order {
-        Order::DayFirst => Some((year, b, a)),
-        Order::MonthFirst => Some((year, a, b)),
-        Order::YearFirst => is_stated.then_some((year, a, b)).filter(|_| year.is_none()),
+        Order::DayMonthYear => Some((year, b, a)),
+        Order::MonthDayYear => Some((year, a, b)),
+        Order::YearMonthDay => is_stated.then_some((year, a, b)).filter(|_| year.is_none()),
     }
 }
 

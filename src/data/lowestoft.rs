@@ -328,7 +328,7 @@ impl<'t> Reader<'t> {
         let is_dated =
             |(row, year): (&Vec<Word>, i64)| row.len() > width && row[0].text.parse() == Ok(year);
         if rows.iter().zip(years).all(is_dated) {
-            rows.iter_mut().for_each(|row| drop(row.remove(0)));
+            rows.iter_mut().for_each(|row| drop(row.drain(..1)));
         }
         self.set_aside_surplus(&rows, width, what);
         Ok(rows)

@@ -71,16 +71,14 @@ impl Graph {
         let builder = Builder::from(std::mem::take(self));
         let [found, polished, lower, upper] =
             [found, polished, lower, upper].map(|node| builder.expr(node));
-        let inside = (polished - found)
-            .abs()
-            .less(1e-5 * (upper - lower))
-            .select(polished, f64::NAN);
-        let place = [lower, upper].into_iter().fold(inside, |place, end| {
-            found
-                .equal(end)
-                .select(if is_closed { end } else { builder.expr(nan) }, place)
-        });
-        let place = place.node;
+        let is_smooth = (polished - found).abs().less(1e-5 * (upper - lower));
+        // As a factor, NaN spoils the derivatives too.
+        let inside =
+            polished * (is_smooth * lower.less(found) * found.less(upper)).select(1.0, f64::NAN);
+        let ends = [lower, upper].into_iter().filter(|_| is_closed);
+        let place = ends
+            .fold(inside, |place, end| found.equal(end).select(end, place))
+            .node;
         *self = builder.into_graph();
         Some(place)
     }

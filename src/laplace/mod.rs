@@ -116,6 +116,7 @@ impl Laplace {
             settled: x.to_vec(),
             failure: None,
             tolerance: modes::CONVERGED,
+            most_hessians: modes::MOST_HESSIANS,
             current: false,
             structure,
         }
@@ -149,6 +150,7 @@ pub struct Marginal {
     failure: Option<Failure>,
     /// The Newton decrement at which a search ends, for each random effect.
     pub tolerance: f64,
+    pub most_hessians: usize,
 }
 
 impl Marginal {

@@ -5,7 +5,7 @@
 
 use super::{Failure, Marginal};
 
-const MOST_HESSIANS: usize = 300;
+pub const MOST_HESSIANS: usize = 300;
 /// Newton decrements: the modes are then known to about 1e-11 of their standard errors.
 pub const CONVERGED: f64 = 1e-22;
 /// Below this, a decrement that stops falling is rounding error.
@@ -59,7 +59,7 @@ impl Marginal {
             return Err(Failure::NotFinite);
         }
         let (mut damping, mut last, mut failure) = (0.0, f64::INFINITY, Failure::NotFinite);
-        for _ in 0..MOST_HESSIANS {
+        for _ in 0..self.most_hessians {
             if factored {
                 value = self.reuse_factor(value, last)?;
             }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Model, Term};
+use super::{Model, Shape, Term};
 use crate::words::count;
 
 #[derive(Serialize)]
@@ -18,8 +18,17 @@ pub struct Sizes {
 
 impl Sizes {
     pub fn of(model: &Model) -> Self {
-        let random_effects = model.coordinates.iter().filter(|each| each.random).count();
-        let cells = model.unknowns.iter().flat_map(|unknown| &unknown.cells);
+        let random_effects = model
+            .coordinates
+            .iter()
+            .filter(|each| each.random && !model.unknowns[each.unknown].is_fixed_effect)
+            .count();
+        // The diagonal of a correlation matrix is no parameter.
+        let unknowns = model
+            .unknowns
+            .iter()
+            .filter(|each| each.shape != Shape::Correlation || each.groups.is_empty());
+        let cells = unknowns.flat_map(|unknown| &unknown.cells);
         let constraints = model.constraints.iter();
         Self {
             parameters: model.coordinates.len() - random_effects,

@@ -117,16 +117,47 @@ impl Transform {
     }
 }
 
-impl Unknown {
-    pub(super) fn write_coordinates(&self, values: &[f64], coordinates: &mut [f64]) {
-        for (cell, &value) in self.cells.iter().zip(values) {
-            if let Some((at, transform)) = cell.coordinate {
-                coordinates[at] = transform.coordinate(value);
+impl UnknownCell {
+    /// What takes an ordered group onto its bounds, if its cells have the same ones.
+    pub fn common_transform(shape: Shape, cells: &[Self]) -> Transform {
+        let ends = |cell: &Self| (cell.lower.value, cell.upper.value);
+        match cells.first().map(ends) {
+            Some(first)
+                if shape == Shape::Ordered && cells.iter().all(|cell| ends(cell) == first) =>
+            {
+                Transform::onto(first.0, first.1)
             }
+            _ => Transform::Identity,
         }
-        for (cells, first) in &self.groups {
-            let group = self.shape.coordinates(&values[cells.clone()]);
-            coordinates[*first..][..group.len()].copy_from_slice(&group);
+    }
+}
+
+impl Unknown {
+    /// The coordinates that one cell depends on, each with its value when the cells have these.
+    pub fn coordinates_of(&self, cell: usize, value: impl Fn(usize) -> f64) -> Vec<(usize, f64)> {
+        let own = self.cells[cell]
+            .coordinate
+            .map(|(at, transform)| (at, transform.coordinate(value(cell))));
+        let group = self
+            .groups
+            .get(self.groups.partition_point(|group| group.0.end <= cell));
+        let Some((cells, first)) = group.filter(|group| group.0.contains(&cell)) else {
+            return Vec::from_iter(own);
+        };
+        let transform = UnknownCell::common_transform(self.shape, &self.cells);
+        let unbounded: Vec<_> = cells
+            .clone()
+            .map(|cell| transform.coordinate(value(cell)))
+            .collect();
+        (*first..).zip(self.shape.coordinates(&unbounded)).collect()
+    }
+
+    pub(super) fn write_coordinates(&self, values: &[f64], coordinates: &mut [f64]) {
+        let free = (0..self.cells.len()).filter(|&cell| self.cells[cell].coordinate.is_some());
+        for cell in free.chain(self.groups.iter().map(|group| group.0.start)) {
+            self.coordinates_of(cell, |cell| values[cell])
+                .into_iter()
+                .for_each(|(at, value)| coordinates[at] = value);
         }
     }
 }

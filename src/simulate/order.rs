@@ -19,11 +19,12 @@ enum Work {
     Emit(Step),
 }
 
-/// Depth first. A statement that reads its own left side sees the original value.
+/// Depth first. A statement that reads its own left side sees the original value. `followers`
+/// are written along with their node.
 pub fn order(
     model: &Model,
     responses: &Responses,
-    twins: &FxHashMap<Node, Vec<Node>>,
+    followers: &FxHashMap<Node, Vec<Node>>,
     drawn: &[(u32, u32)],
 ) -> Vec<Step> {
     let graph = &model.graph;
@@ -57,9 +58,13 @@ pub fn order(
             }
         }
     }
-    for (cell, twins) in twins {
+    for (cell, followers) in followers {
         let at = writer.get(cell).copied();
-        writer.extend(twins.iter().filter_map(|&twin| Some((twin, at?))));
+        writer.extend(
+            followers
+                .iter()
+                .filter_map(|&follower| Some((follower, at?))),
+        );
     }
     let mut pending = vec![false; graph.len()];
     writer.keys().for_each(|node| pending[node.index()] = true);

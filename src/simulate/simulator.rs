@@ -9,7 +9,7 @@ use crate::distribution::Family;
 use crate::estimate::StatementValues;
 use crate::graph::{Node, Stage};
 use crate::math::Random;
-use crate::model::{Model, Place, Responses, Shape, Term, TermKind};
+use crate::model::{Model, Place, Responses, Shape, Term, TermKind, Unknown};
 use crate::words::list;
 
 /// Which unknowns are drawn anew from their `process`.
@@ -31,8 +31,8 @@ pub struct Simulator<'a> {
     twins: FxHashMap<Node, Vec<Node>>,
     /// In an order in which whatever a statement reads has already been drawn.
     steps: Vec<Step>,
-    /// The declared bounds of the unknowns that are drawn.
-    bounds: FxHashMap<Node, (f64, f64)>,
+    /// The cells of the unknowns that are drawn.
+    effects: FxHashMap<Node, (&'a Unknown, usize)>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -40,7 +40,7 @@ pub struct Simulator<'a> {
 pub struct Draw {
     /// The new data cells. A left side that no cell can hold is here itself.
     pub observed: Vec<(Node, f64)>,
-    /// The new value of each unknown that was drawn.
+    /// The new value of each unknown that was drawn, and of its coordinates.
     pub effects: Vec<(Node, f64)>,
 }
 
@@ -85,11 +85,16 @@ impl<'a> Simulator<'a> {
             responses,
             values,
             steps: Vec::new(),
-            bounds: FxHashMap::default(),
+            effects: FxHashMap::default(),
             warnings,
         };
         let drawn = simulator.drawn_statements(effects);
-        simulator.steps = order(model, &simulator.responses, &simulator.twins, &drawn);
+        let mut followers = simulator.twins.clone();
+        for left in simulator.effects.keys() {
+            let inputs = simulator.inputs_behind(left, &simulator.values);
+            followers.insert(*left, inputs.into_iter().map(|input| input.0).collect());
+        }
+        simulator.steps = order(model, &simulator.responses, &followers, &drawn);
         simulator.warnings.extend(simulator.undrawn(effects));
         Ok(simulator)
     }
@@ -97,8 +102,8 @@ impl<'a> Simulator<'a> {
     fn drawn_statements(&mut self, effects: Effects) -> Vec<(u32, u32)> {
         let mut unknowns = FxHashMap::default();
         for unknown in &self.model.unknowns {
-            for (&node, cell) in unknown.quantity.nodes.iter().zip(&unknown.cells) {
-                unknowns.extend((!cell.fixed).then_some((node, (unknown, cell))));
+            for (cell, &node) in unknown.quantity.nodes.iter().enumerate() {
+                unknowns.extend((!unknown.cells[cell].fixed).then_some((node, (unknown, cell))));
             }
         }
         let (mut drawn, mut kept) = (Vec::new(), Vec::new());
@@ -125,11 +130,13 @@ impl<'a> Simulator<'a> {
                     || (unknown.shape == Shape::Simplex && term.family == Some(Family::Dirichlet));
                 if wanted && keeps_shape {
                     drawn.push((position, row));
-                    let bounds = cells
-                        .iter()
-                        .map(|(_, cell)| (cell.lower.value, cell.upper.value));
-                    self.bounds
-                        .extend(statement.left().iter().copied().zip(bounds));
+                    self.effects.extend(
+                        statement
+                            .left()
+                            .iter()
+                            .copied()
+                            .zip(cells.into_iter().copied()),
+                    );
                 } else if wanted && !kept.contains(&&unknown.quantity.name) {
                     kept.push(&unknown.quantity.name);
                 }
@@ -169,7 +176,7 @@ impl<'a> Simulator<'a> {
             let is_wanted =
                 |node: Node| graph.varies(node) && (unknown.random || in_process[node.index()]);
             let kept = (0..quantity.nodes.len()).filter(|&cell| {
-                is_wanted(quantity.nodes[cell]) && !self.bounds.contains_key(&quantity.nodes[cell])
+                is_wanted(quantity.nodes[cell]) && !self.effects.contains_key(&quantity.nodes[cell])
             });
             let kept: Vec<_> = kept.collect();
             // A bootstrap rightly keeps the start of a walk.
@@ -201,7 +208,7 @@ impl<'a> Simulator<'a> {
 
     /// The unknowns' cells that are drawn.
     pub fn drawn_effects(&self) -> impl Iterator<Item = Node> {
-        self.bounds.keys().copied()
+        self.effects.keys().copied()
     }
 
     /// The new value of each data cell, and the terms whose draws no cell can hold. Data that the spec
@@ -252,9 +259,11 @@ impl<'a> Simulator<'a> {
             for _ in 0..MOST_TRIES {
                 new = self.sources[position].draw(term, statement, &numbers, random);
                 let inside = |(node, value): (&Node, &f64)| {
-                    self.bounds
+                    let cell = self
+                        .effects
                         .get(node)
-                        .is_none_or(|(lower, upper)| (lower..=upper).contains(&value))
+                        .map(|&(unknown, cell)| &unknown.cells[cell]);
+                    cell.is_none_or(|cell| (cell.lower.value..=cell.upper.value).contains(value))
                 };
                 if is_observed || statement.left().iter().zip(&new).all(inside) {
                     break;
@@ -269,6 +278,12 @@ impl<'a> Simulator<'a> {
             for (left, &value) in statement.left().iter().zip(&new) {
                 self.write(left, value, &mut values, written);
             }
+            for left in statement.left().iter().filter(|_| !is_observed) {
+                for (input, value) in self.inputs_behind(left, &values) {
+                    values[input.index()] = value;
+                    effects.push(input);
+                }
+            }
         }
         // A total may have scaled cells that were drawn before it.
         let with_values = |nodes: Vec<Node>| {
@@ -281,6 +296,19 @@ impl<'a> Simulator<'a> {
             observed: with_values(observed),
             effects: with_values(effects),
         }
+    }
+
+    /// The inputs that give a drawn effect its value. The graph may read them in its place, as when
+    /// the log of a positive effect is its coordinate.
+    fn inputs_behind(&self, left: &Node, values: &[f64]) -> Vec<(Node, f64)> {
+        let found = self.effects.get(left).map(|&(unknown, cell)| {
+            unknown.coordinates_of(cell, |cell| values[unknown.quantity.nodes[cell].index()])
+        });
+        let inputs = found
+            .into_iter()
+            .flatten()
+            .map(|(at, value)| (self.model.coordinates[at].node, value));
+        inputs.filter(|input| input.0 != *left).collect()
     }
 
     /// Gives a left side its draw, by way of its data cells if they can hold that.

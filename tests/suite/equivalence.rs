@@ -184,13 +184,16 @@ fn figures(project: &Project) -> Vec<(String, f64)> {
             );
         }
     }
+    let ahead = project.json("residuals m.redd");
     for (check, field) in [0, 1]
         .into_iter()
         .flat_map(|check| ["standardised_rmse", "lag1", "runs_p"].map(|field| (check, field)))
     {
+        // With random effects, only these show streaks.
+        let found = Some(&fit["residual_checks"][check][field]).filter(|found| !found.is_null());
         add(
             format!("{field} of term {check}"),
-            &fit["residual_checks"][check][field],
+            found.unwrap_or(&ahead["residual_checks"][check][field]),
         );
     }
     let retro = project.json("retro m.redd --peels 2");

@@ -254,3 +254,48 @@ fn reml_gives_the_variances_of_a_balanced_anova() {
     }
     project.run("fit m.redd --reml=nu").exits(2);
 }
+
+#[test]
+fn data_are_drawn_about_the_new_value_of_a_bounded_effect() {
+    let cases = [
+        (
+            "(0, inf)",
+            "lognormal(median = 0.5, sdlog = s)",
+            "lognormal(median = x[i], sdlog = 1e-3)",
+            false,
+        ),
+        (
+            "(0, 1)",
+            "beta(mean = 0.5, concentration = s)",
+            "normal(mean = 1 - x[i], sd = 1e-3)",
+            true,
+        ),
+    ];
+    for (bounds, process, observation, is_rest) in cases {
+        let spec = format!(
+            "dim t from \"d.csv\"\ndata \"d.csv\" {{ y[t] }}\nparam s in (0, 99) = 1\nrandom x[t] in {bounds} = 0.5
+            process p[i in t]: x[i] ~ {process}\nobserve o[i in t]: y[i] ~ {observation}"
+        );
+        let project = Project::new()
+            .with("d.csv", "t,y\n1,0.2\n2,0.3\n3,0.5\n4,0.8\n")
+            .with("m.redd", spec);
+        project
+            .run("simulate m.redd --new-effects --out out")
+            .exits(0);
+        let truth = project.table("out/truth.csv");
+        let effects = truth
+            .iter()
+            .filter(|row| row.text("name") == "x")
+            .map(|row| row.number("value"));
+        let pairs: Vec<_> = project
+            .table("out/d.csv")
+            .iter()
+            .map(|row| row.number("y"))
+            .zip(effects)
+            .collect();
+        assert_eq!(pairs.len(), 4);
+        for (y, x) in pairs {
+            assert_within(y, if is_rest { 1.0 - x } else { x }, 0.02);
+        }
+    }
+}

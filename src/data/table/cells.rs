@@ -143,7 +143,7 @@ impl Table {
                 ),
             };
             let fix = match self.options.dates.is_none()
-                && Date::parse(&cell, crate::data::date::Order::YearFirst, true).is_some()
+                && Date::parse(&cell, crate::data::date::Order::YearMonthDay, true).is_some()
                 && looks_numeric(&cell)
             {
                 true => {

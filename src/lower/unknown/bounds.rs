@@ -6,7 +6,7 @@ use super::Draft;
 use crate::graph::Builder;
 use crate::lower::Options;
 use crate::lower::stop::{Lowered, refuse};
-use crate::model::{Bound, Cells, Constraint, Quantity, Shape, Unknown, UnknownCell};
+use crate::model::{Bound, Cells, Constraint, Quantity, Shape, Transform, Unknown, UnknownCell};
 
 /// Bounds that a prior's support or truncation puts on a cell, by the unknown's name.
 pub type ImpliedBounds = FxHashMap<(String, usize), [Bound; 2]>;
@@ -122,6 +122,9 @@ fn default_start([lower, upper]: [Bound; 2]) -> f64 {
 /// The bounds of cells that are tied by a shape, which no transform can keep.
 pub fn as_constraints(builder: &Builder, unknown: &Unknown) -> Vec<Constraint> {
     let (quantity, mut constraints) = (&unknown.quantity, Vec::new());
+    if UnknownCell::common_transform(unknown.shape, &unknown.cells) != Transform::Identity {
+        return constraints;
+    }
     let natural = match unknown.shape {
         Shape::Simplex => [0.0, 1.0],
         Shape::Correlation => [-1.0, 1.0],
@@ -138,7 +141,7 @@ pub fn as_constraints(builder: &Builder, unknown: &Unknown) -> Vec<Constraint> {
         for (at, cell) in unknown.cells.iter().enumerate() {
             let bound = [cell.lower, cell.upper][side].value;
             let value = builder.expr(quantity.nodes[at]);
-            if bound != natural[side] && !cell.fixed {
+            if bound.is_finite() && bound != natural[side] && !cell.fixed {
                 let gap = match side {
                     0 => value - bound,
                     _ => bound - value,

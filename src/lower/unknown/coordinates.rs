@@ -10,7 +10,9 @@ use super::{Draft, ImpliedBounds, UNBOUNDED, intersect, stick_breaking};
 use crate::graph::{Builder, Node, Stage};
 use crate::lower::Options;
 use crate::lower::stop::{Lowered, refuse};
-use crate::model::{Bound, Coordinate, Parameterisation, Quantity, Shape, Transform, Unknown};
+use crate::model::{
+    Bound, Coordinate, Parameterisation, Quantity, Shape, Transform, Unknown, UnknownCell,
+};
 
 pub struct Unknowns<'a> {
     options: &'a Options,
@@ -62,7 +64,9 @@ impl<'a> Unknowns<'a> {
     pub fn narrow(&mut self, node: Node, bounds: [Bound; 2]) -> bool {
         if self.by_node.is_empty() {
             let unknowns = self.declared.iter().enumerate();
-            for (at, unknown) in unknowns.filter(|(_, each)| each.shape == Shape::Free) {
+            for (at, unknown) in
+                unknowns.filter(|(_, each)| matches!(each.shape, Shape::Free | Shape::Ordered))
+            {
                 let cells = unknown.quantity.nodes.iter().enumerate();
                 self.by_node
                     .extend(cells.map(|(cell, &node)| (node, (at, cell))));
@@ -240,6 +244,10 @@ impl<'a> Unknowns<'a> {
         let limits = UNBOUNDED.map(|bound| bound.value);
         let by_stick_breaking =
             shape == Shape::Simplex && self.options.parameterisation == Parameterisation::Sampling;
+        let transform = UnknownCell::common_transform(shape, &draft.cells);
+        starts
+            .iter_mut()
+            .for_each(|start| *start = transform.coordinate(*start));
         let starts = match by_stick_breaking {
             true => stick_breaking::coordinates(&starts),
             false => shape.coordinates(&starts),
@@ -262,7 +270,9 @@ impl<'a> Unknowns<'a> {
         } else {
             0.0
         };
-        let nodes = values.into_iter().map(|value| (value + offset).node);
+        let nodes = values
+            .iter()
+            .map(|&value| (transform.apply(value) + offset).node);
         draft.nodes.extend(nodes);
         if shape == Shape::Correlation {
             cells
@@ -271,7 +281,15 @@ impl<'a> Unknowns<'a> {
                 .for_each(|at| draft.cells[at].fixed = true);
         }
         if self.needs_jacobian(draft) {
-            self.log_jacobians.push(log_jacobian.node);
+            let of_cells = values
+                .iter()
+                .filter_map(|&value| transform.log_jacobian(value));
+            self.log_jacobians.extend(
+                [log_jacobian]
+                    .into_iter()
+                    .chain(of_cells)
+                    .map(|each| each.node),
+            );
         }
         Ok(())
     }

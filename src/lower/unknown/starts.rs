@@ -79,9 +79,13 @@ fn rising(starts: &mut [f64], lower: f64, upper: f64) -> Fault {
         *start = before + f64::from(count) * step;
     }
     let fix = "give each cell a greater one than the last, or leave them out";
-    let is_sound =
-        starts.is_sorted_by(|a, b| a < b) && starts.iter().all(|start| start.is_finite());
-    (!is_sound).then_some(("the start values of an ordered array must rise", fix))
+    let is_sound = starts.is_sorted_by(|a, b| a < b)
+        && starts[0] > lower
+        && starts.iter().all(|start| start.is_finite());
+    (!is_sound).then_some((
+        "the start values of an ordered array must rise, inside any bounds",
+        fix,
+    ))
 }
 
 /// A correlation's diagonal is 1 whatever is given, so that one number can start all the rest.

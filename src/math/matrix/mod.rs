@@ -253,8 +253,9 @@ fn undefined(length: usize, like: &Jet) -> Jet {
 
 /// A number, and then a matrix.
 fn joined(number: &Jet, matrix: &Jet) -> Jet {
+    type Part = Option<Rc<Vec<f64>>>;
     let length = matrix.rows * matrix.columns;
-    let part = |(number, matrix): (&Option<Rc<Vec<f64>>>, &Option<Rc<Vec<f64>>>)| {
+    let part = |(number, matrix): (&Part, &Part)| {
         let mut entries = vec![number.as_ref().map_or(0.0, |number| number[0])];
         entries.extend(matrix.iter().flat_map(|matrix| matrix.iter()));
         entries.resize(1 + length, 0.0);

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 
 use crate::derive::{Compiled, Evaluator};
 use crate::diagnostic::Diagnostic;
+use crate::distribution::Link;
 use crate::estimate::{Fit, Residual, ResidualCheck};
 use crate::laplace::{Laplace, Marginal};
 use crate::math::{self, normal_score};
@@ -29,6 +30,9 @@ const SHORTEST_RUN: usize = 100;
 const DIFFUSE: [f64; 2] = [1e-8, 1e-4];
 /// A prediction that owes more of its variance to that is no prediction.
 const MOST_OWED: f64 = 0.01;
+/// A mean takes in the last Newton step, so the modes need not be as exact as a fit's.
+const CLOSE_ENOUGH: f64 = 3e-6;
+const MOST_HESSIANS: usize = 40;
 
 pub struct OneStep {
     /// In the order of prediction. `standardised` is the residual, or NaN; the rest is as in the fit.
@@ -44,7 +48,7 @@ pub fn one_step(fit: &Fit, seed: u64, monitor: Monitor) -> Result<OneStep, Diagn
         let advice = "write the data's terms with `observe` and a distribution; a `penalty`, `least_squares` and `custom` have no quantiles";
         return Err(Diagnostic::error(
             "nothing_observed",
-            "the spec has no observations to predict",
+            "the spec has no observations with a distribution to predict from",
         )
         .help(advice));
     }
@@ -103,9 +107,10 @@ fn scores(fit: &Fit, sequence: &Sequence, seed: u64, monitor: Monitor) -> Vec<f6
         let random: Vec<_> = (0..coordinates.len())
             .filter(|&at| coordinates[at].random)
             .collect();
+        let joint = compile(&[sequence.target]);
         (
-            Laplace::new(&compile(&[sequence.target]), &random),
-            compile(&sequence.predictors),
+            Laplace::new(&joint, &random),
+            [joint, compile(&sequence.predictors)],
         )
     });
     let length = cells.len().div_ceil(RUNS).max(SHORTEST_RUN);
@@ -117,7 +122,7 @@ fn scores(fit: &Fit, sequence: &Sequence, seed: u64, monitor: Monitor) -> Vec<f6
         let own = first as usize..cells.len().min(first as usize + length);
         let mut filter = compiled
             .as_ref()
-            .map(|(laplace, predictors)| Filter::new(sequence, laplace, predictors, own.end));
+            .map(|(laplace, programs)| Filter::new(sequence, laplace, programs, own.end));
         let score = |at: usize| {
             let (cell, share) = (&cells[at], math::random(seed, at as u64).sample(Open01));
             filter.iter_mut().for_each(|filter| filter.forget(cell));
@@ -155,19 +160,28 @@ fn scores(fit: &Fit, sequence: &Sequence, seed: u64, monitor: Monitor) -> Vec<f6
 struct Filter<'s> {
     sequence: &'s Sequence,
     marginal: Marginal,
+    joint: Evaluator,
     predictors: Evaluator,
     x: Vec<f64>,
 }
 
 impl<'s> Filter<'s> {
-    fn new(sequence: &'s Sequence, laplace: &Laplace, predictors: &Compiled, seen: usize) -> Self {
+    fn new(
+        sequence: &'s Sequence,
+        laplace: &Laplace,
+        [joint, predictors]: &[Compiled; 2],
+        seen: usize,
+    ) -> Self {
         let mut filter = Self {
             sequence,
             marginal: laplace.marginal(&sequence.x),
+            joint: joint.evaluator(),
             predictors: predictors.evaluator(),
             x: sequence.x.clone(),
         };
-        filter.marginal.tolerance = 1e-16;
+        let effects = sequence.effects as f64;
+        (filter.marginal.tolerance, filter.marginal.most_hessians) =
+            (CLOSE_ENOUGH / effects, MOST_HESSIANS);
         sequence.cells[seen..]
             .iter()
             .for_each(|cell| filter.forget(cell));
@@ -211,14 +225,40 @@ impl<'s> Filter<'s> {
                     .sum::<f64>();
             // A mean far from the mode shows that the approximation has failed.
             let shift = mean - self.predictors.output(each.output);
-            (owed <= MOST_OWED * variance && shift * shift <= 9.0 * variance + 1e-12)
+            let noise = if each.link == Link::Identity {
+                cell.given.as_ref()?.1.arguments[1]
+            } else {
+                0.5
+            };
+            (owed <= MOST_OWED * variance && shift * shift <= 9.0 * (variance + noise * noise))
                 .then_some(())?;
             slopes.push(slope);
             with_effects.push(covariances);
         }
+        let third_cumulant = self.third_cumulant(
+            cell.predictors[0].output,
+            &with_effects[0],
+            slopes[0].dot(&with_effects[0]),
+        );
         Some(Prediction {
             means,
+            third_cumulant,
             covariance: DMatrix::from_fn(size, size, |a, b| slopes[a].dot(&with_effects[b])),
         })
+    }
+
+    /// Of a predictor, by differences along its covariances with the effects.
+    fn third_cumulant(&mut self, output: usize, covariances: &DVector<f64>, variance: f64) -> f64 {
+        let (step, mut gradient) = (0.005 / variance.sqrt(), DVector::zeros(self.x.len()));
+        let [before, middle, after] = [-step, 0.0, step].map(|by| {
+            let moved = DVector::from_column_slice(&self.x) + covariances * by;
+            self.predictors.run(moved.as_slice());
+            self.joint.run(moved.as_slice());
+            self.joint.gradient(&[(0, 1.0)], gradient.as_mut_slice());
+            3.0 * self.predictors.output(output) - gradient.dot(covariances)
+        });
+        Some((before + after - 2.0 * middle) / (step * step))
+            .filter(|cumulant| cumulant.is_finite())
+            .unwrap_or(0.0)
     }
 }

@@ -9,6 +9,8 @@ use crate::math::inv_logit;
 pub struct Prediction {
     pub means: DVector<f64>,
     pub covariance: DMatrix<f64>,
+    /// Of the first predictor.
+    pub third_cumulant: f64,
 }
 
 /// The probabilities below and above.
@@ -26,9 +28,11 @@ impl Prediction {
         let mut arguments = given.arguments.to_vec();
         if matches!((given.family, given.limits, predictors), (Family::Normal | Family::Lognormal, None, [only]) if only.argument == 0)
         {
+            // The normal is centred on the prediction's mode, as in Thygesen et al. (2017).
+            let variance = arguments[1].powi(2) + self.covariance[0];
             arguments = vec![
-                self.means[0],
-                (arguments[1].powi(2) + self.covariance[0]).sqrt(),
+                self.means[0] - 0.5 * self.third_cumulant / variance,
+                variance.sqrt(),
             ];
             return Distribution {
                 arguments: &arguments,
