@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Conclusion, Failure, Outcome};
 use crate::assessment::Assessment;
+use crate::diagnostic::Diagnostic;
 use crate::estimate::Start;
 use crate::model::TermKind;
 use crate::report::{self, Basis, Companions};
@@ -28,6 +29,19 @@ pub fn run(assessment: &Assessment, results: &Path) -> Result<Outcome<Report>, F
         Some(sample) => Basis::from_posterior(assessment, model, sample)?,
     };
     basis.look_ahead(companions.get("residuals"))?;
+    let saved = report::read_current(&results.join("fit.json"), "fit", &assessment.provenance());
+    if let Some(fit) = basis
+        .fit
+        .as_mut()
+        .filter(|_| saved.is_ok_and(|saved| saved.json["options"]["reml"].is_array()))
+    {
+        let warning = Diagnostic::warning(
+            "not_reml",
+            "this report is by maximum likelihood, but the saved fit is by REML",
+        );
+        fit.problems
+            .push(warning.help("take the REML estimates from estimates.csv"));
+    }
     let page = report::Report::new(assessment, &basis, companions);
     let conclusion = Conclusion::of(
         "report",

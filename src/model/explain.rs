@@ -232,6 +232,11 @@ impl Tracer<'_> {
                     "choose other start values, or bound the parameters that the matrix is made from",
                 )
             }
+            Op::Select if self.tests_a_maximum(first) => (
+                "the place of this maximum".into(),
+                None,
+                "it lies at an end of the interval, or at a corner: widen the interval, or allow its ends with square brackets",
+            ),
             Op::Select => (
                 "what this condition leads to".into(),
                 None,
@@ -239,6 +244,18 @@ impl Tracer<'_> {
             ),
             _ => ("this operation".into(), Some(first), DOMAIN),
         }
+    }
+
+    /// Whether this is the condition by which `argmax` accepts what it found.
+    fn tests_a_maximum(&self, condition: Node) -> bool {
+        let compared = self
+            .graph
+            .arguments(condition)
+            .iter()
+            .flat_map(|&test| self.graph.arguments(test));
+        compared
+            .filter_map(|&node| self.graph.equation(node))
+            .any(|each| each.is_maximised)
     }
 
     /// A `~` on the path whose left side and arguments are all sound, but do not go together.

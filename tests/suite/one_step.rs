@@ -252,6 +252,7 @@ fn reml_gives_the_variances_of_a_balanced_anova() {
         assert_close(value("mu", "se"), (between / 24.0).sqrt(), 1e-5);
         assert!(estimate(&fit, "mu")["kind"] == "param" && fit["aic"].is_null());
     }
+    assert_eq!(problem_codes(&project.json("report m.redd")), ["not_reml"]);
     project.run("fit m.redd --reml=nu").exits(2);
 }
 
