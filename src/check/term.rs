@@ -295,9 +295,13 @@ fn form_of(
     call: &Expr,
     arguments: &[&Argument],
 ) -> Result<usize, Diagnostic> {
+    let is_mixture = Family::ALL
+        .iter()
+        .any(|each| each.0 == name.text && each.1.is_mixture());
+    let parts = if is_mixture { "..., " } else { "" };
     let written = |form: &&[&str]| {
         format!(
-            "`{}({})`",
+            "`{}({parts}{})`",
             name.text,
             form.iter()
                 .map(|each| format!("{each} = ..."))

@@ -4,7 +4,8 @@
 use serde_json::Value;
 
 use crate::support::{
-    NOTHING_TO_FIT, Project, assert_close, assert_refused, assert_within, estimate, number, reports,
+    NOTHING_TO_FIT, Project, assert_close, assert_refused, assert_within, estimate, number,
+    problem_codes, reports,
 };
 
 /// Its estimate of `x` is 0.6 with an error of 1, so a report's error is the size of its slope.
@@ -514,5 +515,19 @@ fn mistakes_are_named() {
         ),
     ] {
         assert_refused("", &format!("{UNIT_ERROR}{declaration}"), code, words);
+    }
+}
+
+#[test]
+fn a_tie_or_a_singular_matrix_is_a_bound() {
+    let tie = "dim d = 1..3\ndata z[d] = [3, 1, 5]\nparam c[d] ordered\nobserve z ~ normal(mean = c, sd = 1)";
+    let singular = "dim d = 1..2\ndim i = 1..3\ndata z[i, d] = [[2, 2], [-3, -3], [1, 1.2]]
+        param c[d, d] correlation\nlet v = c + diagonal([k in d: 1])
+        observe o[i]: z[i, :] ~ multivariate_normal(mean = 0, covariance = v)";
+    // Two cells out of order are pooled, as in isotonic regression.
+    for (spec, cell, expected) in [(tie, "c[2]", 2.0), (singular, "c[2,1]", 1.0)] {
+        let fit = Project::new().with("m.redd", spec).json("fit m.redd");
+        assert_eq!(problem_codes(&fit), ["at_bound"]);
+        assert_close(number(&estimate(&fit, cell)["value"]), expected, 1e-6);
     }
 }

@@ -48,6 +48,7 @@ impl Judge<'_> {
                 runaways.push((at, format!("`{name}` goes to {bound}")));
             }
         }
+        resting.extend(self.edges_of_shapes());
         if !runaways.is_empty() {
             let (outputs, described): (Vec<usize>, Vec<String>) = runaways.into_iter().unzip();
             let message = format!(
@@ -72,6 +73,30 @@ impl Judge<'_> {
             let advice = format!("the other standard errors treat such a value as known; {advice}");
             self.note(self.about("at_bound", message, &outputs).help(advice));
         }
+    }
+
+    /// The cells of ordered arrays and of matrices whose coordinates have run to an end.
+    fn edges_of_shapes(&mut self) -> Vec<(usize, String)> {
+        let (model, mut edges) = (self.model, Vec::new());
+        for (coordinate, status) in model.coordinates.iter().zip(&self.minimum.statuses) {
+            let edge = match (model.unknowns[coordinate.unknown].shape, status) {
+                (Shape::Ordered, BoundStatus::Falling) => "it meets the cell before it",
+                (
+                    Shape::Correlation | Shape::Covariance,
+                    BoundStatus::Falling | BoundStatus::Rising,
+                ) => "the matrix is singular",
+                _ => continue,
+            };
+            let before: usize = model.unknowns[..coordinate.unknown]
+                .iter()
+                .map(|each| each.cells.len())
+                .sum();
+            let at = before + coordinate.cell;
+            if !std::mem::replace(&mut self.estimates[at].at_bound, true) {
+                edges.push((at, format!("`{}` ({edge})", self.outputs[at].name())));
+            }
+        }
+        edges
     }
 
     pub(super) fn constraints(&mut self) {
