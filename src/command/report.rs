@@ -8,6 +8,7 @@ use crate::diagnostic::Diagnostic;
 use crate::estimate::Start;
 use crate::model::TermKind;
 use crate::report::{self, Basis, Companions};
+use crate::store::saved::Saved;
 
 pub struct Report {
     pub page: report::Report,
@@ -22,19 +23,17 @@ pub fn run(assessment: &Assessment, results: &Path) -> Result<Outcome<Report>, F
     let companions = Companions::find(results, &assessment.provenance());
     // A model with priors is reported from its posterior, if it has been sampled. So is one that cannot be fitted.
     let has_priors = model.terms.iter().any(|term| term.kind == TermKind::Prior);
-    let fit = || assessment.fit(&saved_optimum(assessment, results));
+    let saved =
+        report::read_current(&results.join("fit.json"), "fit", &assessment.provenance()).ok();
+    let fit = || assessment.fit(&saved_optimum(saved.as_ref()));
     let mut basis = match companions.get("sample") {
         None => Basis::from_fit(fit()?),
         Some(_) if !has_priors && let Ok(fitted) = fit() => Basis::from_fit(fitted),
         Some(sample) => Basis::from_posterior(assessment, model, sample)?,
     };
     basis.look_ahead(companions.get("residuals"))?;
-    let saved = report::read_current(&results.join("fit.json"), "fit", &assessment.provenance());
-    if let Some(fit) = basis
-        .fit
-        .as_mut()
-        .filter(|_| saved.is_ok_and(|saved| saved.json["options"]["reml"].is_array()))
-    {
+    let is_reml = saved.is_some_and(|saved| saved.json["options"]["reml"].is_array());
+    if is_reml && let Some(fit) = &mut basis.fit {
         let warning = Diagnostic::warning(
             "not_reml",
             "this report is by maximum likelihood, but the saved fit is by REML",
@@ -58,9 +57,7 @@ pub fn run(assessment: &Assessment, results: &Path) -> Result<Outcome<Report>, F
 }
 
 /// Starting from the saved fit reports the optimum that the user saw, if there are several.
-fn saved_optimum(assessment: &Assessment, results: &Path) -> Start {
-    let path = results.join("fit.json");
-    let saved = report::read_current(&path, "fit", &assessment.provenance()).ok();
+fn saved_optimum(saved: Option<&Saved>) -> Start {
     let converged = saved.filter(|saved| saved.json["status"] == "converged");
     let estimates = converged
         .and_then(|saved| saved.estimates().ok())

@@ -26,7 +26,7 @@ impl Link {
         match self {
             Self::Identity => x,
             Self::Log => x.log(),
-            Self::Logit => x.log() - (-x).log1p(),
+            Self::Logit => x.logit(),
         }
     }
 

@@ -84,9 +84,7 @@ impl Engine {
             coordinates: coordinates.collect(),
             relations: relations.into(),
             outputs: Arc::default(),
-            random: (0..model.coordinates.len())
-                .filter(|&i| model.coordinates[i].random)
-                .collect(),
+            random: model.random_coordinates().into(),
             laplace: Arc::default(),
             spec: spec.clone(),
             options: options.clone(),

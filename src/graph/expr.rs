@@ -106,6 +106,10 @@ impl<'g> Expr<'g> {
         log_normal_cdf Op::Function(Function::LogNormalCdf);
     }
 
+    pub fn logit(self) -> Self {
+        self.log() - (-self).log1p()
+    }
+
     pub fn unary(self, op: Op) -> Self {
         self.builder.build(|graph| graph.unary(op, self.node))
     }

@@ -255,6 +255,13 @@ impl Model {
         self.coordinates.iter().map(|each| each.start).collect()
     }
 
+    /// The positions of the coordinates that are integrated out.
+    pub fn random_coordinates(&self) -> Vec<usize> {
+        (0..self.coordinates.len())
+            .filter(|&at| self.coordinates[at].random)
+            .collect()
+    }
+
     pub fn has_random_effects(&self) -> bool {
         self.coordinates.iter().any(|each| each.random)
     }

@@ -73,10 +73,10 @@ impl Basis {
                     .unwrap_or(f64::NAN);
             }
         }
-        for ahead in ResidualCheck::all(model, &self.residuals)
-            .into_iter()
-            .filter(|_| saved.is_some())
-        {
+        if saved.is_none() {
+            return Ok(());
+        }
+        for ahead in ResidualCheck::all(model, &self.residuals) {
             let own = self
                 .checks
                 .iter_mut()

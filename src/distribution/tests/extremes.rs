@@ -1,6 +1,10 @@
 //! Truncation at extreme limits and shapes.
 
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+
 use super::*;
+use crate::distribution::Distribution;
 
 fn extremes(kind: &str) -> Vec<Case> {
     cases_in(

@@ -128,7 +128,7 @@ fn formula<'g>(function: Compound, arguments: &[Expr<'g>]) -> Expr<'g> {
             let trial = builder.expr(unknown).exp();
             let log_odds =
                 log_mass(Law::Gamma, one, zero, trial) - log_mass(Law::Gamma, one, trial, infinity);
-            let (residual, least) = (log_odds - (x.log() - (-x).log1p()), -infinity);
+            let (residual, least) = (log_odds - x.logit(), -infinity);
             let root = builder
                 .edit()
                 .solve(unknown, residual.node, least.node, infinity.node);

@@ -28,7 +28,7 @@ pub fn apply(
     values.graph().origin = call.id;
     match builtin {
         Builtin::Primitive(op) => values.unary(op, &value, span),
-        Builtin::Logit => values.map(&value, span, &|x| x.log() - (-x).log1p()),
+        Builtin::Logit => values.map(&value, span, &|x| x.logit()),
         Builtin::Floor => values.unary(Op::Floor, &value, span),
         Builtin::Ceil => values.map(&value, span, &|x| 0.0 - (-x).floor()),
         Builtin::Trunc => values.map(&value, span, &|x| with_sign_of(x, x.abs().floor())),

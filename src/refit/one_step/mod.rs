@@ -103,13 +103,9 @@ fn scores(fit: &Fit, sequence: &Sequence, seed: u64, monitor: Monitor) -> Vec<f6
     let compiled = (!sequence.predictors.is_empty()).then(|| {
         let compile =
             |outputs: &[_]| Compiled::new(graph, inputs, outputs, &fit.engine().spec.compiler);
-        let coordinates = &fit.model().coordinates;
-        let random: Vec<_> = (0..coordinates.len())
-            .filter(|&at| coordinates[at].random)
-            .collect();
         let joint = compile(&[sequence.target]);
         (
-            Laplace::new(&joint, &random),
+            Laplace::new(&joint, &sequence.random),
             [joint, compile(&sequence.predictors)],
         )
     });
@@ -179,7 +175,7 @@ impl<'s> Filter<'s> {
             predictors: predictors.evaluator(),
             x: sequence.x.clone(),
         };
-        let effects = sequence.effects as f64;
+        let effects = sequence.random.len() as f64;
         (filter.marginal.tolerance, filter.marginal.most_hessians) =
             (CLOSE_ENOUGH / effects, MOST_HESSIANS);
         sequence.cells[seen..]

@@ -37,8 +37,8 @@ pub struct Sequence {
     /// Of the inputs, at the estimates and with every cell seen.
     pub x: Vec<f64>,
     pub target: Node,
-    /// How many of the inputs are random.
-    pub effects: usize,
+    /// The inputs that are integrated out.
+    pub random: Vec<usize>,
     /// Each on the scale of its link.
     pub predictors: Vec<Node>,
     /// The effects that have no density, each with a scale. They get a diffuse normal one.
@@ -99,7 +99,7 @@ impl Sequence {
             predictors,
             flat,
             diffuse,
-            effects: model.coordinates.iter().filter(|each| each.random).count(),
+            random: model.random_coordinates(),
             graph: builder.into_graph(),
         }
     }
